@@ -1,5 +1,6 @@
 """The commands `serve` and `token`."""
 
+import gc
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -47,7 +48,11 @@ def serve(store: Store, host: str, port: int, access_log: Path | None) -> None:
     if not server.is_local(listener):
         say("warning: tokens and figures cross the network unencrypted; put a proxy that speaks HTTPS in front")
     say(f"Serving {store.name} at {server.address(listener)}; stop it with Ctrl+C.")
-    server.Server(store, log).run_on(listener)
+    ready = server.Server(store, log)
+    # Unlike an ingest, requests leave cycles behind, and collecting a great heap of them at once would stall everyone.
+    gc.freeze()
+    gc.set_threshold(10_000, 10, 10)
+    ready.run_on(listener)
 
 
 @click.group

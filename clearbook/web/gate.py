@@ -1,6 +1,7 @@
-"""What every request passes: the check of its token, the protective headers, and the access log."""
+"""What every request passes: its turn, the check of its token, the protective headers, and the access log."""
 
 import time
+from contextlib import AsyncExitStack
 from datetime import UTC, datetime
 
 from anyio import to_thread
@@ -13,6 +14,7 @@ from clearbook.infrastructure.stores.base import StorageError
 from clearbook.infrastructure.tokens import Tokens
 from clearbook.web.access_log import AccessLog
 from clearbook.web.errors import refusal
+from clearbook.web.turns import Turns
 
 COOKIE = "clearbook_token"
 #: Every other address, even one that leads nowhere, needs a token.
@@ -48,16 +50,18 @@ def _secret(request: Request) -> str:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, log: AccessLog) -> None:
-        self._app, self._log = app, log
+    def __init__(self, app: ASGIApp, log: AccessLog, turns: Turns) -> None:
+        self._app, self._log, self._turns = app, log, turns
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["app"] = self._app
         request, started, unlogged = Request(scope), time.monotonic(), False
+        turn = AsyncExitStack()
 
         async def answer(message: Message) -> None:
             nonlocal unlogged
             if message["type"] == "http.response.start":
+                await turn.aclose()  # Neither a slow reader nor a long answer keeps its turn.
                 message["headers"] = [*(_HEADERS | dict(message["headers"])).items()]
                 try:
                     self._log.record(request, message["status"], time.monotonic() - started)
@@ -67,16 +71,18 @@ class Gate:
             await send(message)
 
         try:
-            await (await self._answerer(request))(scope, receive, answer)
+            async with turn:
+                await (await self._answerer(request, turn))(scope, receive, answer)
         except Exception:
             if not unlogged:
                 raise
             text = "The access log cannot be written, so nothing is shown; tell the ledger's keeper.\n"
             await PlainTextResponse(text, 503)(scope, receive, send)
 
-    async def _answerer(self, request: Request) -> ASGIApp:
+    async def _answerer(self, request: Request, turn: AsyncExitStack) -> ASGIApp:
         try:
             if request.scope["path"] not in PUBLIC:
+                await turn.enter_async_context(self._turns.taken())
                 await to_thread.run_sync(admit, request, _secret(request))
         except (HTTPException, StorageError) as error:
             return refusal(request, error)

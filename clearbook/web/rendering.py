@@ -1,4 +1,4 @@
-"""Fills a template. Everything is escaped, and no template marks anything as safe."""
+"""Fills a template. Everything is escaped, and only `cells` hands a template any markup."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +10,7 @@ from starlette.responses import HTMLResponse
 
 from clearbook.projections.reports import REPORTS
 from clearbook.web import wording
+from clearbook.web.cells import table_rows
 from clearbook.web.question import PAST
 
 _FIRST = ("charges", "exceptions", "balances", "positions", "series")
@@ -24,6 +25,7 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.filters |= {"shown": wording.shown, "words": wording.words, "sentence": wording.sentence}
+_templates.filters["table_rows"] = table_rows
 _templates.globals["menu"] = [(f"/{name}", wording.title(name)) for name in _MENU]
 for _name in _templates.list_templates():  # Compiled now, and not while the first reader waits.
     _templates.get_template(_name)

@@ -11,6 +11,7 @@ from clearbook.web.access_log import AccessLog
 from clearbook.web.app import create_app
 from clearbook.web.gate import Gate
 from clearbook.web.streams import Streams
+from clearbook.web.turns import Turns
 
 _GRACE_SECONDS = 3
 
@@ -36,7 +37,7 @@ class Server(uvicorn.Server):
     def __init__(self, store: Store, log: AccessLog) -> None:
         self.streams = Streams()
         config = uvicorn.Config(
-            Gate(create_app(store, self.streams), log),
+            Gate(create_app(store, self.streams), log, Turns(store)),
             lifespan="off",
             ws="none",
             access_log=False,

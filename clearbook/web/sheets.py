@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
-from typing import Any, NamedTuple, get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import msgspec
 
@@ -13,6 +13,7 @@ from clearbook.projections.report import R
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.trades import TradeRow
 from clearbook.web import wording
+from clearbook.web.cells import Cell
 from clearbook.web.rendering import Links
 
 _WORDED = ("kind", "status", "side", "session")
@@ -21,13 +22,6 @@ _SPELLINGS: dict[str, Callable[[Any], str]] = {
     "message": wording.sentence,
     "data": lambda data: msgspec.json.format(msgspec.json.encode(data), indent=0).decode(),
 }
-
-
-class Cell(NamedTuple):
-    label: str
-    text: str
-    style: str
-    link: str | None = None
 
 
 @dataclass

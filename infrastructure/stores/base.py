@@ -86,4 +86,8 @@ class Store(ABC):
         """For what is kept beside the books: it has a write lock of its own, and is closed with this store."""
 
     @abstractmethod
+    def staying_connected(self) -> AbstractContextManager[None]:
+        """For a rush of readers, here and in the annex: while any such block lasts, they reuse their connections."""
+
+    @abstractmethod
     def close(self) -> None: ...

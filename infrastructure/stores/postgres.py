@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 
 import psycopg
@@ -67,6 +67,10 @@ class PostgresStore(Store):
         annex = copy(self)
         annex._lock_key, annex._turn = _ANNEX_LOCK, threading.Lock()
         return annex
+
+    def staying_connected(self) -> AbstractContextManager[None]:
+        """The pool always does."""
+        return nullcontext()
 
     def close(self) -> None:
         self._pool.close()

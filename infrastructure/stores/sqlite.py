@@ -4,11 +4,13 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store, Unavailable, busy
 from clearbook.infrastructure.stores.sqlite_connection import SqliteConnection
+from clearbook.infrastructure.stores.sqlite_spares import Spares
 
 _WRITER_CACHE_KIB = 256 * 1024
 # A day's gigabytes go through the WAL and into the file a page at a time, so larger pages save seconds.
@@ -27,6 +29,8 @@ _REMEDIES = {
     sqlite3.SQLITE_NOTADB: "give the path of a ledger, not of a file of records",
     sqlite3.SQLITE_READONLY: "writing needs the right to write both the file and its folder",
 }
+# Which file it is, and when and how it was last changed; None if there is none.
+_Stamp = tuple[int, int, int, int] | None
 
 
 def result_code(error: sqlite3.Error) -> int:
@@ -40,6 +44,7 @@ class SqliteStore(Store):
         self._path = Path(os.path.realpath(path))
         self._wal = f"{self._path}-wal"
         self._wait = wait
+        self._spares = Spares()
 
     def exists(self) -> bool:
         try:
@@ -50,10 +55,19 @@ class SqliteStore(Store):
         return True
 
     def annex(self) -> Store:
+        return self._annex
+
+    @cached_property
+    def _annex(self) -> "SqliteStore":
         return SqliteStore(f"{self._path}-tokens", self._wait)
 
+    @contextmanager
+    def staying_connected(self) -> Iterator[None]:
+        with self._spares.keeping(), self._annex._spares.keeping():
+            yield
+
     def close(self) -> None:
-        """Each transaction has a connection of its own, so there is none to close."""
+        """No connection outlasts its transaction, or `staying_connected`, so there is none to close."""
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -112,7 +126,7 @@ class SqliteStore(Store):
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
         if self._writable():
-            with closing(self._begin("mode=rw")) as connection:
+            with self._begun("mode=rw") as connection:
                 yield connection
             return
         for _ in range(_TRIES_TO_JOIN):
@@ -121,56 +135,60 @@ class SqliteStore(Store):
                 with self._at_rest(stamp) as connection:
                     yield connection
                 return
-            if joined := self._join_wal():
-                with closing(joined):
+            with ExitStack() as stack:
+                if joined := self._join_wal(stack):
                     yield joined
-                return
+                    return
         raise Unavailable(f"cannot read the WAL of {self.name}; check your rights to its -wal and -shm files")
 
     @contextmanager
-    def _at_rest(self, stamp: tuple[int, int] | None) -> Iterator[sqlite3.Connection]:
+    def _at_rest(self, stamp: _Stamp) -> Iterator[sqlite3.Connection]:
         # This user cannot make a WAL, or would make one that locks the owner out. Without one the file is the
         # whole ledger, but nothing holds a writer off it: so it is read as it lies, and must prove unchanged.
         try:
-            with closing(self._begin("mode=ro&immutable=1")) as connection:
+            with self._begun("mode=ro&immutable=1") as connection:
                 yield connection
         except Exception:
             self._check_unchanged(stamp)
             raise
         self._check_unchanged(stamp)
 
-    def _join_wal(self) -> sqlite3.Connection | None:
+    def _join_wal(self, stack: ExitStack) -> sqlite3.Connection | None:
         """A reader with no right to write can share a WAL that is there, though it may be just coming or going."""
         try:
-            return self._begin("mode=ro")
+            return stack.enter_context(self._begun("mode=ro"))
         except sqlite3.OperationalError as error:
             if result_code(error) not in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
                 raise
         time.sleep(0.01)
         return None
 
-    def _check_unchanged(self, stamp: tuple[int, int] | None) -> None:
+    def _check_unchanged(self, stamp: _Stamp) -> None:
         if self._stamp() != stamp:
             raise Unavailable(f"{self.name} was written to while it was read without the right to lock it; try again")
 
-    def _stamp(self) -> tuple[int, int] | None:
+    def _stamp(self) -> _Stamp:
         with suppress(OSError):
             status = self._path.stat()
-            return status.st_mtime_ns, status.st_size
+            return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
         return None
 
     def _writable(self) -> bool:
         return os.access(self._path, os.W_OK) and os.access(self._path.parent, os.W_OK)
 
-    def _begin(self, options: str) -> sqlite3.Connection:
-        connection = self._connect(options)
+    @contextmanager
+    def _begun(self, options: str) -> Iterator[sqlite3.Connection]:
+        opened_as = options, self._stamp()
+        connection = self._spares.take(opened_as) or self._connect(options)
         try:
             # BEGIN alone takes no snapshot; the first read does.
             connection.executescript("PRAGMA query_only = ON; BEGIN; SELECT 1 FROM sqlite_master LIMIT 1")
+            yield connection
+            connection.rollback()
         except BaseException:
             connection.close()
             raise
-        return connection
+        self._spares.put(opened_as, connection)
 
     def _connect(self, options: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?{options}"
