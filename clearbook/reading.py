@@ -64,7 +64,7 @@ def _positions(db: Connection, known_at: int | datetime | None) -> tuple[int, in
     return known_at, db.rows("SELECT MAX(position) FROM ingests WHERE position <= ?", (known_at,))[0][0] or 0
 
 
-def run(report: Report[R], view: View, query: Query) -> Keyed[R]:
+def run(report: Report[R], view: View, query: Query, at_once: int = _ROWS_AT_ONCE) -> Keyed[R]:
     query = _spelled(view, query)
     if report.kinds and query.kind not in (None, *report.kinds):
         raise BadQuery(f"{quote(query.kind)} is no kind of {report.name}; give one of {', '.join(report.kinds)}")
@@ -73,9 +73,9 @@ def run(report: Report[R], view: View, query: Query) -> Keyed[R]:
     while True:
         with exactly(), schema.reading_damage():
             rows = rows or report.run(view, query)
-            batch = list(islice(rows, _ROWS_AT_ONCE))
+            batch = list(islice(rows, at_once))
         yield from batch
-        if len(batch) < _ROWS_AT_ONCE:
+        if len(batch) < at_once:
             return
 
 

@@ -120,9 +120,15 @@ def _position_to_close(book: Book, default: Default, deal: Deal) -> int:
     return position
 
 
+def price_band(last_price: Decimal | None, limit: Decimal | None) -> tuple[Decimal, Decimal] | None:
+    """The lowest and the highest price within the limit, if there is one."""
+    return None if last_price is None or limit is None else (last_price - limit, last_price + limit)
+
+
 def outside_limit(price: Decimal, last_price: Decimal | None, limit: Decimal | None) -> bool:
     """Ruling: such a trade binds all the same, and is shown to the auditor."""
-    return last_price is not None and limit is not None and abs(price - last_price) > limit
+    band = price_band(last_price, limit)
+    return band is not None and not band[0] <= price <= band[1]
 
 
 def _check(book: Book, deal: Deal) -> None:

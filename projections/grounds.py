@@ -1,5 +1,6 @@
 """What stands behind the charges of one day, account and kind: the obligations that bore them, or their reasons."""
 
+from datetime import date
 from decimal import Decimal
 from typing import cast
 
@@ -9,7 +10,7 @@ from clearbook.domain.account import AccountCharged
 from clearbook.domain.events import decode
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Compensated, Corrected, Effect, ObligationEvent, Penalised
-from clearbook.projections import log
+from clearbook.projections import log, spans
 from clearbook.projections.report import Keyed, Query, Report
 from clearbook.projections.sql import marks
 from clearbook.projections.view import View, Where
@@ -30,7 +31,7 @@ class GroundRow(Struct, frozen=True):
 def _rows(view: View, query: Query) -> Keyed[GroundRow]:
     if not query.accounts(view) or query.since is None or query.since > view.as_of:
         return iter(())
-    return _reasons(view, query) if query.kind == "other" else _obligations(view, query)
+    return _reasons(view, query) if query.kind == "other" else _obligations(view, query, query.since)
 
 
 def _reasons(view: View, query: Query) -> Keyed[GroundRow]:
@@ -42,16 +43,20 @@ def _reasons(view: View, query: Query) -> Keyed[GroundRow]:
         yield (stored.position,), GroundRow(stored.position, None, event.reason, None, event.amount)
 
 
-def _obligations(view: View, query: Query) -> Keyed[GroundRow]:
+def _obligations(view: View, query: Query, day: date) -> Keyed[GroundRow]:
     own = Where().add("account = ? AND code = ?", query.account, query.code or "")
+    bearers = "id FROM obligations"
+    if query.kind == "default_penalty":  # Its row names its obligation, which spares a search of them all.
+        bearers, own = "source FROM charges", own.add("date = ? AND kind = ?", day, query.kind)
+    first = spans.first_since(view, query.code, day)
     sql = (
         f"SELECT notification_id, originator_id, topic, state FROM {log.LOG.name}"
-        f" WHERE originator_id IN (SELECT id FROM obligations WHERE {own})"
-        f" AND topic IN {marks(_CHARGING)} AND notification_id + 0 <= ? ORDER BY notification_id + 0"
+        f" WHERE originator_id IN (SELECT {bearers} WHERE {own})"
+        f" AND topic IN {marks(_CHARGING)} AND notification_id + 0 BETWEEN ? AND ? ORDER BY notification_id + 0"
     )
-    for position, id, type, data in view.db.stream(sql, [*own.parameters, *_CHARGING, view.position]):
+    for position, id, type, data in view.db.stream(sql, [*own.parameters, *_CHARGING, first, view.position]):
         event = cast(ObligationEvent, decode(type, data))
-        parts = [each for each in _effects(view, event) if each[:2] == (query.since, query.kind)]
+        parts = [each for each in _effects(view, event) if each[:2] == (day, query.kind)]
         if parts and event.account == query.account:
             reason = f"{'Corrected' if isinstance(event, Corrected) else 'Booked'} on {event.date}"
             contracts, amount = sum(each[2] for each in parts), sum((each[3] for each in parts), ZERO)

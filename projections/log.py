@@ -23,7 +23,7 @@ LOG = Table(
     unique=("originator_id", "originator_version"),
 )
 _SELECT = f"SELECT {', '.join(LOG.columns)} FROM {LOG.name}"
-_PAGE = 5000
+_PAGE, _FEW = 5000, 500
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -69,11 +69,14 @@ def pages(db: Reader, first: int, last: int, type: str | None = None) -> Iterato
 
 
 def between(db: Reader, first: int, last: int, type: str | None = None) -> Iterator[Stored]:
-    return (Stored._make(row) for page in pages(db, first, last, type) for row in page)
+    """The first few are read by themselves, since they are all that most readers want."""
+    for start, end in ((first, min(first + _FEW - 1, last)), (first + _FEW, last)):
+        for page in pages(db, start, end, type):
+            yield from map(Stored._make, page)
 
 
 def at(db: Reader, positions: Iterable[int]) -> Iterator[Stored]:
-    for batch in batches(positions):
+    for batch in batches(positions, 64, 500):
         yield from map(Stored._make, db.rows(f"{_SELECT} WHERE notification_id IN {marks(batch)} ORDER BY 1", batch))
 
 

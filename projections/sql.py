@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, repeat
 from typing import Any, Literal, Protocol, TypeVar
 
 Row = tuple[Any, ...]
@@ -34,7 +34,10 @@ def marks(values: Sequence[object]) -> str:
     return f"({', '.join('?' * len(values))})"
 
 
-def batches(items: Iterable[T], size: int = 500) -> Iterator[list[T]]:
-    rest = iter(items)
-    while batch := list(islice(rest, size)):
+def batches(items: Iterable[T], *sizes: int) -> Iterator[list[T]]:
+    """Of these sizes in turn, and then of the last."""
+    rest, sizes = iter(items), sizes or (500,)
+    for size in chain(sizes, repeat(sizes[-1])):
+        if not (batch := list(islice(rest, size))):
+            return
         yield batch

@@ -31,11 +31,13 @@ NOTHING = Totals()
 Changes = dict[str, dict[tuple[int, str], Totals]]
 
 _TOTALS = " || ' ' || ".join(Totals._fields)
-#: The totals of holding `h` for a gap, a date and a position.
-LATEST = (
-    f"(SELECT {_TOTALS} FROM standings s WHERE s.account = h.account AND s.code = h.code"
-    " AND s.gap = ? AND s.date <= ? AND s.position + 0 <= ? ORDER BY s.date DESC, s.position DESC LIMIT 1)"
+_LAST_STANDING = (
+    "FROM standings s WHERE s.account = h.account AND s.code = h.code"
+    " AND s.gap = ? AND s.date <= ? AND s.position + 0 <= ? ORDER BY s.date DESC, s.position DESC LIMIT 1"
 )
+#: The totals of holding `h` for a gap, a date and a position; and its contracts alone.
+LATEST = f"(SELECT {_TOTALS} {_LAST_STANDING})"
+LATEST_CONTRACTS = f"COALESCE((SELECT contracts {_LAST_STANDING}), 0)"
 
 
 def read_totals(text: str | None) -> Totals:

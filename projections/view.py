@@ -18,7 +18,7 @@ from clearbook.domain.series import SessionCleared
 from clearbook.domain.terms import Terms, terms_on
 from clearbook.projections.past import load_reference
 from clearbook.projections.sql import Reader, marks
-from clearbook.projections.standings import LATEST, Totals, read_totals
+from clearbook.projections.standings import LATEST, LATEST_CONTRACTS, Totals, read_totals
 from clearbook.projections.tables import AS_BOOKED, RESTATED
 
 _read_session = msgspec.json.Decoder(SessionCleared).decode
@@ -119,13 +119,33 @@ class View:
         self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None, first_account: str = ""
     ) -> Iterator[tuple[str, Iterator[tuple[str, Totals]]]]:
         """Each account, with its totals by series."""
-        gaps = (0, 1) if self.restated else (0,)
-        where = Where().add("position + 0 <= ?", self.position).add("account >= ?", first_account or None)
-        where.among("account", accounts).among("code", codes)
-        sql = f"SELECT account, code, {', '.join([LATEST] * len(gaps))} FROM holdings h WHERE {where} ORDER BY 1, 2"
-        latest = [each for gap in gaps for each in (gap, self.as_of.isoformat(), self.position)]
-        for account, rows in groupby(self.db.stream(sql, latest + where.parameters), lambda row: row[0]):
-            yield account, ((code, _summed(texts)) for _, code, *texts in rows)
+        where = self._held(accounts, codes).add("account >= ?", first_account or None)
+        totals = ", ".join([LATEST] * len(self._gaps))
+        rows = self.db.stream(
+            f"SELECT account, code, {totals} FROM holdings h WHERE {where} ORDER BY 1, 2",
+            self._latest + where.parameters,
+        )
+        for account, held in groupby(rows, lambda row: row[0]):
+            yield account, ((code, _summed(texts)) for _, code, *texts in held)
+
+    def bought(self, accounts: Sequence[str] | None, code: str) -> int:
+        """The sum of the accounts' long positions."""
+        where, contracts = self._held(accounts, [code]), " + ".join([LATEST_CONTRACTS] * len(self._gaps))
+        sql = (
+            f"SELECT SUM(CASE WHEN n > 0 THEN n END) FROM (SELECT {contracts} AS n FROM holdings h WHERE {where}) held"
+        )
+        return self.db.rows(sql, self._latest + where.parameters)[0][0] or 0
+
+    def _held(self, accounts: Sequence[str] | None, codes: Sequence[str] | None) -> "Where":
+        return Where().add("position + 0 <= ?", self.position).among("account", accounts).among("code", codes)
+
+    @property
+    def _gaps(self) -> tuple[int, ...]:
+        return (0, 1) if self.restated else (0,)
+
+    @property
+    def _latest(self) -> list[object]:
+        return [each for gap in self._gaps for each in (gap, self.as_of.isoformat(), self.position)]
 
 
 def _summed(texts: list[str | None]) -> Totals:

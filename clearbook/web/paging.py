@@ -18,6 +18,6 @@ class Page(NamedTuple, Generic[R]):
 
 
 def read_page(report: Report[R], view: View, query: Query, limit: int) -> Page[R]:
-    found = list(islice(reading.run(report, view, query), limit + 1))
+    found = list(islice(reading.run(report, view, query, at_once=limit + 1), limit + 1))
     following = Cursor(view.known_at, found[limit - 1][0]) if len(found) > limit else None
     return Page([row for _, row in found[:limit]], following)

@@ -24,6 +24,10 @@ def busy(name: str, wait: float) -> Unavailable:
     return Unavailable(f"{name} is busy: another writer held it for {wait:g} s; try again later, or wait longer")
 
 
+def read_too_late() -> StorageError:
+    return StorageError("the ledger was read after its transaction had ended")
+
+
 def index_name(table: Table, columns: Sequence[str]) -> str:
     return f"{table.name}_by_{'_'.join(columns)}"[:_LONGEST_NAME]
 
@@ -68,6 +72,8 @@ class Store(ABC):
 
     #: For messages; never holds a password.
     name: str
+    #: Whether this process does the database's work itself.
+    embedded: bool
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Connection]:

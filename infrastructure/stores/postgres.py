@@ -50,6 +50,8 @@ _REMEDIES = {
 
 
 class PostgresStore(Store):
+    embedded = False
+
     def __init__(self, url: str, wait: float) -> None:
         address = Address(url)
         self.name = address.name

@@ -8,12 +8,13 @@ from itertools import count
 from psycopg import RawCursor
 
 from clearbook.infrastructure.stores.background import Background
-from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, StorageError, index_name
+from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name, read_too_late
 from clearbook.infrastructure.stores.postgres_pool import Session
 from clearbook.projections.sql import Row, Table
 
 _TYPES = {"integer": "bigint", "text": "text", "bytes": "bytea"}
-_FETCHED_AT_ONCE = 5000
+# A page wants few rows, and an export millions.
+_FETCHED_FIRST, _FETCHED_AT_MOST = 200, 5000
 _MARK_OR_QUOTED = re.compile(r"""\?|'[^']*'|"[^"]*"|--.*""")
 
 
@@ -49,7 +50,7 @@ class PostgresConnection(Connection):
 
     def rows(self, sql: str, parameters: Sequence[object] = ()) -> list[Row]:
         if self._ended:
-            raise StorageError("the ledger was read after its transaction had ended")
+            raise read_too_late()
         self.background.wait()
         with RawCursor(self._session) as cursor:
             cursor.execute(_numbered(sql), parameters or None, binary=True)
@@ -61,8 +62,10 @@ class PostgresConnection(Connection):
         return self._fetched(cursor)
 
     def _fetched(self, cursor: str) -> Iterator[Row]:
-        while len(rows := self.rows(f"FETCH {_FETCHED_AT_ONCE} FROM {cursor}")) == _FETCHED_AT_ONCE:
+        most = _FETCHED_FIRST
+        while len(rows := self.rows(f"FETCH {most} FROM {cursor}")) == most:
             yield from rows
+            most = min(5 * most, _FETCHED_AT_MOST)
         self.rows(f"CLOSE {cursor}")
         yield from rows
 

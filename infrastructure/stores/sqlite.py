@@ -38,6 +38,8 @@ def result_code(error: sqlite3.Error) -> int:
 
 
 class SqliteStore(Store):
+    embedded = True
+
     def __init__(self, path: str, wait: float) -> None:
         self.name = path
         # SQLite follows links too, and keeps the WAL beside the real file.

@@ -6,7 +6,7 @@ from itertools import chain
 from weakref import WeakSet
 
 from clearbook.infrastructure.stores.background import Background
-from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name
+from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name, read_too_late
 from clearbook.projections.sql import Row, Table, marks
 
 _TYPES = {"integer": "INTEGER", "text": "TEXT", "bytes": "BLOB"}
@@ -17,22 +17,28 @@ class SqliteConnection(Connection):
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
         self._streams: WeakSet[sqlite3.Cursor] = WeakSet()
+        self._ended = False
         self.background = Background(self._insert)
 
     def end(self) -> None:
         """A stream left unfinished would keep the file open and locked, even after its connection was closed."""
+        self._ended = True
         self.background.stop()
         for cursor in list(self._streams):
             cursor.close()
 
     def rows(self, sql: str, parameters: Sequence[object] = ()) -> list[Row]:
-        self.background.wait()
-        return self._connection.execute(sql, parameters).fetchall()
+        return self._execute(sql, parameters).fetchall()
 
     def stream(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[Row]:
-        self.background.wait()
-        self._streams.add(cursor := self._connection.execute(sql, parameters))
+        self._streams.add(cursor := self._execute(sql, parameters))
         return cursor
+
+    def _execute(self, sql: str, parameters: Sequence[object]) -> sqlite3.Cursor:
+        if self._ended:  # The connection may be another reader's by now.
+            raise read_too_late()
+        self.background.wait()
+        return self._connection.execute(sql, parameters)
 
     def tables(self) -> set[str]:
         return {name for (name,) in self.rows("SELECT name FROM sqlite_master WHERE type = 'table'")}

@@ -9,7 +9,7 @@ _MOST_SPARES = 8
 
 
 class Spares:
-    """None is kept unless someone asks for it: an open connection keeps the WAL alive, and the file from being moved."""
+    """None is kept unless someone asks: an open connection keeps the WAL alive, and the file unsafe to move."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

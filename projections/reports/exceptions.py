@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import START, day_of, place_of, slot
-from clearbook.domain.trading import outside_limit
+from clearbook.domain.trading import outside_limit, price_band
 from clearbook.projections.lives import lives
 from clearbook.projections.report import Key, Keyed, Query, Report
 from clearbook.projections.reports.balances import balances
@@ -25,6 +25,8 @@ _KINDS = (
     "index_overridden",
     "shortfall",
 )
+# It only spares reading most of a day's trades. SQLite compares them as floats, so the ends are left to the rule.
+_NOT_WELL_WITHIN = "(CAST(price AS NUMERIC) <= CAST(? AS NUMERIC) OR CAST(price AS NUMERIC) >= CAST(? AS NUMERIC))"
 
 
 class ExceptionRow(Struct, frozen=True):
@@ -94,7 +96,11 @@ def _outside(series: SeriesState, price: Decimal) -> bool:
 
 def _breaches(view: View, code: str, limits: dict[int, SeriesState], accounts: list[str] | None) -> Keyed[ExceptionRow]:
     where = Where().add("code = ? AND trading_day = ?", code, view.as_of).among("account", accounts)
-    for _, life in lives(view, where, lambda price: any(_outside(each, price) for each in limits.values())):
+    lows, highs = zip(
+        *filter(None, (price_band(each.price, each.price_limit) for each in limits.values())), strict=True
+    )
+    where.add(_NOT_WELL_WITHIN, str(max(lows)), str(min(highs)))
+    for _, life in lives(view, where, priced=lambda price: any(_outside(each, price) for each in limits.values())):
         o = life.obligation
         if (series := limits.get(o.slot)) and _outside(series, o.price) and speaks_for_trade(life, accounts):
             message = (

@@ -7,7 +7,7 @@ import msgspec
 
 from clearbook.domain.fields import END
 from clearbook.domain.reference import REFERENCE
-from clearbook.projections import log
+from clearbook.projections import log, spans
 from clearbook.projections.log import Stored
 from clearbook.projections.report import Keyed, Query, Report
 from clearbook.projections.scope import visible
@@ -34,30 +34,44 @@ class HistoryRow(msgspec.Struct, frozen=True):
     data: dict[str, Any]
 
 
+class _Heading(msgspec.Struct, gc=False):
+    """All that the filters need of an event. It is much quicker to read than the whole."""
+
+    date: dt.date
+    code: str | None = None
+    account: str | None = None
+
+
+_read_heading = msgspec.json.Decoder(_Heading).decode
+
+
 def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
-    for stored in _candidates(view, query, (query.start(1)[0] or 0) + 1):
-        data = visible(stored.type, msgspec.json.decode(stored.data), view.scope)
-        if (
-            data is None
-            or not (query.since or dt.date.min) <= (day := dt.date.fromisoformat(data["date"])) <= view.as_of
-        ):
+    since, scope = query.since or dt.date.min, view.scope
+    for stored in _candidates(view, query):
+        day, code, account = msgspec.structs.astuple(_read_heading(stored.data))
+        if not (query.account in (None, account) and query.code in (None, code) and since <= day <= view.as_of):
             continue
-        code, account = data.get("code"), data.get("account")
+        if scope is not None and account is not None and account not in scope:
+            continue
         obligation = stored.aggregate if stored.type.startswith("obligation.") else None
-        if query.code in (None, code) and query.account in (None, account) and query.obligation in (None, obligation):
+        data = visible(stored.type, msgspec.json.decode(stored.data), scope)
+        if data is not None and query.obligation in (None, obligation):
             row = HistoryRow(
                 stored.position, log.to_time(stored.recorded_at), day, stored.type, obligation, code, account, data
             )
             yield (stored.position,), row
 
 
-def _candidates(view: View, query: Query, first: int) -> Iterable[Stored]:
+def _candidates(view: View, query: Query) -> Iterable[Stored]:
     """In order, by the narrowest index that the filters allow."""
     if query.obligation is not None:
         return log.streams(view.db, [query.obligation], view.known_at)
-    if (accounts := query.accounts(view)) is not None:
-        return _of_accounts(view, query, accounts, first)
-    return _in_spans(view, query, first)
+    first = (query.start(1)[0] or 0) + 1
+    if (accounts := query.accounts(view)) is None:
+        return _in_spans(view, query, first)
+    if query.since:
+        first = max(first, spans.first_since(view, query.code, query.since))
+    return _of_accounts(view, query, accounts, first)
 
 
 def _in_spans(view: View, query: Query, first: int) -> Iterator[Stored]:
@@ -65,8 +79,8 @@ def _in_spans(view: View, query: Query, first: int) -> Iterator[Stored]:
         return log.between(view.db, first, view.known_at)
     where = Where().add("position >= ? AND first <= ?", first, view.known_at).add("series IN ('', ?)", query.code)
     where.add("date >= ?", query.since).add("date <= ?", view.as_of)
-    spans = view.db.stream(f"SELECT first, position FROM spans WHERE {where} ORDER BY position", where.parameters)
-    return (each for start, last in spans for each in log.between(view.db, max(start, first), min(last, view.known_at)))
+    found = view.db.stream(f"SELECT first, position FROM spans WHERE {where} ORDER BY position", where.parameters)
+    return (each for start, last in found for each in log.between(view.db, max(start, first), min(last, view.known_at)))
 
 
 def _of_accounts(view: View, query: Query, accounts: list[str], first: int) -> Iterator[Stored]:

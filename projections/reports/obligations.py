@@ -5,16 +5,10 @@ from msgspec import Struct
 
 from clearbook.domain.codes import side_of
 from clearbook.domain.days import day_of
-from clearbook.domain.fields import END
 from clearbook.domain.obligation import ENDINGS
-from clearbook.projections import log
-from clearbook.projections.lives import lives, selected
+from clearbook.projections.lives import selected
 from clearbook.projections.report import Keyed, Query, Report
 from clearbook.projections.view import View
-
-_IN_WORKING_SET = (
-    "EXISTS (SELECT 1 FROM open_obligations w WHERE w.code = o.code AND w.trading_day = o.trading_day AND w.id = o.id)"
-)
 
 
 class ObligationRow(Struct, frozen=True):
@@ -33,10 +27,7 @@ class ObligationRow(Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[ObligationRow]:
-    where = selected(view, query)
-    if query.open and view.as_of == END and view.position == log.head(view.db):
-        where.add(_IN_WORKING_SET)
-    for key, life in lives(view, where):
+    for key, life in selected(view, query):
         o = life.obligation
         if life.open or not query.open:
             ended = {each: life.ended[each] for each in ENDINGS if life.ended.get(each)}

@@ -27,8 +27,7 @@ def _rows(view: View, query: Query) -> Keyed[SeriesRow]:
         if series and series.listing.first_trading_day <= view.as_of:
             terms, status = view.terms(series), series.last.status if series.last else "trading"
             dates = series.listing.first_trading_day, terms.last_trading_day, terms.settlement_day
-            held = view.holdings(query.accounts(view), [code]) if status != "settled" else ()
-            interest = sum(max(totals.contracts, 0) for _, holdings in held for _, totals in holdings)
+            interest = 0 if status == "settled" else view.bought(query.accounts(view), code)
             yield (code,), SeriesRow(code, status, *dates, terms.lot, series.price, interest)
 
 

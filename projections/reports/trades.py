@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
-from clearbook.projections.lives import Life, lives, selected
+from clearbook.projections.lives import Life, selected
 from clearbook.projections.report import Keyed, Query, Report
 from clearbook.projections.view import View
 
@@ -32,7 +32,7 @@ def speaks_for_trade(life: Life, accounts: Collection[str] | None) -> bool:
 
 def _rows(view: View, query: Query) -> Keyed[TradeRow]:
     accounts = query.accounts(view)
-    for key, life in lives(view, selected(view, query)):
+    for key, life in selected(view, query):
         if speaks_for_trade(life, accounts):
             o = life.obligation
             other = o.counterparty if view.scope is None or o.counterparty in view.scope else None

@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import pytest
 
@@ -75,6 +76,28 @@ def test_the_wal_shrinks_after_a_large_write_though_the_file_stays_open(path):
     fill(open_store(path), [(number, "", bytes(2**20)) for number in range(3, 23)])
     assert path.with_name("books.db-wal").stat().st_size == 0
     idle.close()
+
+
+def test_a_rush_of_readers_connects_once_and_leaves_nothing_open(path, monkeypatch):
+    store, connect = open_store(path), Mock(wraps=sqlite3.connect)
+    monkeypatch.setattr(sqlite3, "connect", connect)
+    with store.staying_connected():
+        assert [stored(store) for _ in range(5)] == [2] * 5
+    assert (connect.call_count, list(path.parent.iterdir())) == (1, [path])
+
+
+def test_a_ledger_that_is_restored_during_a_rush_is_read_anew(path):
+    store = open_store(path)
+    fill(open_store(backup := path.with_name("backup.db")), notes(7))
+    with store.staying_connected():
+        assert stored(store) == 2
+        for file in list(path.parent.glob("books.db*")):
+            file.rename(file.with_name(f"damaged-{file.name}"))
+        backup.rename(path)
+        assert stored(store) == 7
+        fill(open_store(path), notes(1, first=8))
+        assert stored(store) == 8
+    assert stored(store) == 8
 
 
 @pytest.mark.parametrize("use", [stored, lambda store: fill(store, notes(1))])

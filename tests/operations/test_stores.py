@@ -54,6 +54,18 @@ def test_a_stream_left_unfinished_holds_no_lock(store, location):
     assert stored(store) == 6001
 
 
+def test_readers_who_share_a_connection_share_nothing_else(store):
+    fill(store, notes(6000))
+    with store.staying_connected():
+        with store.reading() as first:
+            next(first.stream("SELECT * FROM notes"))
+        fill(store, notes(1, first=7000))
+        with store.reading() as second:
+            assert count(second) == 6001
+            with pytest.raises(StorageError, match="after its transaction had ended"):
+                count(first)
+
+
 def test_a_reader_keeps_its_snapshot_and_no_writer_blocks_it(store):
     fill(store, notes(2))
     with store.reading() as early:

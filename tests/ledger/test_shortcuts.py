@@ -1,0 +1,46 @@
+"""Reports skip what cannot be in their answer. Whatever they skip, the answer is that of reading everything."""
+
+from datetime import date
+from itertools import product
+
+import pytest
+
+from clearbook.projections import lives, log
+from clearbook.projections.reports import history
+from tests.support.books import CORRECTION_FILE, MARKET_FILES, correction, evening, listing, shown, trade
+
+DAYS = [date(2012, 9, day) for day in (7, 11, 13, 14, 17, 18, 19)]
+
+
+@pytest.fixture
+def ends(ledger):
+    """Books the example market, and gives the last position of each ingest."""
+    return [ledger.ingest_files(*files).position for files in (MARKET_FILES, [CORRECTION_FILE])]
+
+
+def test_open_obligations_are_those_with_open_contracts_in_any_view(ledger, ends):
+    for as_of, known_at, restated in product([*DAYS, None], ends, (False, True)):
+        view = {"as_of": as_of, "known_at": known_at, "restated": restated}
+        assert list(ledger.obligations(open=True, **view)) == [row for row in ledger.obligations(**view) if row.open]
+
+
+@pytest.mark.parametrize("large", [0, 10**6], ids=["a large account", "a small one"])
+def test_an_accounts_history_is_its_part_of_the_whole(ledger, ends, monkeypatch, large):
+    whole = list(ledger.history())
+    monkeypatch.setattr(history, "_MANY_OBLIGATIONS", large)
+    monkeypatch.setattr(history, "_EVENTS_TRIED", 30)
+    monkeypatch.setattr(log, "_FEW", 7)
+    for since, code in product(DAYS, (None, "ROSN-9.12")):
+        expected = [row for row in whole if row.account == "GAMMA" and row.date >= since and code in (None, row.code)]
+        assert list(ledger.history(account="GAMMA", since=since, code=code)) == expected
+
+
+@pytest.mark.parametrize("first_read", range(1, 9))
+def test_a_trade_worded_many_times_is_shown_once_wherever_the_first_read_ends(ledger, monkeypatch, first_read):
+    monkeypatch.setattr(lives, "_FIRST_WORDINGS", first_read)
+    code = "ROSN-6.13"
+    ledger.ingest([listing(code), *(trade(n, "2013-06-03", code, "A", "B", 1, 100) for n in (1, 2))])
+    ledger.ingest([evening("2013-06-03", code, 100)])
+    for price in (101, 102):
+        ledger.ingest([correction("2013-06-04", trade(1, "2013-06-03", code, "A", "B", 1, price), id=f"C{price}")])
+    assert shown(ledger.obligations(), "account price") == ["A 102", "B 102", "A 100", "B 100"]
