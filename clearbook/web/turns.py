@@ -12,10 +12,10 @@ import anyio
 
 from clearbook.infrastructure.stores.base import Store
 
-# One works while the other waits for the database.
-AT_ONCE = 2
+# While one request waits for a database server, others can use the processor.
+_AT_ONCE_ON_A_SERVER = 4
 # After this long a slow question goes on beside the queue, so that it holds no one up.
-LONGEST_TURN = 0.02
+_LONGEST_TURN = 0.1
 
 
 class Turns:
@@ -23,7 +23,7 @@ class Turns:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._places = asyncio.Semaphore(AT_ONCE)
+        self._places = asyncio.Semaphore(1 if store.embedded else _AT_ONCE_ON_A_SERVER)
         self._present = 0
         self._connections = ExitStack()
 
@@ -33,7 +33,7 @@ class Turns:
             await self._places.acquire()
             with ExitStack() as place:
                 place.callback(self._places.release)
-                place.callback(asyncio.get_running_loop().call_later(LONGEST_TURN, place.close).cancel)
+                place.callback(asyncio.get_running_loop().call_later(_LONGEST_TURN, place.close).cancel)
                 yield
 
     @asynccontextmanager

@@ -48,7 +48,7 @@ def test_users_text_is_escaped_and_still_leads_to_its_page(site, regulator):
     fine = {"type": "charge", "date": "2012-09-19", "amount": "5"}
     site.ingest(trade | {"id": name, "buyer": name}, fine | {"id": name, "account": name, "reason": name})
     client = site.client(site.token(name, name))
-    account = client.get(link(client.get("/balances"), "&lt;i x=&#39;/&#34;?#&amp;%&gt;"))
+    account = client.get(link(client.get("/balances"), html.escape(name)))
     obligation = client.get(re.search(r'href="(/obligations/[^"]*)', account.text)[1])
     pages = [
         client.get(each) for each in ("/", "/history", "/trades", f"/search?q={quote(name)}", link(account, "Reason"))
