@@ -1,7 +1,6 @@
-#!/usr/bin/env python3
 """Try random markets on a real ledger and on a naive model of the rules, until they disagree.
 
-Needs the `test` extra. A failure prints its seed, the command that repeats it, and the fewest records that show it.
+A failure prints its seed, the command that repeats it, and the fewest records that show it.
 """
 
 import argparse
@@ -15,9 +14,6 @@ from collections import Counter
 from contextlib import ExitStack
 from functools import partial
 from itertools import count, islice
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from tests.simulation.market import Market
 from tests.simulation.plans import Plan
@@ -31,7 +27,7 @@ ROUND = 200  # markets drawn from each seed, counting up from the first
 
 
 def options():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(prog="scripts/simulate", description=__doc__)
     parser.add_argument("--markets", type=int, help=f"how many to try (default: {ROUND}, or all that --minutes allows)")
     parser.add_argument("--minutes", type=float, help="stop after this long")
     parser.add_argument("--store", choices=["sqlite", "postgres"], default="sqlite")

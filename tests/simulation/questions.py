@@ -43,6 +43,7 @@ class Question:
     account: str | None = None
     code: str | None = None
     since: date | None = None
+    open: bool | None = None
 
     def options(self):
         return {name: value for name, value in vars(self).items() if name != "report" and value is not None}
@@ -61,7 +62,7 @@ class Question:
 
     def selects(self, row):
         wanted = all(getattr(self, name) in (None, row.get(name)) for name in ("account", "code"))
-        return wanted and (not self.since or row["date"] >= self.since)
+        return wanted and (not self.open or row["open"]) and (not self.since or row["date"] >= self.since)
 
     def table(self, rows):
         figures = FIGURES.get(self.report, "").split()

@@ -114,6 +114,7 @@ class Trial:
             self.ask(self.question(report, view))
             if self.thorough:
                 self.ask_about_every_day(report)
+        self.ask(Question("obligations", **view, open=True))
         for question, rows in self.answers:
             agree("known_at", question.ask(self.ledger), rows, f"now and then, {question}")
         self.sum_history(self.dice.maybe(50, self.day()), self.dice.maybe(50, self.dice.choice(list(self.earlier))))
@@ -123,6 +124,9 @@ class Trial:
         for day in [None, *{day + offset * day.resolution for day in self.days() for offset in (-1, 0)}]:
             self.ask(Question(report, day))
             self.ask(Question(report, day, restated=True))
+            if report == "obligations":
+                self.ask(Question(report, day, open=True))
+                self.ask(Question(report, day, restated=True, open=True))
 
     def sum_history(self, as_of, known_at):
         held, owned = Counter(), Counter()

@@ -34,8 +34,12 @@ class Terms:
         first = like(spec, deliverables={}, named_last_day=listing.last_trading_day, named_settlement_day=None)
         first.cancel_delivery, first.underlying = False, spec.underlying or spec.symbol
         first.deliverables = {first.underlying: spec.lot}
-        self.versions = [(date.min, self.dated(first))]
         amendments = [amendment for amendment in reference.amendments if amendment.symbol == spec.symbol]
+        # The expiry rule of the first trading day is the series' own from the outset.
+        for amendment in in_order(amendments):
+            if amendment.expiry and amendment.effective <= listing.first_trading_day:
+                first.expiry = amendment.expiry
+        self.versions = [(date.min, self.dated(first))]
         for change in in_order([*amendments, *resolutions]):
             apply = self.resolved if change.type == "resolution" else self.amended
             self.versions.append((change.effective, apply(self.versions[-1][1], change)))
@@ -64,7 +68,7 @@ class Terms:
             new.deliverables = old.deliverables | {old.underlying: amendment.lot}
         self.dated(new)
         too_near = min(old.last_trading_day, new.last_trading_day) < amendment.effective
-        if not listed_later and (too_near or new.expiry == "listed"):
+        if listed_later or too_near or new.expiry == "listed":
             new.expiry = old.expiry
         return self.dated(new)
 
