@@ -12,14 +12,12 @@ from pathlib import Path
 import psycopg
 
 from benchmarks import market as markets
-from benchmarks.timing import command, ingest, median_ms, show
+from benchmarks.timing import SERVER, command, ingest, median_ms, show
 from benchmarks.yardsticks import bare_insert, stock_rates
 from clearbook import Ledger
 from tests.support.postgres import Server
 
 PARTS = ("day", "postgres", "workers", "history")
-# As docs/operations.md advises for a busy market; durability is left on.
-SERVER = {"shared_buffers": "1GB", "max_wal_size": "8GB"}
 
 
 def day_on_sqlite(folder, market):

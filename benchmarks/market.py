@@ -24,15 +24,16 @@ class Market:
     days: list[date]
     day: date
     price: str
+    tick: str
 
 
 def weekdays(first):
     return (day for n in count() if (day := first + timedelta(n)).weekday() < 5)
 
 
-def write_trades(path, day, trades, codes):
+def write_trades(path, day, trades, codes, price=65_000):
     """A few accounts trade very often and most rarely."""
-    dice, price = Random(day.toordinal()), 65_000
+    dice = Random(day.toordinal())
     seconds = sorted(hour * 3600 + dice.randrange(3600) for hour in dice.choices(list(HOURS), HOURS.values(), k=trades))
     with path.open("w") as out:
         out.write("id,time,code,buyer,seller,quantity,price\n")
@@ -84,7 +85,36 @@ def _around(folder, trades, codes, day, price, tick="1"):
     """Five sessions follow the day's first trade, so that its evening's trades are cleared too."""
     days = list(islice(weekdays(day), 3))
     sessions = write_sessions(folder / f"sessions-{len(codes)}.jsonl", codes, both_sessions(days)[:5], price, tick)
-    return Market([sessions, trades], codes[0], days[:1], days[-1], str(price))
+    return Market([sessions, trades], codes[0], days[:1], days[-1], str(price), tick)
+
+
+def write_money(path, market):
+    """Collateral, too little for a third of the accounts; fees; and a default of each of the busiest."""
+    dice, accounts, days = Random(0), [f"A{n:06}" for n in range(ACCOUNTS)], [str(market.days[0]), str(market.day)]
+    records = [
+        {"type": "collateral", "id": each, "date": days[0], "account": each, "amount": dice.choice((1, 10**9, 10**9))}
+        for each in accounts
+    ]
+    fee = {"type": "charge", "code": market.code, "amount": 100, "reason": "Fee"}
+    records += [fee | {"id": f"F{n}", "date": dice.choice(days), "account": dice.choice(accounts)} for n in range(9000)]
+    deal = {"time": f"{days[0]}T10:00", "code": market.code, "quantity": 1000, "price": market.price}
+    for each in accounts[:10]:
+        # The trade makes sure that there is a position to close.
+        records.append(deal | {"type": "trade", "id": f"T{each}", "buyer": each, "seller": accounts[-1]})
+        closed = {"time": f"{days[0]}T10:01", "quantity": 1, "ground": "initial_margin", "penalty": 5000}
+        records.append(deal | closed | {"type": "default", "id": f"D{each}", "account": each, "transferee": "NEW"})
+    path.write_text("".join(json.dumps(record) + "\n" for record in records))
+    return path
+
+
+def next_day(folder, market, trades):
+    """The files of the day after the market's last session."""
+    day, codes = next(weekdays(market.day + timedelta(1))), [market.code]
+    sessions = [(market.day, "evening"), *both_sessions([day])]
+    return [
+        write_sessions(folder / "next.jsonl", codes, sessions, int(market.price), market.tick),
+        write_trades(folder / "next.csv", day, trades, codes, int(market.price)),
+    ]
 
 
 def history(folder, trades, length):

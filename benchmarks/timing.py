@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 COMMAND = Path(sys.executable).with_name("clearbook")
+# As docs/operations.md advises for a busy market; durability is left on.
+SERVER = {"shared_buffers": "1GB", "max_wal_size": "8GB"}
 
 
 @dataclass
