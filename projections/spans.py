@@ -6,8 +6,8 @@ from clearbook.projections.view import View, Where
 
 
 def first_since(view: View, code: str | None, day: date) -> int:
-    """No event of that day or a later one comes before this position. Those of no series always count."""
-    where = Where().add("date >= ?", day).add("series IN ('', ?)", code)
+    """No event of this series, or of any, comes before this position if it is of that day or a later one."""
+    where = Where().add("date >= ? AND series <> ''", day).add("series = ?", code)
     return _first(view, where) or view.known_at + 1
 
 

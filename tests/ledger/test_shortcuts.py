@@ -24,8 +24,17 @@ def test_open_obligations_are_those_with_open_contracts_in_any_view(ledger, ends
         assert list(ledger.obligations(open=True, **view)) == [row for row in ledger.obligations(**view) if row.open]
 
 
+def test_an_obligation_that_has_since_been_netted_was_open_as_known_before(ledger):
+    code = "ROSN-6.13"
+    sides = [trade(1, "2013-06-03", code, "A", "B", 1, 100), trade(2, "2013-06-03", code, "B", "A", 1, 100)]
+    before = ledger.ingest([listing(code), *sides]).position
+    ledger.ingest([evening("2013-06-03", code, 100)])
+    assert [len(list(ledger.obligations(open=True, known_at=each))) for each in (before, None)] == [4, 0]
+
+
 @pytest.mark.parametrize("large", [0, 10**6], ids=["a large account", "a small one"])
 def test_an_accounts_history_is_its_part_of_the_whole(ledger, ends, monkeypatch, large):
+    ledger.ingest([trade("last", "2012-09-19", "BR-12.12", "GAMMA", "ALFA", 1, 112)])
     whole = list(ledger.history())
     monkeypatch.setattr(history, "_MANY_OBLIGATIONS", large)
     monkeypatch.setattr(history, "_EVENTS_TRIED", 30)

@@ -78,6 +78,14 @@ def test_the_wal_shrinks_after_a_large_write_though_the_file_stays_open(path):
     idle.close()
 
 
+def test_a_connection_kept_for_the_next_reader_does_not_hold_the_wal(path):
+    store = open_store(path)
+    with store.staying_connected():
+        stored(store)
+        fill(open_store(path), [(number, "", bytes(2**20)) for number in range(3, 23)])
+        assert path.with_name("books.db-wal").stat().st_size == 0
+
+
 def test_a_rush_of_readers_connects_once_and_leaves_nothing_open(path, monkeypatch):
     store, connect = open_store(path), Mock(wraps=sqlite3.connect)
     monkeypatch.setattr(sqlite3, "connect", connect)

@@ -50,9 +50,8 @@ def test_users_text_is_escaped_and_still_leads_to_its_page(site, regulator):
     client = site.client(site.token(name, name))
     account = client.get(link(client.get("/balances"), html.escape(name)))
     obligation = client.get(re.search(r'href="(/obligations/[^"]*)', account.text)[1])
-    pages = [
-        client.get(each) for each in ("/", "/history", "/trades", f"/search?q={quote(name)}", link(account, "Reason"))
-    ]
+    targets = ["/", "/trades", f"/history?account={quote(name)}", f"/search?q={quote(name)}", link(account, "Reason")]
+    pages = [client.get(each) for each in targets]
     assert {page.status_code for page in (account, obligation, *pages)} == {200}
     for page in (account, obligation, *pages, client.get(f"/?as_of={quote(name)}&known_at={quote(name)}")):
         assert "&lt;i x=" in page.text
