@@ -48,7 +48,7 @@ def _obligations(view: View, query: Query, day: date) -> Keyed[GroundRow]:
     bearers = "id FROM obligations"
     if query.kind == "default_penalty":  # Its row names its obligation, which spares a search of them all.
         bearers, own = "source FROM charges", own.add("date = ? AND kind = ?", day, query.kind)
-    first = spans.first_since(view, query.code, day)
+    first, _ = spans.bounds(view, query.code, day)
     sql = (
         f"SELECT notification_id, originator_id, topic, state FROM {log.LOG.name}"
         f" WHERE originator_id IN (SELECT {bearers} WHERE {own})"

@@ -90,16 +90,16 @@ def _of_accounts(view: View, query: Query, accounts: list[str], first: int) -> I
         if (following := next(ahead, None)) is None:
             return
         first = following.position
-    in_time = spans.first_since(view, query.code, query.since) if query.since else 0
+    in_time = spans.bounds(view, query.code, query.since, view.as_of)
     sql = f"""
         SELECT position FROM (
             SELECT position FROM records WHERE {own}
             UNION SELECT position FROM deliveries WHERE {own}
             UNION SELECT notification_id FROM stored_events
-                WHERE originator_id IN (SELECT id FROM obligations WHERE {own}) AND notification_id + 0 >= ?
+                WHERE originator_id IN (SELECT id FROM obligations WHERE {own}) AND notification_id + 0 BETWEEN ? AND ?
             {_OF_NO_ACCOUNT if query.account is None else ""}
         ) mentions WHERE position + 0 BETWEEN ? AND ? ORDER BY 1"""
-    found = view.db.stream(sql, [*own.parameters * 3, max(first, in_time), first, view.known_at])
+    found = view.db.stream(sql, [*own.parameters * 3, *in_time, first, view.known_at])
     yield from log.at(view.db, (position for (position,) in found))
 
 

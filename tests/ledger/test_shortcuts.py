@@ -1,7 +1,7 @@
 """Reports skip what cannot be in their answer. Whatever they skip, the answer is that of reading everything."""
 
 from datetime import date
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 
@@ -39,9 +39,10 @@ def test_an_accounts_history_is_its_part_of_the_whole(ledger, ends, monkeypatch,
     monkeypatch.setattr(history, "_MANY_OBLIGATIONS", large)
     monkeypatch.setattr(history, "_EVENTS_TRIED", 30)
     monkeypatch.setattr(log, "_FEW", 7)
-    for since, code in product(DAYS, (None, "ROSN-9.12")):
-        expected = [row for row in whole if row.account == "GAMMA" and row.date >= since and code in (None, row.code)]
-        assert list(ledger.history(account="GAMMA", since=since, code=code)) == expected
+    for (since, as_of), code in product(pairwise([*DAYS, DAYS[-1]]), (None, "ROSN-9.12")):
+        own = [row for row in whole if row.account == "GAMMA" and code in (None, row.code)]
+        found = ledger.history(account="GAMMA", since=since, as_of=as_of, code=code)
+        assert list(found) == [row for row in own if since <= row.date <= as_of]
 
 
 @pytest.mark.parametrize("first_read", range(1, 9))
