@@ -32,7 +32,7 @@ class SqliteConnection(Connection):
 
     def stream(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[Row]:
         self._streams.add(cursor := self._execute(sql, parameters))
-        return cursor
+        return chain(cursor)  # Not the cursor, which a generator would try to close when the connection is gone.
 
     def _execute(self, sql: str, parameters: Sequence[object]) -> sqlite3.Cursor:
         if self._ended:  # The connection may be another reader's by now.

@@ -54,6 +54,16 @@ def test_a_stream_left_unfinished_holds_no_lock(store, location):
     assert stored(store) == 6001
 
 
+def test_a_generator_of_a_streams_rows_may_be_dropped_after_the_transaction(store):
+    def passed_on(reader):
+        yield from reader.stream("SELECT number FROM notes ORDER BY number")
+
+    fill(store, notes(6000))
+    with store.reading() as reader:
+        assert next(rows := passed_on(reader)) == (1,)
+    rows.close()
+
+
 def test_readers_who_share_a_connection_share_nothing_else(store):
     fill(store, notes(6000))
     with store.staying_connected():
