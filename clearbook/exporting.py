@@ -12,7 +12,7 @@ import msgspec
 from clearbook import reading
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.parquet import Row, write_parquet
-from clearbook.outcome import Progress
+from clearbook.infrastructure.progress import Progress
 from clearbook.projections import log
 from clearbook.projections.report import Query, Report
 from clearbook.projections.reports import REPORTS

@@ -7,7 +7,6 @@ from uuid import UUID, uuid5
 
 import msgspec
 
-from clearbook import reading
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.stores.base import StorageError, Store, Unavailable
 from clearbook.infrastructure.tree import timestamp
@@ -69,7 +68,7 @@ class Page(NamedTuple):
 
 def read_page(store: Store, after: Bookmark) -> Page:
     """Each page has a short transaction of its own, so a slow reader holds nothing back in the database."""
-    with reading.opened(store) as db, schema.reading_damage():
+    with schema.opened(store) as db, schema.reading_damage():
         if after.event_id and [event_id(each) for each in log.at(db, [after.position])] != [after.event_id]:
             raise StorageError(
                 f"{store.name} does not hold the event last read, at position {after.position}: it is another "

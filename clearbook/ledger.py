@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 from clearbook import reading
 from clearbook.domain.records import Record
+from clearbook.infrastructure import schema
+from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT, Store
-from clearbook.outcome import Receipt, no_progress
+from clearbook.outcome import Receipt
 from clearbook.projections.explain import Explanation
 from clearbook.projections.report import Query, R, Report
 from clearbook.projections.reports.balances import BALANCES, BalanceRow
@@ -132,7 +134,7 @@ class Ledger:
         """The `eventsourcing` repository of obligations: `get(id)` folds one from its stream."""
         from clearbook.infrastructure.repository import obligations
 
-        return obligations(lambda: reading.opened(self._store))
+        return obligations(lambda: schema.opened(self._store))
 
     def _report(
         self,

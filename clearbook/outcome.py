@@ -1,17 +1,10 @@
 """What an ingest answers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 #: A refusal lists no more bad records than this.
 MOST_ERRORS = 100
-
-# Told of a long job's stage, how much of it is done, and how much there is if that is known.
-Progress = Callable[[str, int, int | None], None]
-
-
-def no_progress(stage: str, done: int, total: int | None) -> None:
-    pass
 
 
 @dataclass(frozen=True)

@@ -25,15 +25,6 @@ class BadQuery(ValueError):
 
 
 @contextmanager
-def opened(store: Store) -> Iterator[Connection]:
-    if not store.exists():
-        raise schema.no_ledger(store.name)
-    with store.reading() as db:
-        schema.require_ledger(db, store.name)
-        yield db
-
-
-@contextmanager
 def viewing(
     store: Store,
     as_of: date | None = None,
@@ -41,7 +32,7 @@ def viewing(
     restated: bool = False,
     scope: Collection[str] | None = None,
 ) -> Iterator[View]:
-    with opened(store) as db:
+    with schema.opened(store) as db:
         known, position = _positions(db, known_at)
         yield View(db, known, position, read_day(as_of, "as of") or fields.END, restated, scope)
 

@@ -5,6 +5,7 @@ from datetime import date
 from heapq import merge
 from typing import Protocol
 
+from clearbook.domain.codes import obligation_id
 from clearbook.domain.days import Days
 from clearbook.domain.obligation import Concluded, ObligationEvent
 from clearbook.domain.ordering import place_of_deal
@@ -23,6 +24,13 @@ class Archive(Protocol):
     def first_events(self, obligations: Iterable[str]) -> Iterator[tuple[str, Concluded]]: ...
 
     def versions(self, obligations: Iterable[str]) -> dict[str, int]: ...
+
+
+def booked_deals(archive: Archive, code: str, ids: Iterable[str]) -> list[Deal]:
+    """The trades first booked with these ids, each once though it made two obligations."""
+    found = archive.first_events(obligation_id(code, id, bought, "") for id in ids for bought in (True, False))
+    deals = (Deal.behind(each, event) for each, event in found if is_trade(event))
+    return list({(deal.id, deal.rank): deal for deal in deals}.values())
 
 
 def right_deals(series: Series, archive: Archive, days: Days, on: Iterable[date]) -> Iterator[Deal]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
 
-from clearbook.domain.archive import Archive
+from clearbook.domain.archive import Archive, booked_deals
 from clearbook.domain.book import Book
-from clearbook.domain.codes import MARKET, obligation_id
+from clearbook.domain.codes import MARKET
 from clearbook.domain.days import CORRECTIONS, day_of, slot
 from clearbook.domain.differences import book_differences
 from clearbook.domain.event import Entry, Given
@@ -18,7 +18,6 @@ from clearbook.domain.refusal import Refusal
 from clearbook.domain.restatement import Restatement, WouldRefuse
 from clearbook.domain.series import CorrectionRecorded
 from clearbook.domain.sessions import require_none_missing
-from clearbook.domain.trading import Deal, is_trade
 
 # A correction, and why it cannot be booked.
 Fault = tuple[Given[Correction], Refusal]
@@ -130,9 +129,8 @@ class _InForce:
         return old
 
     def _booked_trades(self, id: str) -> list[Given[Trade]]:
-        found = self._archive.first_events(obligation_id(self._book.code, id, bought, "") for bought in (True, False))
-        deals = {event.rank: Deal.behind(each, event) for each, event in found if is_trade(event)}
-        right = (deal for rank, deal in deals.items() if rank not in self._book.series.corrected)
+        deals = booked_deals(self._archive, self._book.code, [id])
+        right = (deal for deal in deals if deal.rank not in self._book.series.corrected)
         return [Given(deal.as_trade(self._book.code), deal.rank) for deal in right]
 
 

@@ -40,10 +40,7 @@ def copy_ledger(source: Store, target: Store, on_rows: Callable[[str, int], None
 
 def _snapshot(source: Store) -> Generator[tuple[Table, list[Row]], None, None]:
     """A generator, so that the source answers for its own errors, and has ended well before the target commits."""
-    if not source.exists():
-        raise schema.no_ledger(source.name)
-    with source.reading() as db:
-        schema.require_ledger(db, source.name)
+    with schema.opened(source) as db:
         if missing := _NAMES - db.tables():
             raise StorageError(f"{source.name} lacks the table {min(missing)}; run `clearbook rebuild` on it first")
         for table, at_once in _TABLES.items():

@@ -7,7 +7,8 @@ from clearbook.domain.events import decode
 from clearbook.domain.money import exactly
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure import schema
-from clearbook.infrastructure.audit.verification import Progress, check_hashes
+from clearbook.infrastructure.audit.verification import check_hashes
+from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.tree import TREE, Tiles, leaf_hashes
 from clearbook.projections import log
@@ -19,8 +20,7 @@ from clearbook.projections.tables import OPEN, TABLES
 
 def rebuild(store: Store, progress: Progress) -> int:
     """Returns the number of events. It refuses a log that does not match its hashes, whose evidence must stay."""
-    if not store.exists():
-        raise schema.no_ledger(store.name)
+    schema.require_store(store)
     with store.writing() as db, exactly():
         schema.require_ledger(db, store.name)
         with schema.reading_damage():

@@ -11,7 +11,7 @@ from clearbook.domain.events import FORMAT, LEDGER, Founded
 from clearbook.domain.fields import BEGINNING
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.journal import Journal
-from clearbook.infrastructure.stores.base import Connection, StorageError
+from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.tree import TREE
 from clearbook.projections.log import LOG
 from clearbook.projections.past import load_reference
@@ -88,3 +88,17 @@ def require_ledger(db: Connection, name: str) -> None:
         raise damaged()
     if format > FORMAT:
         raise StorageError(f"{name} is in format {format}, and this clearbook knows only {FORMAT}; upgrade clearbook")
+
+
+def require_store(store: Store) -> None:
+    if not store.exists():
+        raise no_ledger(store.name)
+
+
+@contextmanager
+def opened(store: Store) -> Iterator[Connection]:
+    """A reader of a ledger that this release understands."""
+    require_store(store)
+    with store.reading() as db:
+        require_ledger(db, store.name)
+        yield db

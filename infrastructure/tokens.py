@@ -101,10 +101,8 @@ class Tokens:
             return _select(db, condition, *values) if TOKENS.name in db.tables() else []
 
     def _require_ledger(self) -> None:
-        if not self._store.exists():
-            raise schema.no_ledger(self._store.name)
-        with self._store.reading() as db:
-            schema.require_ledger(db, self._store.name)
+        with schema.opened(self._store):
+            pass
 
 
 def _hashed(secret: str) -> str:

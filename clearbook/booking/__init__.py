@@ -14,9 +14,10 @@ from clearbook.booking.series import book_series
 from clearbook.domain.money import exactly
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.files.source import Source
+from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Connection, Store
-from clearbook.outcome import Progress, Receipt
+from clearbook.outcome import Receipt
 
 
 class _RollBack(Exception):

@@ -19,8 +19,9 @@ from clearbook.domain.trading import Deal
 from clearbook.infrastructure.files import warnings_across
 from clearbook.infrastructure.journal import Journal
 from clearbook.infrastructure.output import printable
+from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection
-from clearbook.outcome import MOST_ERRORS, FileRead, Notice, Problem, Progress, Receipt, Refused
+from clearbook.outcome import MOST_ERRORS, FileRead, Notice, Problem, Receipt, Refused
 from clearbook.projections.past import StoredQuotes, load_open, load_reference, load_series, recorded
 
 _OWN_FAULTS = ("missing_date", "missing_price")

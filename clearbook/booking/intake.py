@@ -10,8 +10,9 @@ from clearbook.domain.records import RECORDS, Record, Trade
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.domain.trading import Deal
 from clearbook.infrastructure.files.source import Entry, Source
+from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.spool import Spool
-from clearbook.outcome import MOST_ERRORS, Progress
+from clearbook.outcome import MOST_ERRORS
 
 _PROGRESS_EVERY = 10_000
 

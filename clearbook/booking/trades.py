@@ -12,13 +12,14 @@ from typing import Any
 from msgspec.structs import replace
 
 from clearbook.booking.desk import Desk
-from clearbook.domain.codes import MARKET, obligation_id
+from clearbook.domain.archive import booked_deals
+from clearbook.domain.codes import MARKET
 from clearbook.domain.days import day_of
 from clearbook.domain.event import Given
 from clearbook.domain.naming import conflict
 from clearbook.domain.records import Default, Trade
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.trading import Deal, is_trade
+from clearbook.domain.trading import Deal
 from clearbook.infrastructure.spool import Pile
 from clearbook.projections.past import recorded_from
 
@@ -81,13 +82,9 @@ class NewTrades:
 
     def _booked(self, deals: list[Deal]) -> dict[str, list[Deal]]:
         """By id, the booked trades that share an id with one of these."""
-        ids = (obligation_id(self._code, deal.id, bought, "") for deal in deals for bought in (True, False))
         known: dict[str, list[Deal]] = defaultdict(list)
-        for id, event in self._desk.journal.archive(self._code).first_events(ids):
-            if is_trade(event):
-                deal = Deal.behind(id, event)
-                if not any(each.rank == deal.rank for each in known[deal.id]):
-                    known[deal.id].append(deal)
+        for deal in booked_deals(self._desk.journal.archive(self._code), self._code, (each.id for each in deals)):
+            known[deal.id].append(deal)
         return known
 
     def _unrecorded(self, deals: list[Deal]) -> list[Deal]:

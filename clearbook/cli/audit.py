@@ -12,7 +12,6 @@ from pathlib import Path
 import click
 import msgspec
 
-from clearbook import reading
 from clearbook.cli.common import REFUSED, USAGE, fail, location, progress_bar, say, wait_option, with_store, write_out
 from clearbook.infrastructure import rebuilding, schema
 from clearbook.infrastructure.audit import Discrepancy, proofs, verification
@@ -131,7 +130,7 @@ def checkpoint(store: Store, key: Path) -> None:
     """
     with _text_of(key) as text:
         signer = PrivateKey.read(text)
-    with reading.opened(store) as db, schema.reading_damage():
+    with schema.opened(store) as db, schema.reading_damage():
         write_out(proofs.sign_checkpoint(db, signer).encode())
 
 
@@ -146,7 +145,7 @@ def prove(store: Store, position: int, checkpoint: Path) -> None:
     Example:
       clearbook prove 57 --checkpoint monday.checkpoint > event.proof
     """
-    with _text_of(checkpoint) as note, reading.opened(store) as db, schema.reading_damage():
+    with _text_of(checkpoint) as note, schema.opened(store) as db, schema.reading_damage():
         proof = proofs.prove(db, position, note)
     # Escaped to ASCII, the proof reads the same however it is saved, and nothing in it can act on a terminal.
     click.echo(json.dumps(msgspec.to_builtins(proof), indent=2))

@@ -15,9 +15,9 @@ import click
 
 from clearbook import reading
 from clearbook.infrastructure import output
+from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT
-from clearbook.outcome import Progress
 
 REFUSED, USAGE, STORAGE, INTERRUPTED = 1, 2, 3, 130
 _QUIET_SECONDS = 1

@@ -12,12 +12,11 @@ from clearbook.infrastructure.audit.notes import Checkpoint
 from clearbook.infrastructure.audit.proofs import require_within
 from clearbook.infrastructure.audit.replay import check_series
 from clearbook.infrastructure.audit.rows import check_coverage
+from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.tree import TREE, WIDTH
 from clearbook.projections import log
 from clearbook.projections.tables import TABLES
-
-Progress = Callable[[str, int, int | None], None]
 
 
 class Workers(Protocol):
@@ -36,8 +35,7 @@ def attempt(check: Callable[..., Any], db: Connection, *arguments: Any) -> Any:
 
 def verify(store: Store, checkpoint: Checkpoint | None, progress: Progress, workers: Workers | None = None) -> int:
     """Returns the number of events, or raises the first Discrepancy."""
-    if not store.exists():
-        raise schema.no_ledger(store.name)
+    schema.require_store(store)
     with store.reading() as db:
         _require_tables(db, store.name)
         head = check_hashes(db, progress, workers)

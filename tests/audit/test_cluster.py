@@ -11,8 +11,8 @@ from distributed import LocalCluster
 
 from clearbook.infrastructure.audit.cluster import cluster
 from clearbook.infrastructure.audit.verification import verify
+from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
-from clearbook.outcome import no_progress
 from tests.operations.processes import CLEARBOOK, invoke, output, run
 from tests.support.books import MARKET_FILES
 from tests.support.tampering import tamper

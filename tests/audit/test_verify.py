@@ -7,9 +7,9 @@ import pytest
 
 from clearbook import Discrepancy, StorageError
 from clearbook.infrastructure import rebuilding
+from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.tree import TREE
-from clearbook.outcome import no_progress
 from clearbook.projections.log import LOG
 from clearbook.projections.sql import marks
 from clearbook.projections.tables import TABLES

@@ -60,7 +60,8 @@ def test_a_generator_of_a_streams_rows_may_be_dropped_after_the_transaction(stor
 
     fill(store, notes(6000))
     with store.reading() as reader:
-        assert next(rows := passed_on(reader)) == (1,)
+        rows = passed_on(reader)
+        assert next(rows) == (1,)
     rows.close()
 
 
