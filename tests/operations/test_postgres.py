@@ -3,11 +3,16 @@
 import socket
 from contextlib import closing
 
+import psycopg
 import pytest
 
+from clearbook import Ledger, reading
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
+from clearbook.projections.report import Query
+from clearbook.projections.reports.history import HISTORY
 from tests.operations.notes import NOTES, count, fill, notes, stored
+from tests.support.books import listing, trade
 
 
 def test_a_protected_table_cannot_be_truncated(postgres_store):
@@ -111,3 +116,20 @@ def test_a_wrong_url_gets_one_line_without_the_password(postgres, tmp_path, capl
     assert (error.__cause__, error.__context__) == (None, None)
     assert "\n" not in str(error)
     assert not any(secret in str(error) + caplog.text for secret in ("hush", postgres.password))
+
+
+@pytest.mark.parametrize("analysed", ["obligations", "stored_events", "obligations, stored_events"])
+def test_one_accounts_events_are_found_by_index_whatever_the_statistics_say(postgres_url, analysed):
+    code = "ROSN-6.13"
+    trades = [trade(n, "2013-06-03", code, f"A{n % 10}", f"B{n % 10}", 1, 100) for n in range(2500)]
+    with Ledger.open(postgres_url) as ledger:
+        events = ledger.ingest([listing(code), *trades]).position
+    with psycopg.connect(postgres_url) as owner:
+        owner.execute(f"ANALYZE {analysed}")
+    with closing(open_store(postgres_url)) as store, reading.viewing(store) as view:
+        assert len(list(reading.run(HISTORY, view, Query(account="A1")))) == 250
+        ((read,),) = view.db.rows(
+            "SELECT pg_stat_get_xact_tuples_returned(indrelid) + SUM(pg_stat_get_xact_tuples_returned(indexrelid))"
+            " FROM pg_index WHERE indrelid = 'stored_events'::regclass GROUP BY indrelid"
+        )
+    assert 250 <= read < events / 4
