@@ -33,6 +33,11 @@ def charge_days(view: View, accounts: list[str] | None, most: int) -> list[date]
     return _latest_days(view, "charges", where, most)
 
 
+def last_charge(view: View) -> int:
+    """The position at which anyone's charges last changed."""
+    return view.db.rows("SELECT MAX(position) FROM charges WHERE position <= ?", (view.position,))[0][0] or 0
+
+
 def margin_days(view: View, account: str, most: int) -> list[date]:
     """Latest first."""
     return _latest_days(view, "standings", _until(view).add("account = ? AND code <> ''", account), most)

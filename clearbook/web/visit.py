@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime
 from typing import Any, TypeVar
 
 from starlette.requests import Request
@@ -29,9 +30,14 @@ class Visit:
     def __init__(self, question: Question, view: View, cursor: Cursor | None) -> None:
         self.question, self.view, self.cursor = question, view, cursor
         self.links = Links(question.request)
-        self._recorded_at = next((log.to_time(each.recorded_at) for each in log.at(view.db, [view.known_at])), None)
+        self._recorded_at = self._time_of(view.known_at)
 
-    def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
+    def _time_of(self, position: int) -> datetime | None:
+        return next((log.to_time(each.recorded_at) for each in log.at(self.view.db, [position])), None)
+
+    def recall(self, key: Hashable, work_out: Callable[[], T], settled_at: int | None = None) -> T:
+        """`settled_at` is a position after which nothing in the view has changed the answer."""
+
         def worked_out() -> T:
             with exactly():
                 return work_out()
@@ -39,8 +45,8 @@ class Visit:
         request, view = self.question.request, self.view
         memory: Memory = request.app.state.memory
         # With the time, since a ledger restored from a backup gives a position out again.
-        seen = view.known_at, self._recorded_at, view.as_of, view.restated, request.state.token.accounts
-        return memory.recall((seen, key), worked_out)
+        known = (view.known_at, self._recorded_at) if settled_at is None else (settled_at, self._time_of(settled_at))
+        return memory.recall((known, view.as_of, view.restated, request.state.token.accounts, key), worked_out)
 
     def page(self, report: Report[R], query: Query, limit: int) -> Page[R]:
         return self.recall((report.name, query, limit), lambda: read_page(report, self.view, query, limit))

@@ -85,6 +85,17 @@ def test_totals_cover_every_page_or_are_not_shown(reader, monkeypatch):
     assert "Narrow the filters" in reader.get("/charges?kind=late_compensation").text
 
 
+def test_totals_follow_each_new_charge_and_the_position_asked_for(site, regulator):
+    def total(**past):
+        return re.search(r"Other,.₽</dt><dd[^>]*>([^<]*)", regulator.get("/charges", params=past).text)[1]
+
+    assert total() == "−1,500.00"
+    before = site.ingest(collateral("more", "ALFA")).position
+    assert total() == "−1,500.00"
+    site.ingest({"type": "charge", "id": "F9", "date": "2012-09-19", "account": "ALFA", "amount": 7, "reason": "Post"})
+    assert (total(), total(known_at=before)) == ("−1,507.00", "−1,500.00")
+
+
 def test_a_series_shows_a_change_from_the_day_of_its_publication(reader):
     assert "Resolution R1" not in reader.get("/series/URKA-9.12?as_of=2012-09-04").text
     assert "Lot: 200" in reader.get("/series/URKA-9.12?as_of=2012-09-05").text

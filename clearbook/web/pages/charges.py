@@ -8,6 +8,7 @@ from starlette.responses import Response
 
 from clearbook.domain.charges import CHARGE_KINDS
 from clearbook.domain.money import ZERO
+from clearbook.projections import finding
 from clearbook.projections.grounds import GROUNDS
 from clearbook.projections.reports.charges import CHARGES
 from clearbook.reading import BadQuery
@@ -34,7 +35,9 @@ _RULES = {
 @router.get("/charges")
 def charges(request: Request) -> Response:
     with visiting(request, paged=CHARGES) as visit:
-        totals = visit.recall(("totals", visit.question.query()), lambda: _totals(visit))
+        totals = visit.recall(
+            ("totals", visit.question.query()), lambda: _totals(visit), finding.last_charge(visit.view)
+        )
         return list_page(visit, CHARGES, "charges.html", totals=totals, most_summed=_MOST_SUMMED)
 
 
