@@ -22,13 +22,9 @@ _LONGEST_TIMEOUT_MS = 2**31 - 1
 _SETTINGS = """
     SET LOCAL statement_timeout = 0;
     SET LOCAL idle_in_transaction_session_timeout = 0;
-    -- Every query is made for look-ups in an index, in its order. Statistics lag behind a large ingest, and would
-    -- have the planner read the whole log for one account, or sort a whole day for one page.
+    -- Every query has an index made for it, in its order, but statistics lag behind a table that is being filled.
     SET LOCAL enable_seqscan = off;
     SET LOCAL enable_bitmapscan = off;
-    SET LOCAL enable_hashjoin = off;
-    SET LOCAL enable_mergejoin = off;
-    SET LOCAL enable_material = off;
     SET LOCAL jit = off;
     SET LOCAL max_parallel_workers_per_gather = 0;
     -- A client whose host vanished gives up its lock and its snapshot in a minute.
@@ -98,6 +94,7 @@ class PostgresStore(Store):
                 self._lock(session, deadline)
                 yield writer
                 writer.background.wait()
+                writer.analyse()
                 self._commit(session)
         finally:
             self._turn.release()

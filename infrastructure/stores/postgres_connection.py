@@ -1,6 +1,7 @@
 """One transaction on PostgreSQL, in the SQL that it shares with SQLite."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import count
@@ -15,6 +16,7 @@ from clearbook.projections.sql import Row, Table
 _TYPES = {"integer": "bigint", "text": "text", "bytes": "bytea"}
 # A page wants few rows, and an export millions.
 _FETCHED_FIRST, _FETCHED_AT_MOST = 200, 5000
+_WORTH_ANALYSING = 10_000
 _MARK_OR_QUOTED = re.compile(r"""\?|'[^']*'|"[^"]*"|--.*""")
 
 
@@ -41,6 +43,7 @@ class PostgresConnection(Connection):
         self._session = session
         self._cursors = count(1)
         self._ended = False
+        self._added: Counter[str] = Counter()
         self.background = Background(self._copy)
 
     def end(self) -> None:
@@ -77,7 +80,19 @@ class PostgresConnection(Connection):
         return {name for (name,) in found}
 
     def insert(self, table: Table, rows: Sequence[Row]) -> None:
+        self._added[table.name] += len(rows)
         self.background.insert(table, rows)
+
+    def analyse(self) -> None:
+        """Renews the statistics of each table that has more than doubled, so that they commit with its rows.
+
+        The server would take a minute or two, and meanwhile read the whole log to find one account's events.
+        """
+        doubled = "SELECT 1 FROM pg_class WHERE oid = to_regclass(?) AND reltuples < ?"
+        for name, added in self._added.items():
+            if added >= _WORTH_ANALYSING and self.rows(doubled, [name, added]):
+                # For a role that does not own the table, this is a warning and no error.
+                self.rows(f"ANALYZE (SKIP_LOCKED) {name}")
 
     def _copy(self, table: Table, rows: Sequence[Row]) -> None:
         statement = f"COPY {table.name} ({', '.join(table.columns)}) FROM STDIN (FORMAT BINARY)"

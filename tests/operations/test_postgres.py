@@ -3,16 +3,11 @@
 import socket
 from contextlib import closing
 
-import psycopg
 import pytest
 
-from clearbook import Ledger, reading
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
-from clearbook.projections.report import Query
-from clearbook.projections.reports.history import HISTORY
 from tests.operations.notes import NOTES, count, fill, notes, stored
-from tests.support.books import listing, trade
 
 
 def test_a_protected_table_cannot_be_truncated(postgres_store):
@@ -118,18 +113,21 @@ def test_a_wrong_url_gets_one_line_without_the_password(postgres, tmp_path, capl
     assert not any(secret in str(error) + caplog.text for secret in ("hush", postgres.password))
 
 
-@pytest.mark.parametrize("analysed", ["obligations", "stored_events", "obligations, stored_events"])
-def test_one_accounts_events_are_found_by_index_whatever_the_statistics_say(postgres_url, analysed):
-    code = "ROSN-6.13"
-    trades = [trade(n, "2013-06-03", code, f"A{n % 10}", f"B{n % 10}", 1, 100) for n in range(2500)]
-    with Ledger.open(postgres_url) as ledger:
-        events = ledger.ingest([listing(code), *trades]).position
-    with psycopg.connect(postgres_url) as owner:
-        owner.execute(f"ANALYZE {analysed}")
-    with closing(open_store(postgres_url)) as store, reading.viewing(store) as view:
-        assert len(list(reading.run(HISTORY, view, Query(account="A1")))) == 250
-        ((read,),) = view.db.rows(
-            "SELECT pg_stat_get_xact_tuples_returned(indrelid) + SUM(pg_stat_get_xact_tuples_returned(indexrelid))"
-            " FROM pg_index WHERE indrelid = 'stored_events'::regclass GROUP BY indrelid"
-        )
-    assert 250 <= read < events / 4
+def test_the_planner_knows_a_table_as_soon_as_a_write_has_doubled_it(postgres_store):
+    known, total = [], 0
+    for added in (12_000, 11_000, 13_000, 5):
+        fill(postgres_store, notes(added, first=total + 1))
+        total += added
+        with postgres_store.reading() as reader:
+            known += reader.rows("SELECT reltuples FROM pg_class WHERE relname = 'notes'")[0]
+    assert known == [12_000, 12_000, 36_000, 36_000]
+
+
+def test_a_writer_who_does_not_own_a_table_can_still_fill_it(postgres, postgres_url, postgres_store):
+    fill(postgres_store, notes(1))
+    with postgres_store.writing() as owner:
+        owner.rows("CREATE ROLE filler LOGIN PASSWORD 'filler'")
+        owner.rows("GRANT SELECT, INSERT ON notes TO filler")
+    with closing(open_store(postgres.url(postgres_url.rpartition("/")[2], "filler", "filler"))) as store:
+        fill(store, notes(12_000, first=2))
+    assert stored(postgres_store) == 12_001
