@@ -3,7 +3,7 @@
 import sqlite3
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from unittest.mock import Mock
 
 import pytest
@@ -25,6 +25,19 @@ try:
 except StorageError as error:
     print(error)
 """
+# Counts them in two snapshots of one rush.
+RUSH = """
+import sys
+from clearbook.infrastructure.stores import open_store
+store = open_store(sys.argv[1])
+def count():
+    with store.reading() as reader:
+        return reader.rows("SELECT count(*) FROM notes")[0][0]
+with store.staying_connected():
+    print(count(), flush=True)
+    input()
+    print(count())
+"""
 
 
 @pytest.fixture
@@ -34,14 +47,14 @@ def path(tmp_path):
 
 
 @contextmanager
-def reading_only(path, folder_mode=0o555):
+def reading_only(path, folder_mode=0o555, program=READER):
     """The owner has its rights back once the reader has begun."""
     files = list(path.parent.iterdir())
     for file in files:
         file.chmod(0o444)
     path.parent.chmod(folder_mode)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", READER, path], preexec_fn=obey_file_modes, **pipes) as reader:
+    with subprocess.Popen([sys.executable, "-c", program, path], preexec_fn=obey_file_modes, **pipes) as reader:
         first = reader.stdout.readline()
         for file in (path.parent, *files):
             file.chmod(0o700)
@@ -68,6 +81,14 @@ def test_such_a_user_is_told_when_a_file_at_rest_changes_under_them(path):
     with reading_only(path) as (_, second):
         fill(open_store(path), notes(5000, first=3))
         assert "was written to while it was read" in second()
+
+
+@pytest.mark.parametrize("open_elsewhere", [False, True])
+def test_such_a_user_sees_each_new_write_during_a_rush(path, open_elsewhere):
+    store = open_store(path)
+    with store.reading() if open_elsewhere else nullcontext(), reading_only(path, program=RUSH) as (first, second):
+        fill(store, notes(1, first=3))
+        assert (first, second()) == ("2\n", "3\n")
 
 
 def test_the_wal_shrinks_after_a_large_write_though_the_file_stays_open(path):
