@@ -10,7 +10,7 @@ from clearbook.domain.reference import REFERENCE
 from clearbook.projections import log, spans
 from clearbook.projections.log import Stored
 from clearbook.projections.report import Keyed, Query, Report
-from clearbook.projections.scope import visible
+from clearbook.projections.scope import censored, may_see
 from clearbook.projections.view import View, Where
 
 _MANY_OBLIGATIONS = 8_000
@@ -46,16 +46,14 @@ _read_heading = msgspec.json.Decoder(_Heading).decode
 
 
 def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
-    since, scope = query.since or dt.date.min, view.scope
+    since = query.since or dt.date.min
     for stored in _candidates(view, query):
         day, code, account = msgspec.structs.astuple(_read_heading(stored.data))
         if not (query.account in (None, account) and query.code in (None, code) and since <= day <= view.as_of):
             continue
-        if scope is not None and account is not None and account not in scope:
-            continue
         obligation = stored.aggregate if stored.type.startswith("obligation.") else None
-        data = visible(stored.type, msgspec.json.decode(stored.data), scope)
-        if data is not None and query.obligation in (None, obligation):
+        if query.obligation in (None, obligation) and may_see(stored.type, account, view.scope):
+            data = censored(msgspec.json.decode(stored.data), view.scope)
             row = HistoryRow(
                 stored.position, log.to_time(stored.recorded_at), day, stored.type, obligation, code, account, data
             )
