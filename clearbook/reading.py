@@ -43,7 +43,7 @@ def _positions(db: Connection, known_at: int | datetime | None) -> tuple[int, in
     if known_at is None:
         return head, head
     if isinstance(known_at, datetime):
-        time = log.to_microseconds(known_at if known_at.tzinfo else known_at.replace(tzinfo=UTC))
+        time = log.to_microseconds(with_zone(known_at))
         found = db.rows(
             "SELECT position FROM ingests WHERE recorded_at <= ? ORDER BY recorded_at DESC LIMIT 1", (time,)
         )
@@ -115,6 +115,11 @@ def read_day(value: date | str | None, what: str) -> date | None:
         return None if value is None else fields.day(value.date() if isinstance(value, datetime) else value)
     except ValueError as error:
         raise BadQuery(f"the {what} date {quote(value)} {error}") from None
+
+
+def with_zone(time: datetime) -> datetime:
+    """A time that a user gives is in UTC unless it has an offset."""
+    return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def read_known_at(text: str) -> int | datetime:

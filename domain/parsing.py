@@ -14,8 +14,7 @@ _MOST_FAULTS = 4
 
 def parse(fields: Mapping[str, Any]) -> Record:
     """A null is an absent field."""
-    kind = fields.get("type")
-    model = RECORDS.get(kind) if isinstance(kind, str) else None
+    kind, model = fields.get("type"), _model_of(fields)
     if model is None:
         cause = "the record has no type" if kind is None else f"{quote(kind)} is not a type of record"
         raise Refusal("invalid_field", f"{cause}; give one of {', '.join(RECORDS)}")
@@ -30,6 +29,11 @@ def parse(fields: Mapping[str, Any]) -> Record:
         raise Refusal("invalid_field", f"{kind}: {'. '.join(faults)}") from None
 
 
+def _model_of(fields: Mapping[str, Any]) -> type[Record] | None:
+    kind = fields.get("type")
+    return RECORDS.get(kind) if isinstance(kind, str) else None
+
+
 def field_names(model: type[Record]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items() if name != "type"]
 
@@ -39,7 +43,7 @@ def _without_nulls(fields: Mapping[str, Any], known: list[str]) -> dict[str, Any
     kept = {name: value for name, value in fields.items() if value is not None or name not in known}
     for name in ("record", "cancel"):
         if name in known and isinstance(inner := kept.get(name), Mapping):
-            model = Cancel if name == "cancel" else RECORDS.get(quote(inner.get("type"))[1:-1], Cancel)
+            model = Cancel if name == "cancel" else _model_of(inner) or Cancel
             kept[name] = _without_nulls(inner, field_names(Cancel if model is Correction else model))
     return kept
 

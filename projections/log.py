@@ -68,10 +68,10 @@ def pages(db: Reader, first: int, last: int, type: str | None = None) -> Iterato
         yield db.rows(sql, (start, min(start + _PAGE - 1, last), *filter(None, [type])))
 
 
-def between(db: Reader, first: int, last: int, type: str | None = None) -> Iterator[Stored]:
+def between(db: Reader, first: int, last: int) -> Iterator[Stored]:
     """The first few are read by themselves, since they are all that most readers want."""
     for start, end in ((first, min(first + _FEW - 1, last)), (first + _FEW, last)):
-        for page in pages(db, start, end, type):
+        for page in pages(db, start, end):
             yield from map(Stored._make, page)
 
 

@@ -85,7 +85,7 @@ def day_option(flag: str, name: str, help: str) -> Callable[[Command], Command]:
 
 def _known_at(text: str | None) -> int | datetime | None:
     known_at = None if text is None else reading.read_known_at(text)
-    if isinstance(known_at, datetime) and known_at.replace(tzinfo=known_at.tzinfo or UTC) > datetime.now(UTC):
+    if isinstance(known_at, datetime) and reading.with_zone(known_at) > datetime.now(UTC):
         say(f"warning: {text} has not come yet, so this answer can still change; a position's never does")
     return known_at
 

@@ -74,8 +74,7 @@ def _name(text: str, what: str) -> str:
 
 def _expiry(text: str, now: datetime) -> datetime:
     try:
-        given = datetime.fromisoformat(text)
-        time = (given if given.tzinfo else given.replace(tzinfo=UTC)).astimezone(UTC)
+        time = reading.with_zone(datetime.fromisoformat(text)).astimezone(UTC)
     except (ValueError, OverflowError):
         fail(USAGE, f"--expires {quote(text)} is neither a date nor a time; write 2030-01-31 or 2030-01-31T18:00:00")
     if time <= now:

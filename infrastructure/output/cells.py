@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, time
 from decimal import Decimal
-from itertools import islice
 from typing import Any
+
+from clearbook.projections import sql
 
 Rows = Iterable[Sequence[object]]
 
@@ -13,9 +14,7 @@ _BATCH = 1000
 
 
 def batches(rows: Rows) -> Iterator[list[Sequence[object]]]:
-    remaining = iter(rows)
-    while batch := list(islice(remaining, _BATCH)):
-        yield batch
+    return sql.batches(rows, _BATCH)
 
 
 def printable(text: str) -> str:
