@@ -7,6 +7,6 @@ from clearbook.consumer import consume
 from clearbook.infrastructure.audit import Discrepancy
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.ledger import Ledger
-from clearbook.outcome import Problem, Receipt, Refused
+from clearbook.receipt import Problem, Receipt, Refused
 
 __all__ = ["Discrepancy", "Ledger", "Problem", "Receipt", "Refused", "StorageError", "consume"]

@@ -8,7 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from clearbook import feed
-from clearbook.domain import fields
+from clearbook.domain.records import fields
 from clearbook.feed import Bookmark, CloudEvent
 from clearbook.infrastructure.consumers import OwnDatabase, open_own_database
 from clearbook.infrastructure.stores import open_store

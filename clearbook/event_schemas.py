@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from clearbook.domain.events import EVENTS
+from clearbook.domain.catalogue import EVENTS
 from clearbook.feed import TYPE_PREFIX
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"

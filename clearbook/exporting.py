@@ -9,13 +9,13 @@ from typing import Any, get_type_hints
 
 import msgspec
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.parquet import Row, write_parquet
 from clearbook.infrastructure.progress import Progress
 from clearbook.projections import log
-from clearbook.projections.report import Query, Report
 from clearbook.projections.reports import REPORTS
+from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.view import View
 
 _EVENT_COLUMNS = {
@@ -50,7 +50,7 @@ def export(view: View, folder: Path, progress: Progress) -> dict[str, int]:
         for name, report in REPORTS.items():
             if name != "history":
                 progress(f"Writing {name}", len(counts), len(REPORTS))
-                rows = (msgspec.structs.astuple(row) for _, row in reading.run(report, view, Query()))
+                rows = (msgspec.structs.astuple(row) for _, row in queries.run(report, view, Query()))
                 counts[name] = write_parquet(unfinished / name, get_type_hints(report.row), rows, _partition(report))
         for name in counts:
             (unfinished / name).rename(folder / name)

@@ -5,16 +5,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
-from clearbook import reading
-from clearbook.domain.records import Record
+from clearbook import queries
+from clearbook.domain.records.models import Record
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT, Store
-from clearbook.outcome import Receipt
 from clearbook.projections.explain import Explanation
-from clearbook.projections.report import Query, R, Report
 from clearbook.projections.reports.balances import BALANCES, BalanceRow
+from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.reports.charges import CHARGES, ChargeRow
 from clearbook.projections.reports.deliveries import DELIVERIES, DeliveryRow
 from clearbook.projections.reports.exceptions import EXCEPTIONS, ExceptionRow
@@ -24,6 +23,7 @@ from clearbook.projections.reports.obligations import OBLIGATIONS, ObligationRow
 from clearbook.projections.reports.positions import POSITIONS, PositionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
+from clearbook.receipt import Receipt
 
 if TYPE_CHECKING:
     from eventsourcing.application import Repository
@@ -117,8 +117,8 @@ class Ledger:
 
     def explain(self, obligation: str, **options: Unpack[_Past]) -> Explanation:
         """Raises KeyError if there is no such obligation."""
-        with reading.viewing(self._store, **options) as view:
-            found = reading.explanation(view, obligation)
+        with queries.viewing(self._store, **options) as view:
+            found = queries.explanation(view, obligation)
         if found is None:
             raise KeyError(obligation)
         return found
@@ -150,7 +150,7 @@ class Ledger:
             )
 
         def rows() -> Iterator[R]:
-            with reading.viewing(self._store, as_of, known_at, restated) as view:
-                yield from (row for _, row in reading.run(report, view, Query(**filters)))
+            with queries.viewing(self._store, as_of, known_at, restated) as view:
+                yield from (row for _, row in queries.run(report, view, Query(**filters)))
 
         return rows()

@@ -9,19 +9,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.domain.codes import MARKET
-from clearbook.domain.fields import END
 from clearbook.domain.money import ZERO, exactly
+from clearbook.domain.records.fields import END
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.files.source import Source
 from clearbook.infrastructure.files.statements import Figures, Subject, sides, stated
-from clearbook.outcome import MOST_ERRORS, Problem, Refused
-from clearbook.projections.report import Query
+from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.reports.positions import POSITIONS
 from clearbook.projections.reports.trades import TRADES
 from clearbook.projections.view import View
+from clearbook.receipt import MOST_ERRORS, Problem, Refused
 
 # A trade made on the eve of the longest holiday belongs to a trading day at most this much later.
 _LONGEST_BREAK = dt.timedelta(days=14)
@@ -48,7 +48,7 @@ class Reconciliation:
     def __init__(self, view: View, reports: Sequence[Source], account: str | None, code: str | None) -> None:
         self._view = view
         self._account = account and account.strip()
-        self._code = code and reading.read_code(view, code)
+        self._code = code and queries.read_code(view, code)
         self._theirs: dict[Subject, Figures] = {}
         # The days that the reports cover, by what they tell of them.
         self._days: dict[str, set[dt.date | None]] = defaultdict(set)
@@ -113,7 +113,7 @@ class Reconciliation:
 
     def _ours(self) -> Iterator[tuple[Subject, Figures]]:
         for day in self._days["position"]:
-            for _, held in reading.run(POSITIONS, self._view.on(day or END), self._query()):
+            for _, held in queries.run(POSITIONS, self._view.on(day or END), self._query()):
                 figures = {"position": held.quantity, "price": held.price, "value": held.value}
                 yield Subject(day, held.code, held.account, "position"), figures
         yield from self._our_margin()
@@ -123,7 +123,7 @@ class Reconciliation:
         by_day, by_session = self._days["margin"], self._days["session"]
         sums: dict[Subject, Decimal] = defaultdict(lambda: ZERO)
         for first, last in _span(by_day | by_session):
-            for _, paid in reading.run(MARGIN, self._view.on(last), self._query(first)):
+            for _, paid in queries.run(MARGIN, self._view.on(last), self._query(first)):
                 for days, session in ((by_day, ""), (by_session, paid.session)):
                     if paid.date in days:
                         with exactly():
@@ -134,7 +134,7 @@ class Reconciliation:
         made, cleared = self._days["trade"], self._days["trading_day"]
         for first, last in _span(made | cleared):
             view = self._view.on(min(END, last + _LONGEST_BREAK) if made else last)
-            for _, trade in reading.run(TRADES, view, self._query(first)):
+            for _, trade in queries.run(TRADES, view, self._query(first)):
                 covered = trade.trading_day in cleared or trade.time.date() in made
                 for subject, figures in sides(trade):
                     if subject in self._theirs or (covered and self._wanted(subject)):

@@ -1,6 +1,6 @@
 """The record models that `Ledger.ingest` takes."""
 
-from clearbook.domain.records import (
+from clearbook.domain.records.models import (
     Amendment,
     Calendar,
     Cancel,

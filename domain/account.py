@@ -5,10 +5,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from clearbook.domain.event import Given, Input
+from clearbook.domain.aggregate import Given, Input
 from clearbook.domain.money import ZERO, times
-from clearbook.domain.records import Charge, Collateral
-from clearbook.domain.reference import Reference
+from clearbook.domain.records.models import Charge, Collateral
+from clearbook.domain.reference.aggregate import Reference
 
 
 class AccountEvent(Input, frozen=True):

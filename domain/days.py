@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
-from clearbook.domain.records import Market, Schedule
+from clearbook.domain.records.models import Market, Schedule
 from clearbook.domain.refusal import Refusal
 
 DAY = timedelta(days=1)

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal
 
 from msgspec import Struct
 
+from clearbook.domain.aggregate import Entry, Event
 from clearbook.domain.days import EARLY_TRADES, LATE_TRADES, slot
-from clearbook.domain.event import Entry, Event
 from clearbook.domain.money import ZERO
 
 # What an event does to the books: on a day, of a kind, for so many contracts, so much money, at a rate.

@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from clearbook.domain.aggregate import Entry, Event, Given, Input
 from clearbook.domain.codes import Side
 from clearbook.domain.days import CORRECTIONS, SESSION_PLACES, slot
-from clearbook.domain.event import Entry, Event, Given, Input
-from clearbook.domain.records import Correctable, Listing, Resolution, Rounding
+from clearbook.domain.records.models import Correctable, Listing, Resolution, Rounding
 
 Status = Literal["trading", "delivering", "settled"]
 

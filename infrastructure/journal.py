@@ -5,17 +5,17 @@ from datetime import date, datetime
 from itertools import islice
 from operator import itemgetter
 
-from clearbook.domain.book import Book
-from clearbook.domain.event import Entry, Event, Stream
-from clearbook.domain.events import LEDGER, File, Ingested, encode
-from clearbook.domain.fields import BEGINNING
+from clearbook.domain.aggregate import Entry, Event, Stream
+from clearbook.domain.catalogue import LEDGER, File, Ingested, encode
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.records.fields import BEGINNING
 from clearbook.infrastructure.stores.base import Connection
 from clearbook.infrastructure.tree import Tiles, leaf_hashes
 from clearbook.projections import log
-from clearbook.projections.past import StoredArchive, open_rows
-from clearbook.projections.projection import Projection
+from clearbook.projections.loading import StoredArchive, open_rows
 from clearbook.projections.sql import Row, Table, batches
 from clearbook.projections.tables import OPEN, SPANS
+from clearbook.projections.writing.projector import Projection
 
 # Few enough events to stay in the processor's cache from encoding to projection.
 _CHUNK = 512

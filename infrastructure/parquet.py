@@ -11,7 +11,7 @@ from typing import Any, get_args
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from clearbook.domain.fields import MOST_PLACES
+from clearbook.domain.records.fields import MOST_PLACES
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.projections.sql import batches
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import groupby
 
-from clearbook.domain.events import decode
+from clearbook.domain.catalogue import decode
 from clearbook.domain.money import exactly
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure import schema
@@ -12,10 +12,10 @@ from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.tree import TREE, Tiles, leaf_hashes
 from clearbook.projections import log
-from clearbook.projections.past import open_rows
-from clearbook.projections.projection import Projection
+from clearbook.projections.loading import open_rows
 from clearbook.projections.sql import batches
 from clearbook.projections.tables import OPEN, TABLES
+from clearbook.projections.writing.projector import Projection
 
 
 def rebuild(store: Store, progress: Progress) -> int:

@@ -16,7 +16,7 @@ from eventsourcing.persistence import (
     StoredEvent,
 )
 
-from clearbook.domain.events import decode
+from clearbook.domain.catalogue import decode
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.projections import log
 from clearbook.projections.sql import Reader

@@ -6,15 +6,15 @@ from datetime import datetime
 
 import msgspec
 
-from clearbook.domain import built_in
-from clearbook.domain.events import FORMAT, LEDGER, Founded
-from clearbook.domain.fields import BEGINNING
+from clearbook.domain.catalogue import FORMAT, LEDGER, Founded
+from clearbook.domain.records.fields import BEGINNING
+from clearbook.domain.reference import built_in
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.journal import Journal
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.tree import TREE
+from clearbook.projections.loading import load_reference
 from clearbook.projections.log import LOG
-from clearbook.projections.past import load_reference
 from clearbook.projections.tables import TABLES
 
 DAMAGE = (

@@ -8,8 +8,8 @@ from typing import IO
 
 import msgspec
 
-from clearbook.domain.events import spell_date
-from clearbook.domain.trading import Deal
+from clearbook.domain.catalogue import spell_date
+from clearbook.domain.clearing.trading import Deal
 from clearbook.infrastructure.stores.base import StorageError
 
 # A code as it was written, and the earliest day on which the trades can fall.

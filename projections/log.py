@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from clearbook.domain.event import Event
-from clearbook.domain.events import LEDGER, decode
+from clearbook.domain.aggregate import Event
+from clearbook.domain.catalogue import LEDGER, decode
 from clearbook.projections.sql import Reader, Row, Table, batches, marks
 
 # The table of the `eventsourcing` recorder, plus the time. Positions are given out under the write lock, from 1.

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from clearbook.domain.fields import END
+from clearbook.domain.records.fields import END
 from clearbook.projections.view import View, Where
 
 

@@ -10,13 +10,13 @@ from itertools import groupby
 import msgspec
 
 from clearbook.domain.days import CLOSE, slot
-from clearbook.domain.fields import END
-from clearbook.domain.parsing import parse
-from clearbook.domain.records import Listing, Resolution
-from clearbook.domain.reference import Reference
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Listing, Resolution
+from clearbook.domain.records.parsing import parse
+from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.terms import Terms, terms_on
 from clearbook.domain.series import SessionCleared
-from clearbook.domain.terms import Terms, terms_on
-from clearbook.projections.past import load_reference
+from clearbook.projections.loading import load_reference
 from clearbook.projections.sql import Reader, marks
 from clearbook.projections.standings import LATEST, LATEST_CONTRACTS, Totals, read_totals
 from clearbook.projections.tables import AS_BOOKED, RESTATED

@@ -10,8 +10,8 @@ from typing import get_args
 
 import pytest
 
-from clearbook.domain.parsing import field_names
-from clearbook.domain.records import RECORDS
+from clearbook.domain.records.models import RECORDS
+from clearbook.domain.records.parsing import field_names
 from clearbook.domain.refusal import Code
 from tests.support.books import ROOT
 

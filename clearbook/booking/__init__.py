@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from clearbook.booking.accounts import book_accounts
-from clearbook.booking.desk import Desk
+from clearbook.booking.context import Desk
 from clearbook.booking.intake import Intake
 from clearbook.booking.reference import book_reference
 from clearbook.booking.series import book_series
@@ -17,7 +17,7 @@ from clearbook.infrastructure.files.source import Source
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Connection, Store
-from clearbook.outcome import Receipt
+from clearbook.receipt import Receipt
 
 
 class _RollBack(Exception):

@@ -2,10 +2,10 @@
 
 from functools import cache
 
-from clearbook.booking.desk import Desk
+from clearbook.booking.context import Desk
 from clearbook.domain.account import post
-from clearbook.domain.book import unlisted
-from clearbook.domain.records import Charge
+from clearbook.domain.clearing.book import unlisted
+from clearbook.domain.records.models import Charge
 
 
 def book_accounts(desk: Desk) -> None:

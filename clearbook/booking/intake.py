@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from clearbook.domain.event import Given
-from clearbook.domain.parsing import parse
-from clearbook.domain.records import RECORDS, Record, Trade
+from clearbook.domain.aggregate import Given
+from clearbook.domain.clearing.trading import Deal
+from clearbook.domain.records.models import RECORDS, Record, Trade
+from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.domain.trading import Deal
 from clearbook.infrastructure.files.source import Entry, Source
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.spool import Spool
-from clearbook.outcome import MOST_ERRORS
+from clearbook.receipt import MOST_ERRORS
 
 _PROGRESS_EVERY = 10_000
 

@@ -4,13 +4,13 @@ from collections import defaultdict
 from datetime import date
 from typing import Any
 
-from clearbook.booking.desk import Desk
-from clearbook.domain.adoption import adopt, calendar_news, publish
-from clearbook.domain.event import Given
-from clearbook.domain.hindsight import require_unchanged
-from clearbook.domain.records import Calendar
+from clearbook.booking.context import Desk
+from clearbook.domain.aggregate import Given
+from clearbook.domain.corrections.late_reference import require_unchanged
+from clearbook.domain.records.models import Calendar
+from clearbook.domain.reference.rules import adopt, calendar_news, publish
 from clearbook.domain.refusal import Refusal
-from clearbook.projections.past import series_codes
+from clearbook.projections.loading import series_codes
 
 Group = list[Given[Any]]
 

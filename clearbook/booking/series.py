@@ -3,23 +3,23 @@
 from collections import defaultdict
 from typing import Any
 
-from clearbook.booking.desk import Desk
+from clearbook.booking.context import Desk
 from clearbook.booking.trades import NewTrades
+from clearbook.domain.aggregate import Given
+from clearbook.domain.clearing.decide import decide
+from clearbook.domain.clearing.listing import require_ground, twin_codes
+from clearbook.domain.clearing.ordering import in_business_order
+from clearbook.domain.clearing.pricing import needs_rate
+from clearbook.domain.clearing.sessions import is_after_expiry
+from clearbook.domain.clearing.trading import Deal
 from clearbook.domain.codes import obligation_id
-from clearbook.domain.corrections import CorrectionsRefused, correct
-from clearbook.domain.decisions import decide
-from clearbook.domain.event import Given
-from clearbook.domain.listing import require_ground, twin_codes
-from clearbook.domain.naming import conflict, printed_code
-from clearbook.domain.ordering import in_business_order
-from clearbook.domain.pricing import needs_rate
-from clearbook.domain.records import Clearing, Correction, Default, Listing, Resolution
+from clearbook.domain.corrections.correct import CorrectionsRefused, correct
+from clearbook.domain.records.models import Clearing, Correction, Default, Listing, Resolution
+from clearbook.domain.reference.canonical import conflict, printed_code
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.sessions import is_after_expiry
-from clearbook.domain.trading import Deal
 from clearbook.infrastructure.spool import Pile
-from clearbook.outcome import Notice
-from clearbook.projections.past import recorded
+from clearbook.projections.loading import recorded
+from clearbook.receipt import Notice
 
 # What the refusal of a record of each type may bring on the records after it.
 _KNOCK_ON = {

@@ -11,17 +11,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from clearbook.booking.desk import Desk
-from clearbook.domain.archive import booked_deals
+from clearbook.booking.context import Desk
+from clearbook.domain.aggregate import Given
+from clearbook.domain.clearing.trading import Deal
 from clearbook.domain.codes import MARKET
+from clearbook.domain.corrections.history import booked_deals
 from clearbook.domain.days import day_of
-from clearbook.domain.event import Given
-from clearbook.domain.naming import conflict
-from clearbook.domain.records import Default, Trade
+from clearbook.domain.records.models import Default, Trade
+from clearbook.domain.reference.canonical import conflict
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.trading import Deal
 from clearbook.infrastructure.spool import Pile
-from clearbook.projections.past import recorded_from
+from clearbook.projections.loading import recorded_from
 
 
 class NewTrades:

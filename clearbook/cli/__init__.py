@@ -11,7 +11,7 @@ from clearbook.cli.common import INTERRUPTED, REFUSED, STORAGE, USAGE, fail
 from clearbook.infrastructure.audit import Discrepancy
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.projections.reports import REPORTS
-from clearbook.reading import BadQuery
+from clearbook.queries import BadQuery
 
 # Each command's module is imported only when it is asked for, so that a small report starts quickly.
 _COMMANDS = {

@@ -15,8 +15,8 @@ import msgspec
 from clearbook.cli.common import REFUSED, USAGE, fail, location, progress_bar, say, wait_option, with_store, write_out
 from clearbook.infrastructure import rebuilding, schema
 from clearbook.infrastructure.audit import Discrepancy, proofs, verification
+from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey, is_key_name
 from clearbook.infrastructure.audit.cluster import cluster
-from clearbook.infrastructure.audit.notes import Checkpoint, PrivateKey, PublicKey, is_key_name
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.stores.base import Store
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 import click
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.infrastructure import output
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
@@ -79,13 +79,13 @@ wait_option = click.option(
 def day_option(flag: str, name: str, help: str) -> Callable[[Command], Command]:
     what = flag.strip("-").replace("-", " ")
     return click.option(
-        flag, name, metavar="DATE", help=help, callback=lambda _, __, text: reading.read_day(text, what)
+        flag, name, metavar="DATE", help=help, callback=lambda _, __, text: queries.read_day(text, what)
     )
 
 
 def _known_at(text: str | None) -> int | datetime | None:
-    known_at = None if text is None else reading.read_known_at(text)
-    if isinstance(known_at, datetime) and reading.with_zone(known_at) > datetime.now(UTC):
+    known_at = None if text is None else queries.read_known_at(text)
+    if isinstance(known_at, datetime) and queries.with_zone(known_at) > datetime.now(UTC):
         say(f"warning: {text} has not come yet, so this answer can still change; a position's never does")
     return known_at
 

@@ -7,7 +7,7 @@ from datetime import date, datetime
 import click
 import msgspec
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.cli.common import REFUSED, fail, view_options, with_store, write_out
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.stores.base import Store
@@ -28,8 +28,8 @@ def explain(
     Example:
       clearbook explain BR-9.12:1:B
     """
-    with reading.viewing(store, as_of, known_at, restated) as view:
-        found = reading.explanation(view, obligation)
+    with queries.viewing(store, as_of, known_at, restated) as view:
+        found = queries.explanation(view, obligation)
     if found is None:
         fail(REFUSED, f"there is no obligation {obligation}; `clearbook obligations` lists them")
     if format == "json":

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.cli.common import REFUSED, fail, progress_bar, say, view_options, with_store
 from clearbook.infrastructure.stores.base import Store
 
@@ -25,6 +25,6 @@ def export(store: Store, folder: Path, as_of: date | None, known_at: int | datet
 
     if folder.exists() and any(folder.iterdir()):
         fail(REFUSED, f"{folder} is not empty, and two exports must not mix; empty it, or name another folder")
-    with reading.viewing(store, as_of, known_at, restated) as view, progress_bar() as progress:
+    with queries.viewing(store, as_of, known_at, restated) as view, progress_bar() as progress:
         counts = exporting.export(view, folder, progress)
     say(f"Wrote {counts['events']:,} events and {len(counts) - 1} reports to {folder}.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.cli.common import (
     REFUSED,
     Command,
@@ -19,10 +19,10 @@ from clearbook.cli.common import (
     with_store,
     write_rows,
 )
-from clearbook.domain.records import RECORDS
+from clearbook.domain.records.models import RECORDS
 from clearbook.infrastructure.files import ReadOptions, open_files, warnings_across
 from clearbook.infrastructure.stores.base import Store
-from clearbook.outcome import Refused
+from clearbook.receipt import Refused
 
 _TYPES = click.Choice(list(RECORDS), case_sensitive=False)
 _READING_OPTIONS = [
@@ -132,7 +132,7 @@ def reconcile(
 
     reports = open_files(files, options, reports=True)
     try:
-        with reading.viewing(store, as_of, known_at, restated) as view:
+        with queries.viewing(store, as_of, known_at, restated) as view:
             reconciliation = Reconciliation(view, reports, account, code)
             differences = reconciliation.differences()
     except Refused as refused:

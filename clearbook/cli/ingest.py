@@ -11,7 +11,7 @@ from clearbook.cli.common import REFUSED, progress_bar, say, wait_option, with_s
 from clearbook.cli.files import reading_options
 from clearbook.infrastructure.files import ReadOptions, open_files
 from clearbook.infrastructure.stores.base import Store
-from clearbook.outcome import Receipt, Refused
+from clearbook.receipt import Receipt, Refused
 
 _MOST_WARNINGS = 20
 

@@ -7,11 +7,11 @@ from typing import Any
 import click
 from msgspec.structs import astuple
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.cli.common import day_option, table_options, view_options, with_store, write_rows
 from clearbook.infrastructure.stores.base import Store
-from clearbook.projections.report import Query, Report
 from clearbook.projections.reports import REPORTS
+from clearbook.projections.reports.base import Query, Report
 
 _FILTERS = {
     "account": click.option("--account", metavar="ACCOUNT", help="Only this account."),
@@ -36,8 +36,8 @@ def _command(report: Report[Any]) -> click.Command:
         target: Path | None,
         **filters: Any,
     ) -> None:
-        with reading.viewing(store, as_of, known_at, restated) as view:
-            rows = reading.run(report, view, Query(**filters))
+        with queries.viewing(store, as_of, known_at, restated) as view:
+            rows = queries.run(report, view, Query(**filters))
             write_rows((astuple(row) for _, row in rows), report.columns, format, target)
 
     for name in reversed(report.filters):

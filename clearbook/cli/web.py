@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.cli.common import REFUSED, USAGE, fail, say, table_options, with_store, write_rows
-from clearbook.domain import fields
+from clearbook.domain.records import fields
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.stores.base import Store
 from clearbook.infrastructure.tokens import TokenRefused, Tokens
@@ -74,7 +74,7 @@ def _name(text: str, what: str) -> str:
 
 def _expiry(text: str, now: datetime) -> datetime:
     try:
-        time = reading.with_zone(datetime.fromisoformat(text)).astimezone(UTC)
+        time = queries.with_zone(datetime.fromisoformat(text)).astimezone(UTC)
     except (ValueError, OverflowError):
         fail(USAGE, f"--expires {quote(text)} is neither a date nor a time; write 2030-01-31 or 2030-01-31T18:00:00")
     if time <= now:
@@ -99,7 +99,7 @@ def create(store: Store, name: str, account: tuple[str, ...], expires: str | Non
     if len(accounts) > _MOST_ACCOUNTS:
         fail(USAGE, f"a token may name {_MOST_ACCOUNTS} accounts at most; share them among several")
     expires_at = None if expires is None else _expiry(expires, now)
-    with reading.viewing(store) as view:
+    with queries.viewing(store) as view:
         known = {each for each, _ in view.holdings(accounts)}
     try:
         click.echo(Tokens(store).create(name, accounts or None, expires_at, now))

@@ -8,17 +8,17 @@ from fastapi import APIRouter, Request
 from msgspec.structs import astuple
 from starlette.responses import JSONResponse, Response
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.infrastructure.output import json_row
 from clearbook.projections.explain import Explanation
-from clearbook.projections.report import Report
 from clearbook.projections.reports import REPORTS
-from clearbook.reading import BadQuery
+from clearbook.projections.reports.base import Report
+from clearbook.queries import BadQuery
 from clearbook.web import openapi, streams
 from clearbook.web.cursors import write_cursor
 from clearbook.web.errors import missing
 from clearbook.web.paging import MOST_ROWS, USUAL_ROWS, read_page
-from clearbook.web.question import PAST, Question, filters_of, read_number
+from clearbook.web.parameters import PAST, Question, filters_of, read_number
 
 router = APIRouter(prefix="/api/v1")
 
@@ -64,7 +64,7 @@ for _report in REPORTS.values():
 def explain(request: Request, obligation: str) -> Response:
     """An obligation's life: each amount with its formula, inputs, clause and source."""
     with Question(request, PAST).viewing() as view:
-        found = reading.explanation(view, obligation)
+        found = queries.explanation(view, obligation)
     if found is None:
         raise missing("obligation")
     return JSONResponse(msgspec.to_builtins(found))

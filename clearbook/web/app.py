@@ -9,10 +9,10 @@ from starlette.responses import Response
 
 from clearbook.infrastructure.stores.base import StorageError, Store
 from clearbook.infrastructure.tokens import Tokens
-from clearbook.reading import BadQuery
+from clearbook.queries import BadQuery
 from clearbook.web import api, openapi
+from clearbook.web.cache import Memory
 from clearbook.web.errors import refusal
-from clearbook.web.memory import Memory
 from clearbook.web.pages import PAGES
 from clearbook.web.streams import Streams
 

@@ -7,7 +7,7 @@ from math import ceil, floor
 from typing import Literal, NamedTuple
 
 from clearbook.domain.money import plain
-from clearbook.web.wording import shown
+from clearbook.web.labels import shown
 
 _MOST_STEPS = 5
 _MOST_DATES = 4

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from clearbook.projections.report import Key, Report
+from clearbook.projections.reports.base import Key, Report
 from clearbook.projections.reports.exceptions import EXCEPTIONS
-from clearbook.reading import BadQuery
+from clearbook.queries import BadQuery
 
 _LONGEST = 4000
 _LARGEST_NUMBER = 2**62

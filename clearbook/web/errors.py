@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from clearbook.infrastructure.stores.base import StorageError
-from clearbook.reading import BadQuery
+from clearbook.queries import BadQuery
 from clearbook.web.rendering import render
 
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "5"}}

@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 
 from clearbook.projections.explain import Explanation
-from clearbook.projections.report import Report
 from clearbook.projections.reports import REPORTS
+from clearbook.projections.reports.base import Report
 from clearbook.web.paging import MOST_ROWS, USUAL_ROWS
 
 Schema = dict[str, Any]

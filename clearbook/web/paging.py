@@ -3,8 +3,8 @@
 from itertools import islice
 from typing import Generic, NamedTuple
 
-from clearbook import reading
-from clearbook.projections.report import Query, R, Report
+from clearbook import queries
+from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.view import View
 from clearbook.web.cursors import Cursor
 
@@ -18,6 +18,6 @@ class Page(NamedTuple, Generic[R]):
 
 
 def read_page(report: Report[R], view: View, query: Query, limit: int) -> Page[R]:
-    found = list(islice(reading.run(report, view, query, at_once=limit + 1), limit + 1))
+    found = list(islice(queries.run(report, view, query, at_once=limit + 1), limit + 1))
     following = Cursor(view.known_at, found[limit - 1][0]) if len(found) > limit else None
     return Page([row for _, row in found[:limit]], following)

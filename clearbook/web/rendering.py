@@ -9,9 +9,9 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
 from clearbook.projections.reports import REPORTS
-from clearbook.web import wording
+from clearbook.web import labels
 from clearbook.web.cells import table_rows
-from clearbook.web.question import PAST
+from clearbook.web.parameters import PAST
 
 _FIRST = ("charges", "exceptions", "balances", "positions", "series")
 _MENU = [*_FIRST, *(name for name in REPORTS if name not in _FIRST)]
@@ -24,9 +24,9 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.filters |= {"shown": wording.shown, "words": wording.words, "sentence": wording.sentence}
+_templates.filters |= {"shown": labels.shown, "words": labels.words, "sentence": labels.sentence}
 _templates.filters["table_rows"] = table_rows
-_templates.globals["menu"] = [(f"/{name}", wording.title(name)) for name in _MENU]
+_templates.globals["menu"] = [(f"/{name}", labels.title(name)) for name in _MENU]
 for _name in _templates.list_templates():  # Compiled now, and not while the first reader waits.
     _templates.get_template(_name)
 

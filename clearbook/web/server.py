@@ -9,9 +9,9 @@ import uvicorn
 from clearbook.infrastructure.stores.base import Store
 from clearbook.web.access_log import AccessLog
 from clearbook.web.app import create_app
-from clearbook.web.gate import Gate
+from clearbook.web.middleware import Gate
+from clearbook.web.request_queue import Turns
 from clearbook.web.streams import Streams
-from clearbook.web.turns import Turns
 
 _GRACE_SECONDS = 3
 

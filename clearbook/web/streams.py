@@ -18,13 +18,13 @@ from starlette.types import Receive, Scope, Send
 from clearbook import feed
 from clearbook.infrastructure.output import csv_chunks
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
-from clearbook.projections.report import Report
+from clearbook.projections.reports.base import Report
 from clearbook.projections.scope import visible
-from clearbook.reading import BadQuery
+from clearbook.queries import BadQuery
 from clearbook.web.cursors import Cursor
-from clearbook.web.gate import admit
+from clearbook.web.middleware import admit
 from clearbook.web.paging import Page, read_page
-from clearbook.web.question import Question
+from clearbook.web.parameters import Question
 
 T = TypeVar("T")
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import msgspec
 
-from clearbook.domain.events import encode
+from clearbook.domain.catalogue import encode
 from clearbook.infrastructure import merkle
 from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.audit.notes import Checkpoint, PrivateKey, PublicKey, from_base64, to_base64
+from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey, from_base64, to_base64
 from clearbook.infrastructure.tree import leaf_hashes, subtrees, timestamp
 from clearbook.projections import log
 from clearbook.projections.sql import Reader

@@ -6,23 +6,23 @@ from itertools import chain
 from typing import cast
 
 from clearbook.domain.account import AccountEvent, post
-from clearbook.domain.adoption import adopt, publish
-from clearbook.domain.book import Book, OpenObligations
-from clearbook.domain.corrections import correct
-from clearbook.domain.decisions import decide
-from clearbook.domain.event import Entry, Event, Input, Stream
-from clearbook.domain.events import LEDGER, Founded, Ingested, decode, encode
+from clearbook.domain.aggregate import Entry, Event, Input, Stream
+from clearbook.domain.catalogue import LEDGER, Founded, Ingested, decode, encode
+from clearbook.domain.clearing.book import Book, OpenObligations
+from clearbook.domain.clearing.decide import decide
+from clearbook.domain.clearing.trading import Deal
+from clearbook.domain.corrections.correct import correct
 from clearbook.domain.obligation import Concluded
-from clearbook.domain.reference import REFERENCE, IndexPublished, RatePublished, Reference
+from clearbook.domain.reference.aggregate import REFERENCE, IndexPublished, RatePublished, Reference
+from clearbook.domain.reference.rules import adopt, publish
 from clearbook.domain.series import CorrectionRecorded, Series, SeriesInput
-from clearbook.domain.trading import Deal
 from clearbook.infrastructure.audit import Discrepancy
 from clearbook.infrastructure.audit.rows import ExpectedRows, compare_open
 from clearbook.infrastructure.schema import DAMAGE
 from clearbook.projections import log
-from clearbook.projections.past import StoredArchive, StoredQuotes
-from clearbook.projections.projection import Projection
+from clearbook.projections.loading import StoredArchive, StoredQuotes
 from clearbook.projections.sql import Reader, Row
+from clearbook.projections.writing.projector import Projection
 
 _CHUNK = 4096
 # Given the log's next row, and its event: the events that must stand there.

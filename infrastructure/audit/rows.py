@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from clearbook.domain.obligation import Obligation
 from clearbook.infrastructure.audit import Discrepancy
-from clearbook.projections.past import open_rows
+from clearbook.projections.loading import open_rows
 from clearbook.projections.sql import Reader, Row, Table
 from clearbook.projections.tables import GROWING, OPEN, SPANS
 

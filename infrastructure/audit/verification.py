@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
-from clearbook.domain.events import FORMAT, Ingested
+from clearbook.domain.catalogue import FORMAT, Ingested
 from clearbook.domain.money import exactly
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.audit import Discrepancy
+from clearbook.infrastructure.audit.checkpoints import Checkpoint
 from clearbook.infrastructure.audit.hashes import check_range, check_tree, ranges
-from clearbook.infrastructure.audit.notes import Checkpoint
 from clearbook.infrastructure.audit.proofs import require_within
 from clearbook.infrastructure.audit.replay import check_series
 from clearbook.infrastructure.audit.rows import check_coverage

@@ -19,7 +19,7 @@ class OwnSqlite(OwnDatabase):
         self._name = path
         self._lent = False
         try:
-            self._connection = sqlite3.connect(Path(path).absolute(), _WAIT, isolation_level=None)
+            self._connection = sqlite3.connect(Path(path).absolute(), timeout=_WAIT, isolation_level=None)
         except sqlite3.Error as error:
             raise self._explained(error) from error
         self._connection.set_authorizer(self._authorize)

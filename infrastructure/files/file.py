@@ -3,21 +3,21 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from clearbook.domain.records import RECORDS
+from clearbook.domain.records.models import RECORDS
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files import content, json_tables
-from clearbook.infrastructure.files.delimited import delimited
 from clearbook.infrastructure.files.fault import Fault
-from clearbook.infrastructure.files.grid import Grid
-from clearbook.infrastructure.files.header import Header, Recogniser
-from clearbook.infrastructure.files.json_values import json_values
-from clearbook.infrastructure.files.layout import Layout
+from clearbook.infrastructure.files.formats import content, json_tables
+from clearbook.infrastructure.files.formats.delimited import delimited
+from clearbook.infrastructure.files.formats.grid import Grid
+from clearbook.infrastructure.files.formats.json_values import json_values
+from clearbook.infrastructure.files.formats.sheets import chosen_sheets
+from clearbook.infrastructure.files.formats.text import Text, decoded
 from clearbook.infrastructure.files.layouts import FOR_INGEST
+from clearbook.infrastructure.files.layouts.layout import Layout
 from clearbook.infrastructure.files.options import ReadOptions
-from clearbook.infrastructure.files.sheets import chosen_sheets
 from clearbook.infrastructure.files.source import Entry
-from clearbook.infrastructure.files.table import Table
-from clearbook.infrastructure.files.text import Text, decoded
+from clearbook.infrastructure.files.tables.header import Header, Recogniser
+from clearbook.infrastructure.files.tables.table import Table
 
 _MARKUP = r"<\?xml|<!doctype|<html|<table"
 # A comment above the first record is then refused as bad JSON, not as a table with no header.
@@ -62,7 +62,7 @@ class File:
             yield 0, Refusal("unreadable", f"it cannot be read ({error.strerror or error}); mend that and try again")
 
     def _workbook(self, path: Path) -> Iterator[Entry]:
-        from clearbook.infrastructure.files.workbook import sheets  # openpyxl is slow to import
+        from clearbook.infrastructure.files.formats.workbook import sheets  # openpyxl is slow to import
 
         with sheets(path) as found:
             self.sheets = [sheet.title.casefold() for sheet in found]

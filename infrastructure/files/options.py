@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from clearbook.infrastructure.files.dates import DateFormat
+from clearbook.infrastructure.files.values.dates import DateFormat
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
-from clearbook.domain.records import Record
+from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import Refusal
 
 # A line number, and what stands there: a record, its fields (with `type`), or why the line cannot be read.

@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from clearbook.domain import fields as f
 from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO, exactly
-from clearbook.domain.parsing import parse
-from clearbook.domain.records import Trade
+from clearbook.domain.records import fields as f
+from clearbook.domain.records.models import Trade
+from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
 
 Item = Literal["position", "margin", "trade"]

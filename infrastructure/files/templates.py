@@ -2,8 +2,8 @@
 
 import json
 
-from clearbook.domain.parsing import field_names
-from clearbook.domain.records import RECORDS
+from clearbook.domain.records.models import RECORDS
+from clearbook.domain.records.parsing import field_names
 from clearbook.infrastructure.output import csv_chunks
 
 _EXAMPLES = {

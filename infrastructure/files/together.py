@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.file import File
-from clearbook.infrastructure.files.matching import same_heading
-from clearbook.infrastructure.files.pages import partial_files
+from clearbook.infrastructure.files.formats.pages import partial_files
 from clearbook.infrastructure.files.source import Source
+from clearbook.infrastructure.files.tables.matching import same_heading
 
 
 def warnings(sources: Iterable[Source]) -> list[tuple[str, str]]:

@@ -194,7 +194,7 @@ class SqliteStore(Store):
 
     def _connect(self, options: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?{options}"
-        return sqlite3.connect(uri, _READER_WAIT, uri=True, isolation_level=None, check_same_thread=False)
+        return sqlite3.connect(uri, timeout=_READER_WAIT, uri=True, isolation_level=None, check_same_thread=False)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

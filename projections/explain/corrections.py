@@ -6,8 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import cast
 
-from clearbook.domain.adjustments import base_shift
-from clearbook.domain.margin import Marking
+from clearbook.domain.clearing.margin import Marking
+from clearbook.domain.clearing.term_changes import base_shift
 from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Corrected, Difference, MarginSettled, Obligation
 from clearbook.domain.series import Series, SessionCleared
 from clearbook.projections.explain.formulas import contracts, margin_formula, number

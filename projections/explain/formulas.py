@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from clearbook.domain.margin import Basis
+from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.money import plain, rounded, times
 from clearbook.domain.obligation import MarginSettled
 from clearbook.domain.series import SessionCleared

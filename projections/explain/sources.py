@@ -3,10 +3,10 @@
 from bisect import bisect_left
 from typing import Any, cast
 
-from clearbook.domain.event import Event, Input
-from clearbook.domain.events import Ingested
+from clearbook.domain.aggregate import Event, Input
+from clearbook.domain.catalogue import Ingested
 from clearbook.domain.obligation import Concluded
-from clearbook.domain.reference import REFERENCE
+from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.domain.series import CorrectionRecorded, Restated, Series, SeriesInput, SessionCleared
 from clearbook.projections import log
 from clearbook.projections.view import View

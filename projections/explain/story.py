@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from clearbook.domain import obligation as events
-from clearbook.domain.charges import DELIVERY_CHARGES
+from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
 from clearbook.domain.money import ZERO, rounded, times

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from clearbook.projections.report import Report
 from clearbook.projections.reports.balances import BALANCES
+from clearbook.projections.reports.base import Report
 from clearbook.projections.reports.charges import CHARGES
 from clearbook.projections.reports.deliveries import DELIVERIES
 from clearbook.projections.reports.exceptions import EXCEPTIONS

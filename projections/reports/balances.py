@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from clearbook.domain.account import required_margin, shortfall
 from clearbook.domain.money import ZERO
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.standings import NOTHING
 from clearbook.projections.view import View
 

@@ -5,9 +5,9 @@ from itertools import groupby
 
 from msgspec import Struct
 
-from clearbook.domain.charges import CHARGE_KINDS, DELIVERY_CHARGES
+from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS, DELIVERY_CHARGES
 from clearbook.domain.money import ZERO
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View, Where
 
 

@@ -5,7 +5,7 @@ from itertools import groupby
 import msgspec
 
 from clearbook.domain.series import DeliveryFinished
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View, Where
 
 

@@ -5,12 +5,12 @@ from itertools import groupby
 
 from msgspec import Struct
 
+from clearbook.domain.clearing.trading import outside_limit, price_band
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import START, day_of, place_of, slot
-from clearbook.domain.trading import outside_limit, price_band
-from clearbook.projections.lives import lives
-from clearbook.projections.report import Key, Keyed, Query, Report
 from clearbook.projections.reports.balances import balances
+from clearbook.projections.reports.base import Key, Keyed, Query, Report
+from clearbook.projections.reports.obligation_totals import lives
 from clearbook.projections.reports.trades import speaks_for_trade
 from clearbook.projections.sql import batches
 from clearbook.projections.view import SeriesState, View, Where

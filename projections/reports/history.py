@@ -5,11 +5,11 @@ from typing import Any
 
 import msgspec
 
-from clearbook.domain.fields import END
-from clearbook.domain.reference import REFERENCE
+from clearbook.domain.records.fields import END
+from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.projections import log, spans
 from clearbook.projections.log import Stored
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.scope import censored, may_see
 from clearbook.projections.view import View, Where
 

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from clearbook.domain.days import CORRECTIONS, SESSION_PLACES, START, day_of, place_of, slot
 from clearbook.domain.money import ZERO
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View, Where
 
 _SESSIONS = {place: name for name, place in SESSION_PLACES.items()} | {CORRECTIONS: "correction"}

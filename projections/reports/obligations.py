@@ -6,8 +6,8 @@ from msgspec import Struct
 from clearbook.domain.codes import side_of
 from clearbook.domain.days import day_of
 from clearbook.domain.obligation import ENDINGS
-from clearbook.projections.lives import selected
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
+from clearbook.projections.reports.obligation_totals import selected
 from clearbook.projections.view import View
 
 

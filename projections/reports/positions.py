@@ -3,11 +3,11 @@ from functools import cache
 
 from msgspec import Struct
 
-from clearbook.domain.contract import ROUBLES
-from clearbook.domain.margin import Basis
+from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.money import times
-from clearbook.projections.past import series_codes
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.domain.reference.contract import ROUBLES
+from clearbook.projections.loading import series_codes
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View
 
 

@@ -3,8 +3,8 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from clearbook.projections.past import series_codes
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.loading import series_codes
+from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View
 
 

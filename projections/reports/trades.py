@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
-from clearbook.projections.lives import Life, selected
-from clearbook.projections.report import Keyed, Query, Report
+from clearbook.projections.reports.base import Keyed, Query, Report
+from clearbook.projections.reports.obligation_totals import Life, selected
 from clearbook.projections.view import View
 
 

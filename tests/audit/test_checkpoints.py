@@ -8,7 +8,7 @@ from hashlib import sha256
 import pytest
 
 from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.audit.notes import PublicKey
+from clearbook.infrastructure.audit.checkpoints import PublicKey
 from clearbook.infrastructure.audit.proofs import check_proof
 from tests.operations.processes import invoke, output
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, evening, record

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from clearbook.infrastructure import merkle
 from clearbook.infrastructure.audit import Discrepancy
+from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey
 from clearbook.infrastructure.audit.hashes import check_tree
-from clearbook.infrastructure.audit.notes import Checkpoint, PrivateKey, PublicKey
 from clearbook.infrastructure.audit.proofs import check_proof
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.tree import TREE, Tiles, subtrees

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import openpyxl
 
-from clearbook.domain.parsing import parse
+from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.files import ReadOptions, open_files, warnings_across
 

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from clearbook.cli import cli
-from clearbook.domain.records import RECORDS
+from clearbook.domain.records.models import RECORDS
 from tests.files.support import read
 
 BOOK = {

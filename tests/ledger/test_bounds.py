@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearbook.domain import codes
-from clearbook.domain.parsing import field_names, parse
-from clearbook.domain.records import RECORDS
+from clearbook.domain.records.models import RECORDS
+from clearbook.domain.records.parsing import field_names, parse
 from clearbook.domain.refusal import Refusal
 from tests.support.books import cancel, correction, default, ready, record, resolution, trade
 from tests.support.markets import market

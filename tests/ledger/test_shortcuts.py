@@ -5,8 +5,8 @@ from itertools import pairwise, product
 
 import pytest
 
-from clearbook.projections import lives, log
-from clearbook.projections.reports import history
+from clearbook.projections import log
+from clearbook.projections.reports import history, obligation_totals
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, correction, evening, listing, shown, trade
 
 DAYS = [date(2012, 9, day) for day in (7, 11, 13, 14, 17, 18, 19)]
@@ -47,7 +47,7 @@ def test_an_accounts_history_is_its_part_of_the_whole(ledger, ends, monkeypatch,
 
 @pytest.mark.parametrize("first_read", range(1, 9))
 def test_a_trade_worded_many_times_is_shown_once_wherever_the_first_read_ends(ledger, monkeypatch, first_read):
-    monkeypatch.setattr(lives, "_FIRST_WORDINGS", first_read)
+    monkeypatch.setattr(obligation_totals, "_FIRST_WORDINGS", first_read)
     code = "ROSN-6.13"
     ledger.ingest([listing(code), *(trade(n, "2013-06-03", code, "A", "B", 1, 100) for n in (1, 2))])
     ledger.ingest([evening("2013-06-03", code, 100)])

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from clearbook import Ledger
-from clearbook.domain.events import FORMAT
+from clearbook.domain.catalogue import FORMAT
 from clearbook.projections.reports import REPORTS
 from tests.operations.processes import output
 from tests.support.books import (

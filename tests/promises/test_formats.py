@@ -8,7 +8,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from clearbook.domain.events import EVENTS, FORMAT
+from clearbook.domain.catalogue import EVENTS, FORMAT
 from clearbook.infrastructure.stores import is_postgres
 from tests.operations.processes import output
 from tests.support.books import correction, evening, shown

@@ -2,7 +2,7 @@
 
 from unittest.mock import patch
 
-from clearbook.domain import margin, sessions
+from clearbook.domain.clearing import margin, sessions
 from clearbook.domain.days import DAY, Days
 from clearbook.domain.obligation import Compensated
 from clearbook.infrastructure.journal import Journal

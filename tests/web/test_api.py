@@ -4,7 +4,7 @@ import jsonschema
 
 from clearbook.projections.reports import REPORTS
 from clearbook.web import api, streams
-from clearbook.web.question import PAST, filters_of
+from clearbook.web.parameters import PAST, filters_of
 from tests.web.site import all_rows, collateral, run
 
 VIEWS = [

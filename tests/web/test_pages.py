@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import pytest
 
-from clearbook.web import visit
+from clearbook.web import page_context
 from clearbook.web.charts import chart
 from clearbook.web.pages import charges
 from tests.web.site import all_rows, collateral
@@ -68,7 +68,7 @@ def test_a_page_shows_each_ingest_at_once_and_its_permanent_link_never_does(site
 
 
 def test_next_page_leads_through_every_row_and_keeps_the_view(reader, monkeypatch):
-    monkeypatch.setattr(visit, "ROWS_IN_A_LIST", 2)
+    monkeypatch.setattr(page_context, "ROWS_IN_A_LIST", 2)
     target, ids = "/obligations?account=ALFA&as_of=2012-09-10", []
     while target:
         page = reader.get(target)
@@ -79,7 +79,7 @@ def test_next_page_leads_through_every_row_and_keeps_the_view(reader, monkeypatc
 
 
 def test_totals_cover_every_page_or_are_not_shown(reader, monkeypatch):
-    monkeypatch.setattr(visit, "ROWS_IN_A_LIST", 1)
+    monkeypatch.setattr(page_context, "ROWS_IN_A_LIST", 1)
     assert "−960.00" in reader.get("/charges?kind=late_forfeit").text
     monkeypatch.setattr(charges, "_MOST_SUMMED", 2)
     assert "Narrow the filters" in reader.get("/charges?kind=late_compensation").text

@@ -7,7 +7,7 @@ import re
 from clearbook import Ledger
 from clearbook.projections.reports import REPORTS, history
 from clearbook.web import api
-from clearbook.web.gate import PUBLIC
+from clearbook.web.middleware import PUBLIC
 from clearbook.web.pages import PAGES
 from tests.web.site import ACCOUNTS, all_rows, collateral, events_until
 

@@ -5,7 +5,7 @@ import psycopg
 import pytest
 
 from clearbook.web import api
-from clearbook.web.gate import PUBLIC
+from clearbook.web.middleware import PUBLIC
 from clearbook.web.pages import PAGES
 from tests.web.site import Site, book_examples, run
 

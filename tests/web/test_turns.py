@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from clearbook.web import turns
+from clearbook.web import request_queue
 from clearbook.web.pages import overview
 from tests.web.site import collateral, events_until, run
 
@@ -44,7 +44,7 @@ def test_behind_a_slow_page_the_books_and_the_tokens_are_as_they_stand(site, reg
 
 @on_sqlite
 def test_neither_an_open_feed_nor_a_refusal_keeps_its_turn(site, regulator, monkeypatch):
-    monkeypatch.setattr(turns, "_LONGEST_TURN", 3600)
+    monkeypatch.setattr(request_queue, "_LONGEST_TURN", 3600)
     with regulator.stream("GET", "/api/v1/feed") as response:
         events_until(lines := response.iter_lines(), 1)
         statuses = [site.client().get("/"), *map(regulator.get, ("/nowhere", "/?as_of=x", "/"))]

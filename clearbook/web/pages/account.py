@@ -7,11 +7,11 @@ from decimal import Decimal
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.domain.money import ZERO
-from clearbook.projections import finding
-from clearbook.projections.report import Query
+from clearbook.projections import search
 from clearbook.projections.reports.balances import BALANCES, BalanceRow
+from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.charges import CHARGES
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.reports.obligations import OBLIGATIONS
@@ -19,8 +19,8 @@ from clearbook.projections.reports.positions import POSITIONS
 from clearbook.projections.view import View
 from clearbook.web.charts import Chart, chart
 from clearbook.web.errors import missing
+from clearbook.web.page_context import visiting
 from clearbook.web.pages.overview import recent_charges
-from clearbook.web.visit import visiting
 
 router = APIRouter()
 
@@ -50,9 +50,9 @@ def account(request: Request, account: str) -> Response:
 
 
 def _charts(view: View, balance: BalanceRow) -> list[Chart]:
-    days = finding.margin_days(view, balance.account, _DAYS_CHARTED)
+    days = search.margin_days(view, balance.account, _DAYS_CHARTED)
     daily: dict[date, Decimal] = defaultdict(lambda: ZERO)
-    for _, row in reading.run(MARGIN, view, Query(account=balance.account, since=min(days, default=None))):
+    for _, row in queries.run(MARGIN, view, Query(account=balance.account, since=min(days, default=None))):
         daily[row.date] += row.amount
     # Counted back from the balance, so that the days before the chart are in the total too.
     running, total = {}, balance.margin

@@ -6,18 +6,18 @@ from decimal import Decimal
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook.domain.charges import CHARGE_KINDS
+from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS
 from clearbook.domain.money import ZERO
-from clearbook.projections import finding
-from clearbook.projections.grounds import GROUNDS
+from clearbook.projections import search
+from clearbook.projections.reports.charge_details import GROUNDS
 from clearbook.projections.reports.charges import CHARGES
-from clearbook.reading import BadQuery
+from clearbook.queries import BadQuery
 from clearbook.web.errors import missing
+from clearbook.web.labels import words
+from clearbook.web.page_context import ROWS_IN_A_LIST, Visit, visiting
 from clearbook.web.pages.lists import list_page
 from clearbook.web.paging import read_page
-from clearbook.web.sheets import sheet
-from clearbook.web.visit import ROWS_IN_A_LIST, Visit, visiting
-from clearbook.web.wording import words
+from clearbook.web.tables import sheet
 
 router = APIRouter()
 
@@ -36,7 +36,7 @@ _RULES = {
 def charges(request: Request) -> Response:
     with visiting(request, paged=CHARGES) as visit:
         totals = visit.recall(
-            ("totals", visit.question.query()), lambda: _totals(visit), finding.last_charge(visit.view)
+            ("totals", visit.question.query()), lambda: _totals(visit), search.last_charge(visit.view)
         )
         return list_page(visit, CHARGES, "charges.html", totals=totals, most_summed=_MOST_SUMMED)
 

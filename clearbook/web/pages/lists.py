@@ -6,19 +6,19 @@ from typing import Any
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook.projections.grounds import GROUNDS
-from clearbook.projections.report import Report
 from clearbook.projections.reports import REPORTS
+from clearbook.projections.reports.base import Report
+from clearbook.projections.reports.charge_details import GROUNDS
 from clearbook.projections.reports.charges import CHARGES
-from clearbook.web import streams, wording
-from clearbook.web.question import PAST, Question, filters_of
-from clearbook.web.visit import Visit, visiting
+from clearbook.web import labels, streams
+from clearbook.web.page_context import Visit, visiting
+from clearbook.web.parameters import PAST, Question, filters_of
 
 router = APIRouter()
 
 
 def list_page(visit: Visit, report: Report[Any], template: str = "list.html", **context: Any) -> Response:
-    title = wording.title(report.name)
+    title = labels.title(report.name)
     about = {"summary": report.summary, "filters": filters_of(report), "kinds": report.kinds}
     return visit.render(template, title=title, **about, **visit.listing(title, report), **context)
 

@@ -4,13 +4,13 @@ from fastapi import APIRouter, Request
 from msgspec.structs import astuple
 from starlette.responses import Response
 
-from clearbook import reading
+from clearbook import queries
 from clearbook.infrastructure.output import csv_chunks
 from clearbook.projections.explain import Explanation, Step
 from clearbook.web.errors import missing
+from clearbook.web.page_context import Visit, visiting
 from clearbook.web.rendering import obligation_path
 from clearbook.web.streams import attachment
-from clearbook.web.visit import Visit, visiting
 
 router = APIRouter()
 
@@ -31,6 +31,6 @@ def obligation(request: Request, id: str) -> Response:
 
 
 def _explained(visit: Visit, id: str) -> Explanation:
-    if (found := reading.explanation(visit.view, id)) is None:
+    if (found := queries.explanation(visit.view, id)) is None:
         raise missing("obligation")
     return found

@@ -8,14 +8,14 @@ from fastapi import APIRouter, Request
 from starlette.responses import Response
 
 from clearbook.domain.days import DAY
-from clearbook.projections import finding
-from clearbook.projections.report import Query, R, Report
+from clearbook.projections import search
+from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.reports.charges import CHARGES, ChargeRow
 from clearbook.projections.reports.exceptions import EXCEPTIONS, ExceptionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.view import View
+from clearbook.web.page_context import ROWS_IN_A_SECTION, visiting
 from clearbook.web.paging import read_page
-from clearbook.web.visit import ROWS_IN_A_SECTION, visiting
 
 router = APIRouter()
 
@@ -41,17 +41,17 @@ def overview(request: Request) -> Response:
 
 
 def _series(view: View) -> list[SeriesRow]:
-    codes = finding.liveliest_series(view, _MOST_SERIES)
+    codes = search.liveliest_series(view, _MOST_SERIES)
     rows = [row for code in codes for row in read_page(SERIES, view, Query(code=code), 1).rows]
     return sorted(rows, key=lambda row: (row.status == "settled", row.settlement_day, row.code))
 
 
 def recent_charges(view: View, query: Query) -> list[ChargeRow]:
-    return _latest(CHARGES, view, query, finding.charge_days(view, query.accounts(view), _RECENT_DAYS))
+    return _latest(CHARGES, view, query, search.charge_days(view, query.accounts(view), _RECENT_DAYS))
 
 
 def _exceptions(view: View) -> list[ExceptionRow]:
-    return _latest(EXCEPTIONS, view, Query(), finding.business_days(view, _RECENT_DAYS))
+    return _latest(EXCEPTIONS, view, Query(), search.business_days(view, _RECENT_DAYS))
 
 
 def _latest(report: Report[R], view: View, query: Query, days: Iterable[date]) -> list[R]:

@@ -5,12 +5,12 @@ from contextlib import suppress
 from fastapi import APIRouter, Request
 from starlette.responses import RedirectResponse, Response
 
-from clearbook import reading
-from clearbook.domain import fields
-from clearbook.projections import finding
+from clearbook import queries
+from clearbook.domain.records import fields
+from clearbook.projections import search
 from clearbook.projections.view import View
-from clearbook.reading import BadQuery
-from clearbook.web.visit import visiting
+from clearbook.queries import BadQuery
+from clearbook.web.page_context import visiting
 
 router = APIRouter()
 
@@ -18,7 +18,7 @@ _MOST_FOUND = 30
 
 
 @router.get("/search")
-def search(request: Request) -> Response:
+def search_page(request: Request) -> Response:
     with visiting(request, "q") as visit:
         text, links = visit.question.given.get("q", ""), visit.links
         accounts, series, obligations = _matches(visit.view, text)
@@ -34,14 +34,14 @@ def search(request: Request) -> Response:
 
 def _matches(view: View, text: str) -> tuple[list[str], list[str], list[str]]:
     with suppress(BadQuery):
-        if story := reading.explanation(view, text):
+        if story := queries.explanation(view, text):
             return [], [], [story.obligation]
     try:
         name = fields.name(text)
     except ValueError:
         return [], [], []
     return (
-        finding.accounts_like(view, name, _MOST_FOUND),
-        finding.series_like(view, view.reference.code(name) or name, _MOST_FOUND),
-        finding.obligations_of_trade(view, name, _MOST_FOUND),
+        search.accounts_like(view, name, _MOST_FOUND),
+        search.series_like(view, view.reference.code(name) or name, _MOST_FOUND),
+        search.obligations_of_trade(view, name, _MOST_FOUND),
     )

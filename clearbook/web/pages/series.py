@@ -7,10 +7,10 @@ from fastapi import APIRouter, Request
 from msgspec import Struct
 from starlette.responses import Response
 
-from clearbook.domain.fields import END
-from clearbook.domain.records import Resolution
-from clearbook.domain.terms import Change, Terms
-from clearbook.projections.report import Query
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Resolution
+from clearbook.domain.reference.terms import Change, Terms
+from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.charges import CHARGES
 from clearbook.projections.reports.deliveries import DELIVERIES
 from clearbook.projections.reports.positions import POSITIONS
@@ -18,9 +18,9 @@ from clearbook.projections.reports.series import SERIES
 from clearbook.projections.view import View
 from clearbook.web.charts import Chart, chart
 from clearbook.web.errors import missing
-from clearbook.web.sheets import sheet
-from clearbook.web.visit import visiting
-from clearbook.web.wording import shown, words
+from clearbook.web.labels import shown, words
+from clearbook.web.page_context import visiting
+from clearbook.web.tables import sheet
 
 router = APIRouter()
 

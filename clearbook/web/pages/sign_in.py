@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import RedirectResponse, Response
 
 from clearbook.web.errors import sign_in_page
-from clearbook.web.gate import COOKIE, admit
+from clearbook.web.middleware import COOKIE, admit
 
 router = APIRouter()
 

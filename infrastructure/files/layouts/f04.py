@@ -1,6 +1,6 @@
 """f04: the clearing house's report of trades."""
 
-from clearbook.infrastructure.files.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 
 _EXPIRY = "11"
 

@@ -1,6 +1,6 @@
 """f07: the clearing house's results of the day, for the whole market."""
 
-from clearbook.infrastructure.files.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 from clearbook.infrastructure.files.layouts.market import sessions, stated
 
 

@@ -1,6 +1,6 @@
 """fpos: the clearing house's report of positions and the day's margin."""
 
-from clearbook.infrastructure.files.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 
 _CLIENT = "CL"
 

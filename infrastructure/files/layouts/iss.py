@@ -1,7 +1,7 @@
 """The exchange's information server, ISS: its `history` of prices and its list of `securities`."""
 
 from clearbook.domain.codes import full_code
-from clearbook.infrastructure.files.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 from clearbook.infrastructure.files.layouts.market import sessions, stated
 
 

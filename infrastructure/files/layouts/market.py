@@ -3,7 +3,7 @@
 import re
 
 from clearbook.domain.codes import is_code
-from clearbook.infrastructure.files.layout import Fields
+from clearbook.infrastructure.files.layouts.layout import Fields
 
 _ZERO = re.compile(r"-?0*\.?0*(E[+-]?[0-9]+)?")
 

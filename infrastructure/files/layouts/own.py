@@ -4,8 +4,8 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any, get_args
 
-from clearbook.domain.records import RECORDS, Record
-from clearbook.infrastructure.files.layout import Column, Kind, Layout
+from clearbook.domain.records.models import RECORDS, Record
+from clearbook.infrastructure.files.layouts.layout import Column, Kind, Layout
 
 # For each field, its other names, and then vaguer ones.
 _SYNONYMS = {

@@ -1,7 +1,7 @@
 """The table of trades that a QUIK terminal exports: one side of a trade to a row."""
 
 from clearbook.domain.codes import is_code
-from clearbook.infrastructure.files.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 
 
 def _trades(row: Fields) -> list[Fields]:

@@ -1,6 +1,6 @@
 """clearbook's own `positions` and `margin` reports, read back."""
 
-from clearbook.infrastructure.files.layout import Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Fields, Kind, Layout
 from clearbook.infrastructure.files.layouts.own import column
 from clearbook.infrastructure.output.text import unguarded
 

@@ -1,0 +1,89 @@
+"""What every request passes: its turn, the check of its token, the protective headers, and the access log."""
+
+import time
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime
+
+from anyio import to_thread
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from clearbook.infrastructure.stores.base import StorageError
+from clearbook.infrastructure.tokens import Tokens
+from clearbook.web.access_log import AccessLog
+from clearbook.web.errors import refusal
+from clearbook.web.request_queue import Turns
+
+COOKIE = "clearbook_token"
+#: Every other address, even one that leads nowhere, needs a token.
+PUBLIC = ("/healthz", "/openapi.json", "/sign-in", "/sign-out", "/static/clearbook.css", "/static/icon.svg")
+
+_POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'"
+_HEADERS = {
+    b"content-security-policy": f"{_POLICY}; frame-ancestors 'none'".encode(),
+    b"x-content-type-options": b"nosniff",
+    b"referrer-policy": b"same-origin",
+    b"cross-origin-resource-policy": b"same-origin",
+    b"cache-control": b"no-store",
+}
+
+
+def admit(request: Request, secret: str) -> None:
+    """Leaves the token in the request's state, or raises a 401 that does not say what is wrong with it."""
+    tokens: Tokens = request.app.state.tokens
+    if token := tokens.find(secret):
+        request.state.token_name = token.name
+        if (status := token.status(datetime.now(UTC))) == "active":
+            request.state.token, request.state.secret = token, secret
+            return
+        request.state.trouble = f"the token is {status}"
+    problem = "the token is unknown, expired or revoked" if secret else "a token is needed"
+    raise HTTPException(401, f"{problem}; the ledger's keeper can give you one")
+
+
+def _secret(request: Request) -> str:
+    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+    # Another scheme is a proxy's own affair.
+    return secret.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, log: AccessLog, turns: Turns) -> None:
+        self._app, self._log, self._turns = app, log, turns
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        scope["app"] = self._app
+        request, started, unlogged = Request(scope), time.monotonic(), False
+        turn = AsyncExitStack()
+
+        async def answer(message: Message) -> None:
+            nonlocal unlogged
+            if message["type"] == "http.response.start":
+                await turn.aclose()  # Neither a slow reader nor a long answer keeps its turn.
+                message["headers"] = [*(_HEADERS | dict(message["headers"])).items()]
+                try:
+                    self._log.record(request, message["status"], time.monotonic() - started)
+                except OSError:  # No one reads the books unrecorded.
+                    unlogged = True
+                    raise
+            await send(message)
+
+        try:
+            async with turn:
+                await (await self._answerer(request, turn))(scope, receive, answer)
+        except Exception:
+            if not unlogged:
+                raise
+            text = "The access log cannot be written, so nothing is shown; tell the ledger's keeper.\n"
+            await PlainTextResponse(text, 503)(scope, receive, send)
+
+    async def _answerer(self, request: Request, turn: AsyncExitStack) -> ASGIApp:
+        try:
+            if request.scope["path"] not in PUBLIC:
+                await turn.enter_async_context(self._turns.taken())
+                await to_thread.run_sync(admit, request, _secret(request))
+        except (HTTPException, StorageError) as error:
+            return refusal(request, error)
+        return self._app

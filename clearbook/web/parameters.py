@@ -1,0 +1,71 @@
+"""What a request asks, read from its address. The API and the pages take the same parameters."""
+
+from collections.abc import Collection
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any
+
+from starlette.requests import Request
+
+from clearbook import queries
+from clearbook.domain.refusal import quote
+from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.view import View
+from clearbook.queries import BadQuery
+from clearbook.web.cursors import Cursor, read_cursor
+
+PAST = ("as_of", "known_at", "restated")
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+_MOST_DIGITS = 18
+
+
+def filters_of(report: Report[Any]) -> list[str]:
+    return ["from" if each == "since" else each for each in report.filters]
+
+
+def read_number(text: str, what: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= _MOST_DIGITS):
+        raise BadQuery(f"{what} must be a whole number, not {quote(text)}")
+    return int(text)
+
+
+class Question:
+    """An empty parameter is an absent one, as in a form. An unknown one is refused: a typo must not widen an answer."""
+
+    def __init__(self, request: Request, allowed: Collection[str]) -> None:
+        self.request = request
+        self.given: dict[str, str] = {}
+        for name, value in request.query_params.multi_items():
+            if not value.strip():
+                continue
+            if name not in allowed:
+                raise BadQuery(f"there is no parameter {quote(name)} here; use {', '.join(allowed)}")
+            if name in self.given:
+                raise BadQuery(f"{name} is given twice; give it once")
+            self.given[name] = value.strip()
+
+    def flag(self, name: str) -> bool:
+        text = self.given.get(name, "false")
+        if text.lower() not in _FLAGS:
+            raise BadQuery(f"{name} must be true or false, not {quote(text)}")
+        return _FLAGS[text.lower()]
+
+    def cursor(self, report: Report[Any]) -> Cursor | None:
+        return read_cursor(report, self.given["cursor"]) if "cursor" in self.given else None
+
+    def query(self, cursor: Cursor | None = None) -> Query:
+        get = self.given.get
+        since = queries.read_day(get("from"), "from")
+        query = Query(get("account"), get("code"), since, get("kind"), self.flag("open"), get("obligation"))
+        return replace(query, after=cursor.after) if cursor else query
+
+    def viewing(self, cursor: Cursor | None = None) -> AbstractContextManager[View]:
+        """The only way from a request to the books, so the token's scope is never left out."""
+        known_at = queries.read_known_at(self.given["known_at"]) if "known_at" in self.given else None
+        return queries.viewing(
+            self.request.app.state.store,
+            queries.read_day(self.given.get("as_of"), "as of"),
+            cursor.known_at if cursor else known_at,
+            self.flag("restated"),
+            self.request.state.token.accounts,
+        )

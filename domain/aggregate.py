@@ -1,0 +1,65 @@
+"""What all events and aggregates have in common."""
+
+import datetime as dt
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+from msgspec import Struct
+
+from clearbook.domain.records.models import Record
+from clearbook.domain.records.parsing import parse
+
+R = TypeVar("R", bound=Record, covariant=True)
+
+
+class Event(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Events carry results and the inputs that gave them; folding one never checks or fails."""
+
+    type: ClassVar[str]
+    date: dt.date
+
+
+class Aggregate(Protocol):
+    """An aggregate as the `eventsourcing` library knows one: the id of its stream, and a version."""
+
+    id: str
+    version: int
+
+
+# An event that has been applied to its aggregate, with the version that it made.
+Entry = tuple[Aggregate, int, Event]
+
+
+class Stream(Struct):
+    """An aggregate that keeps no state, because no rule asks about it: an account, an index, the ledger itself."""
+
+    id: str
+    version: int
+
+    def record(self, event: Event) -> Entry:
+        self.version += 1
+        return self, self.version, event
+
+
+class Given(Struct, Generic[R], frozen=True):
+    """A record and where it came from. `rank` counts all that the ledger was ever given, and so breaks ties."""
+
+    record: R
+    rank: int = 0
+    file: int = 0
+    line: int = 0
+
+
+class Input(Event, frozen=True, kw_only=True):
+    """Keeps a record as it was given. `file` is its place among the files of its ingest."""
+
+    record: dict[str, Any] = {}
+    rank: int = 0
+    file: int = 0
+    line: int = 0
+
+    @classmethod
+    def of(cls, given: Given[Record], date: dt.date, **fields: Any) -> Self:
+        return cls(date, record=given.record.as_json(), rank=given.rank, file=given.file, line=given.line, **fields)
+
+    def given(self) -> Given[Any]:
+        return Given(parse(self.record), self.rank, self.file, self.line)

@@ -1,0 +1,152 @@
+"""A staged delivery, from the accounts' reports to the close: ROSN and TATN 10, 12, 13."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES, ChargeRule
+from clearbook.domain.clearing.delivery.pairing import Graded, Pairs, grade, pair
+from clearbook.domain.clearing.expiry import cancel_delivery, finish
+from clearbook.domain.clearing.margin import Basis
+from clearbook.domain.clearing.netting import positions
+from clearbook.domain.clearing.sessions import require_none_missing, session_slot
+from clearbook.domain.clearing.term_changes import pending_changes, take_effect
+from clearbook.domain.codes import MARKET
+from clearbook.domain.days import DELIVERIES, slot
+from clearbook.domain.money import times
+from clearbook.domain.obligation import Compensated, Defaulted, Delivered, Obligation, Penalised, Undelivered
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Clearing, Delivery, Resolution
+from clearbook.domain.refusal import Refusal
+from clearbook.domain.series import ClearingRecorded, DeliveryReported, SessionCleared
+
+_MOST_NAMED = 10
+
+
+def report_delivery(book: Book, given: Given[Delivery]) -> list[Entry]:
+    account, last = given.record.account, book.series.last
+    day = book.terms(END).settlement_day
+    if last and last.session == "delivery":
+        book.require_uncleared(slot(last.date, DELIVERIES), "the delivery")
+    if book.series.status != "delivering" or not book.open.of(account):
+        raise Refusal(
+            "no_position",
+            f"{account} has no contracts of {book.code} staged for delivery{book.contract.cite('stages')}; "
+            "check the account, and that the final session has been given",
+        )
+    return [book.series.record(DeliveryReported.of(given, day, code=book.code, account=account))]
+
+
+def close(book: Book, given: Given[Clearing]) -> Iterator[Entry]:
+    """13.5. All is worked out before the first event, so that a refusal books nothing."""
+    day, final = given.record.date, _check(book, given.record)
+    obligations = book.open.before(session_slot(given.record))
+    held, cancelled, price = (
+        positions(obligations),
+        book.terms(day).delivery_cancelled,
+        _delivery_price(book, day, final),
+    )
+    graded = {} if cancelled else _grade_accounts(book, day, held, price)
+    pairs = [] if cancelled else pair(obligations, graded)
+    needed = (kind for kind, rule in DELIVERY_CHARGES.items() if any(_fitting(each, rule) for each in pairs))
+    fees = {kind: rate(book, kind, day, final) for kind in needed}
+
+    yield book.series.record(ClearingRecorded.of(given, day, code=book.code))
+    yield from take_effect(book, day, obligations, Basis.of(final))
+    if cancelled:
+        yield from cancel_delivery(book, day, obligations)
+    else:
+        delivered: Counter[str] = Counter()
+        for obligation, met in zip(obligations, pairs, strict=True):
+            delivered[obligation.account] += _delivered(met)
+            yield from _end(book, day, obligation, met, price)
+            yield from _charge(book, day, obligation, met, fees)
+        for account, position in sorted(held.items()):
+            yield finish(book, day, price, account, position, graded[account], delivered[account])
+    book.open.keep(())
+    in_force = replace(book.series.sessions[-1], final=False, fx_rate=None, cap=None, resolution=None, notes=())
+    yield book.series.record(
+        replace(in_force, date=day, session="delivery", status="settled", open_interest=0, fees=fees)
+    )
+
+
+def rate(book: Book, kind: str, day: date, final: SessionCleared) -> Decimal:
+    """13.1 and 13.3 take the tariff of the settlement day; 13.2 and 13.4 the initial margin after the final session."""
+    rule = DELIVERY_CHARGES[kind]
+    cause = f"the close of {book.code} owes a {kind} ({book.contract.wording.source} {rule.clause})"
+    if rule.fee is None:
+        if final.initial_margin is None:
+            remedy = "correct the final session's record to give its initial_margin"
+            raise Refusal("missing_initial_margin", f"{cause}, but the series has no initial margin; {remedy}")
+        return final.initial_margin
+    tariff = book.reference.tariff(book.contract.symbol, day)
+    if tariff is None:
+        raise Refusal(
+            "missing_tariff", f"{cause}, but {book.contract.symbol} has no tariff on {day}; add a tariff record"
+        )
+    return tariff.late_fee if rule.fee == "late_fee" else tariff.late_compensation
+
+
+def _check(book: Book, record: Clearing) -> SessionCleared:
+    settlement_day, last = book.terms(record.date).settlement_day, book.series.last
+    if book.contract.settlement == "staged" and record.date == settlement_day:
+        book.require_uncleared(session_slot(record), "the close")
+        require_none_missing(book, session_slot(record))
+        if last and last.status == "delivering":
+            return last
+    staged = book.series.status == "delivering"
+    cause = f"is delivered on {settlement_day}, not {record.date}" if staged else "has nothing staged for delivery"
+    raise Refusal("outside_term", f"{book.code} {cause}{book.contract.cite('close')}; check the date and the session")
+
+
+def _delivery_price(book: Book, day: date, final: SessionCleared) -> Decimal:
+    """10.1, unless a resolution has set another price since (16.2)."""
+    resolved = (each.settlement_price for each in pending_changes(book, day) if isinstance(each, Resolution))
+    return [final.price, *filter(None, resolved)][-1]
+
+
+def _grade_accounts(book: Book, day: date, held: Mapping[str, int], price: Decimal) -> dict[str, Graded]:
+    reports: dict[str, list[Delivery]] = defaultdict(list)
+    for each in book.series.in_force("delivery"):
+        reports[each.record.account].append(each.record)
+    if missing := sorted(set(held) - set(reports) - {MARKET}):
+        more = f" and {len(missing) - _MOST_NAMED} more" if len(missing) > _MOST_NAMED else ""
+        raise Refusal(
+            "missing_delivery",
+            f"{book.code} has no delivery record for {', '.join(missing[:_MOST_NAMED])}{more}"
+            f"{book.contract.cite('stages')}; add one each, with no assets if the account failed",
+        )
+    basket = book.terms(day).deliverables
+    return {account: grade(account, position, reports[account], price, basket) for account, position in held.items()}
+
+
+def _delivered(met: Pairs) -> int:
+    return sum(count for grades, count in met.items() if "failed" not in grades)
+
+
+def _fitting(met: Pairs, rule: ChargeRule) -> int:
+    return sum(met.get((rule.own, other), 0) for other in rule.other)
+
+
+def _end(book: Book, day: date, o: Obligation, met: Pairs, price: Decimal) -> Iterator[Entry]:
+    """12.2.5, 12.2.6."""
+    about, failed = (day, book.code, o.account), sum(count for (own, _), count in met.items() if own == "failed")
+    if delivered := _delivered(met):
+        yield o.record(Delivered(*about, -o.sign * delivered, price, book.terms(day).deliverables))
+    if let_down := o.open - failed:
+        yield o.record(Undelivered(*about, -o.sign * let_down))
+    if failed:
+        yield o.record(Defaulted(*about, -o.sign * failed, "failed_delivery"))
+
+
+def _charge(book: Book, day: date, o: Obligation, met: Pairs, fees: Mapping[str, Decimal]) -> Iterator[Entry]:
+    for kind, rule in DELIVERY_CHARGES.items():
+        if contracts := _fitting(met, rule):
+            amount = times(fees[kind], -contracts if rule.pays else contracts)
+            details = kind, rule.clause, contracts, amount, book.contract.wording.words.get(kind), fees[kind]
+            yield o.record((Penalised if rule.pays else Compensated)(day, book.code, o.account, *details))

@@ -1,0 +1,80 @@
+"""Variation margin: ROSN and TATN 9; RUAL and URKA 4.3, 4.4; BR 4.3, 4.9."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache, cached_property
+
+from clearbook.domain.aggregate import Entry
+from clearbook.domain.money import rounded, times
+from clearbook.domain.obligation import MarginSettled, Obligation
+from clearbook.domain.records.models import Rounding
+from clearbook.domain.series import SessionCleared
+
+
+@dataclass(frozen=True)
+class Basis:
+    """How a session turns prices into roubles: the tick value W, the tick R, and where it rounds."""
+
+    tick_value: Decimal
+    tick: Decimal
+    rounding: Rounding
+
+    @classmethod
+    def of(cls, session: SessionCleared) -> "Basis":
+        return cls(session.tick_value, session.tick, session.rounding)
+
+    @cached_property
+    def ratio(self) -> Fraction:
+        """W / R, which need not be a finite decimal."""
+        exact = Fraction(self.tick_value) / Fraction(self.tick)
+        return Fraction(rounded(exact, 5)) if self.rounding == "legs5" else exact
+
+    def value(self, price: Decimal) -> Decimal:
+        return rounded(Fraction(price) * self.ratio)
+
+    def move(self, base: Decimal, price: Decimal) -> Decimal:
+        """For one bought contract."""
+        if self.rounding == "difference":
+            return self.value(price - base)
+        return self.value(price) - self.value(base)
+
+
+class Marking:
+    """One session's marking of obligations at its price."""
+
+    def __init__(self, session: SessionCleared) -> None:
+        self._session = session
+        self._basis = Basis.of(session)
+        self.capped = False
+
+    def mark(self, obligations: Iterable[Obligation]) -> Iterator[Entry]:
+        session, margin = self._session, cache(self._margin)
+        # BR 4.3.2: the evening pays the whole day at its own rate, less what the intraday session paid.
+        carried = session.session == "intraday" and session.rounding != "difference"
+        for o in obligations:
+            each = margin(o.base, o.paid)
+            settled = MarginSettled(
+                date=session.date,
+                code=session.code,
+                account=o.account,
+                session=session.session,
+                amount=times(each, o.sign * o.open),
+                contracts=o.open,
+                each=each,
+                price=session.price,
+                base=o.base,
+                tick_value=session.tick_value,
+                tick=session.tick,
+                paid=o.paid or None,
+                carried=carried,
+            )
+            yield o.record(settled)
+
+    def _margin(self, base: Decimal, paid: Decimal) -> Decimal:
+        margin, cap = self._basis.move(base, self._session.price) - paid, self._session.cap
+        if cap is None or abs(margin) <= cap:
+            return margin
+        self.capped = True
+        return times(cap, 1 if margin > 0 else -1)  # BR 4.9

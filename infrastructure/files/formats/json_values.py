@@ -1,0 +1,148 @@
+"""JSON values one at a time, whether they stand one to a line, spread over lines, or in an array."""
+
+import json
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, NoReturn
+
+from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.files import limits
+from clearbook.infrastructure.files.fault import Fault
+from clearbook.infrastructure.files.formats.text import BLANK, Text
+
+# A value's first line, the value or why it cannot be read, and its text.
+Value = tuple[int, Any, str]
+
+_NOT_BLANK = re.compile(f"[^{BLANK}]")
+_NEXT_OBJECT = re.compile(r"\n(?=\{)")
+_TOO_DEEP = f"the JSON nests more than {limits.DEEPEST_JSON} levels deep, which no record does; give plain records"
+
+
+class _Unsound(Exception):
+    """JSON by its grammar, but of no one meaning."""
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        last = {key: place for place, (key, _) in enumerate(pairs)}
+        twice = next(key for place, (key, _) in enumerate(pairs) if last[key] != place)
+        raise _Unsound(f"the key {quote(twice)} is given twice; keep one")
+    return fields
+
+
+# NaN and Infinity become Decimals too, which the field that holds them refuses by name.
+_decode = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_object).raw_decode
+
+
+def json_values(text: Text) -> Iterator[Value]:
+    scanner = _Scanner(text.chunks())
+    while character := scanner.peek():
+        if character == "[":
+            yield from scanner.elements()
+            continue
+        line = scanner.line
+        try:
+            yield scanner.value()
+        except Fault as fault:
+            if scanner.hopeless:
+                raise
+            yield line, Refusal("unreadable", str(fault)), ""
+            scanner.skip_to_next_object()
+
+
+class _Scanner:
+    def __init__(self, chunks: Iterator[str]) -> None:
+        self._chunks = chunks
+        self._text = ""
+        self._at = 0
+        self.line = 1
+        self.hopeless = False
+
+    def peek(self) -> str:
+        """The next character that is not blank; nothing at the end of the file."""
+        return self._text[self._at] if self._seek(_NOT_BLANK) else ""
+
+    def skip_to_next_object(self) -> None:
+        self._seek(_NEXT_OBJECT)
+
+    def elements(self) -> Iterator[Value]:
+        self._at += 1
+        while self.peek() not in ("]", ""):
+            yield self.value()
+            if self.peek() == ",":
+                self._at += 1
+            elif self.peek() not in ("]", ""):
+                raise Fault("the JSON array lacks a comma here; add it", self.line)
+        if not self.peek():
+            raise Fault("the JSON array is never closed, so the file is cut off; fetch it again", self.line)
+        self._at += 1
+
+    def value(self) -> Value:
+        value, end = self._decoded()
+        line, text = self.line, self._text[self._at : end]
+        if text.count("{") + text.count("[") > limits.DEEPEST_JSON and _too_deep(value):
+            self._give_up(_TOO_DEEP)
+        self._move(end)
+        return line, value, text
+
+    def _decoded(self) -> tuple[Any, int]:
+        while True:
+            try:
+                return _decode(self._text, self._at)
+            except json.JSONDecodeError as error:
+                # No token spans lines, so more text can mend only an error in the last line read.
+                if self._text.find("\n", error.pos) >= 0 or not self._extend():
+                    raise Fault(self._malformed(error), self.line) from None
+            except _Unsound as error:
+                raise Fault(str(error), self.line) from None
+            except RecursionError:
+                self._give_up(_TOO_DEEP)
+            except (ValueError, ArithmeticError):
+                raise Fault("a number is far too long; correct it", self.line) from None
+
+    def _malformed(self, error: json.JSONDecodeError) -> str:
+        if error.pos >= len(self._text.rstrip()) or error.msg.startswith("Unterminated"):
+            return "the JSON ends in the middle of a value, so the file is cut off; fetch it again"
+        line = self.line + self._text.count("\n", self._at, error.pos)
+        near = quote(self._text[error.pos : error.pos + 20].partition("\n")[0])
+        return f"it is not valid JSON ({error.msg.lower().removesuffix(' at')} at {near}, line {line}); correct it"
+
+    def _give_up(self, cause: str) -> NoReturn:
+        self.hopeless = True
+        raise Fault(cause, self.line)
+
+    def _extend(self) -> bool:
+        """Doubles what is in hand, so that a long value is decoded only a few times."""
+        pieces, size = [self._text[self._at :]], len(self._text) - self._at
+        if size > limits.LONGEST_JSON_VALUE:
+            self._give_up(f"one JSON value is over {limits.LONGEST_JSON_VALUE:,} characters; give one record to a line")
+        wanted = min(2 * size, limits.LONGEST_JSON_VALUE)
+        for chunk in self._chunks:
+            pieces.append(chunk)
+            if (size := size + len(chunk)) > wanted:
+                break
+        self._text, self._at = "".join(pieces), 0
+        return len(pieces) > 1
+
+    def _seek(self, pattern: re.Pattern[str]) -> bool:
+        while not (found := pattern.search(self._text, self._at)):
+            self._move(max(self._at, len(self._text) - 1))  # a match may begin with the last character
+            if not self._extend():
+                self._move(len(self._text))
+                return False
+        self._move(found.start())
+        return True
+
+    def _move(self, to: int) -> None:
+        self.line += self._text.count("\n", self._at, to)
+        self._at = to
+
+
+def _too_deep(value: object) -> bool:
+    level = [value]
+    for _ in range(limits.DEEPEST_JSON):
+        nests = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        level = [inner for nest in nests for inner in nest]
+    return any(isinstance(each, dict | list) for each in level)

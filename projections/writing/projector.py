@@ -1,0 +1,118 @@
+"""Turns the log into report rows. The rows depend on the log alone, so `ingest`, `rebuild` and `verify` share this."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+
+from clearbook.domain.account import AccountCharged, AccountEvent, CollateralMoved
+from clearbook.domain.aggregate import Event
+from clearbook.domain.catalogue import Ingested
+from clearbook.domain.obligation import Concluded, Corrected, MarginSettled, Netted, ObligationEvent, trade_slot
+from clearbook.projections.sql import Reader, Row, Table
+from clearbook.projections.tables import INGESTS, OBLIGATIONS, PRICES, SPANS
+from clearbook.projections.writing.event_rows import rows_of
+from clearbook.projections.writing.tally import BOUGHT, SOLD, Source, Tally
+
+# Part of the stored format: it decides which position a summed row bears.
+_MOST_SUMS = 100_000
+_spelled = lru_cache(64)(str)
+
+
+def series_of(event: Event) -> str:
+    return "" if isinstance(event, AccountEvent) else getattr(event, "code", "")
+
+
+class Projection:
+    """Rows that sum many events are written when the series changes, and at the end of an ingest."""
+
+    def __init__(self, db: Reader, write: Callable[[Table, list[Row]], None]) -> None:
+        self._db, self._write = db, write
+        self._rows: dict[Table, list[Row]] = defaultdict(list)
+        self._tally = Tally("")
+        self._prices: dict[tuple[date, bool], set[Decimal]] = defaultdict(set)
+        #: The span that is still growing.
+        self.series, self.day, self.first, self.last = "", date.min, 0, 0
+
+    def add(self, first: int, events: Iterable[tuple[str, Event]], recorded_at: int) -> None:
+        """Takes the events, each with its aggregate's id, from position `first` on."""
+        for position, (id, event) in enumerate(events, first):
+            if isinstance(event, ObligationEvent):
+                if event.date != self.day or event.code != self.series:
+                    self._turn(event, position)
+                if type(event) is MarginSettled or type(event) is Netted:  # Most events, and the simplest.
+                    self._tally.add(event.account, event.effect())
+                else:
+                    self._obligation(position, id, event)
+                self.last = position
+            else:
+                if event.date != self.day or series_of(event) != self.series:
+                    self._turn(event, position)
+                self.last = position
+                self._other(position, event, recorded_at)
+        self._flush()
+
+    def finish(self) -> None:
+        self._end_span()
+        self._sum_up()
+
+    def _turn(self, event: Event, position: int) -> None:
+        self._end_span()
+        if series_of(event) != self.series or self._tally.size >= _MOST_SUMS:
+            self._sum_up()
+            self._tally = Tally(series_of(event))
+        self.series, self.day, self.first = series_of(event), event.date, position
+
+    def _end_span(self) -> None:
+        if self.first:
+            self._rows[SPANS].append((self.last, self.first, self.series, self.day.isoformat()))
+        self.first, self.day = 0, date.min
+
+    def _sum_up(self) -> None:
+        if self._tally.size:
+            self._rows |= self._tally.rows(self._db, self.last)
+            self._tally = Tally(self.series)
+        for place, prices in self._prices.items():
+            self._rows[PRICES].append((self.last, self.series, trade_slot(*place), str(min(prices)), str(max(prices))))
+        self._prices.clear()
+        self._flush()
+
+    def _flush(self) -> None:
+        for table, rows in self._rows.items():
+            if rows:
+                self._write(table, rows)
+        self._rows = defaultdict(list)
+
+    def _obligation(self, position: int, id: str, event: ObligationEvent) -> None:
+        if effect := event.effect():
+            self._tally.add(event.account, effect, None, self._source(id, effect[1]))
+        else:
+            for effect in event.restated():
+                self._tally.add(event.account, effect, event.date, self._source(id, effect[1]))
+        if type(event) is Concluded:
+            day, early, price = event.trading_day or event.date, event.early, event.price
+        elif type(event) is Corrected and event.replaced and event.now:
+            day, early, price = event.now.trading_day, event.now.early, event.now.price
+        else:
+            return
+        self._rows[OBLIGATIONS].append((position, event.code, _spelled(day), id, event.account, str(price)))
+        self._prices[day, early].add(price)
+
+    def _source(self, obligation: str, kind: str) -> Source:
+        if kind == "concluded":
+            return BOUGHT if obligation[-1] == "B" else SOLD
+        return (self.series, obligation) if kind == "default_penalty" else None
+
+    def _other(self, position: int, event: Event, recorded_at: int) -> None:
+        for table, row in rows_of(position, event):
+            self._rows[table].append(row)
+        if isinstance(event, CollateralMoved):
+            self._tally.add(event.account, (event.date, "collateral", 1, event.amount, None))
+        elif isinstance(event, AccountCharged):
+            self._tally.add(
+                event.account, (event.date, "other", 1, event.amount, None), None, (event.code or "", event.id)
+            )
+        elif isinstance(event, Ingested):
+            self._rows[INGESTS].append((position, recorded_at))
+            self.finish()
