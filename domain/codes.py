@@ -40,8 +40,22 @@ def short_code(text: str, day: date) -> SeriesCode | None:
     return SeriesCode(found[1], year, month) if 2000 <= year <= 2099 else None
 
 
-def is_code(text: str) -> bool:
+def is_dated_code(text: str) -> bool:
+    """Whether it names a month, in full or in short."""
     return bool(_FULL.fullmatch(text) or _SHORT.fullmatch(text))
+
+
+def is_perpetual(text: str) -> bool:
+    """A perpetual has no month, so its code is a bare symbol."""
+    return bool(re.fullmatch(SYMBOL, text)) and not _SHORT.fullmatch(text)
+
+
+def is_code(text: str) -> bool:
+    return is_dated_code(text) or is_perpetual(text)
+
+
+def symbol_of(code: str) -> str:
+    return code.partition("-")[0]
 
 
 def obligation_id(code: str, trade: str, bought: bool, account: str) -> str:

@@ -15,6 +15,7 @@ Code = Literal[
     "missing_session",
     "missing_tariff",
     "no_position",
+    "not_last",
     "not_permitted",
     "not_trading_day",
     "off_tick",

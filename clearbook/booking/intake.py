@@ -9,7 +9,7 @@ from clearbook.domain.clearing.trading import Deal
 from clearbook.domain.records.models import RECORDS, Record, Trade
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files.source import Entry, Source
+from clearbook.infrastructure.files.source import BadRow, Entry, Source
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.spool import Spool
 from clearbook.receipt import MOST_ERRORS
@@ -24,7 +24,7 @@ class InMemory:
     kind = "records"
     sha256 = None
     skipped = 0
-    whole_market = False
+    whole_market = only_listed = with_terms = False
 
     def __init__(self, records: Iterable[Mapping[str, Any] | Record]) -> None:
         self._records = records
@@ -72,7 +72,9 @@ class Intake:
                     progress("Reading", self.given, None)
             self.given_by_file[file] = self.given - before
 
-    def _take(self, file: int, line: int, entry: Mapping[str, Any] | Record | Refusal) -> None:
+    def _take(self, file: int, line: int, entry: Mapping[str, Any] | Record | Refusal | BadRow) -> None:
+        if isinstance(entry, BadRow):
+            entry = entry.refusal
         if isinstance(entry, Refusal):
             self.errors.append((file, line, entry))
             return

@@ -16,9 +16,11 @@ from clearbook.queries import BadQuery
 # Each command's module is imported only when it is asked for, so that a small report starts quickly.
 _COMMANDS = {
     "ingest": "ingest",
+    "undo": "ingest",
+    "update-calendar": "ingest",
     **dict.fromkeys(REPORTS, "reports"),
     "explain": "explain",
-    **dict.fromkeys(("verify", "rebuild", "keygen", "checkpoint", "prove", "check-proof"), "audit"),
+    **dict.fromkeys(("verify", "rebuild", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
     "export": "export",
     "template": "files",
     "reconcile": "files",
@@ -38,7 +40,7 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = import_module(f"clearbook.cli.{_COMMANDS[cmd_name]}")
-        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
+        command: click.Command | None = getattr(module, cmd_name.replace("-", "_"), None)
         return command
 
     def invoke(self, ctx: click.Context) -> object:

@@ -124,6 +124,12 @@ def _quantity(value: object) -> int:
     return _whole(value, 1, MOST_CONTRACTS)
 
 
+def _position(value: object) -> int:
+    if not (contracts := _whole(value, -MOST_CONTRACTS, MOST_CONTRACTS)):
+        raise ValueError("must not be zero")
+    return contracts
+
+
 def _stage(value: object) -> int:
     return _whole(value, 1, 2)
 
@@ -199,7 +205,7 @@ def _read_code(text: str) -> str:
 
 
 def _full(code: str) -> str:
-    if not codes.full_code(code):
+    if not (codes.full_code(code) or codes.is_perpetual(code)):
         raise ValueError("is a short code, which this record cannot use; write it out, as in ROSN-12.08")
     return code
 
@@ -248,6 +254,7 @@ Limit = Annotated[Number, AfterValidator(_not_negative)]
 Money = Annotated[Decimal, BeforeValidator(_money), _AS_TEXT]
 Sum = Annotated[Money, AfterValidator(_not_negative)]
 Quantity = Annotated[int, BeforeValidator(_quantity)]
+Position = Annotated[int, BeforeValidator(_position)]
 Stage = Annotated[int, BeforeValidator(_stage)]
 Day = Annotated[date, BeforeValidator(day)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]

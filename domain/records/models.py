@@ -1,16 +1,16 @@
 """The records that a ledger takes in."""
 
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from clearbook.domain.codes import MARKET, Side
+from clearbook.domain.codes import MARKET, Side, is_perpetual
 from clearbook.domain.records import fields as f
 
 Rounding = Literal["difference", "legs", "legs5"]
 Settlement = Literal["staged", "spot", "cash"]
-Expiry = Literal["before_15th", "third_thursday", "listed"]
+Expiry = Literal["before_15th", "third_thursday", "listed", "never"]
 Ground = Literal["suspension", "reorganisation", "exchange"]
 Market = Literal["futures", "shares"]
 SessionName = Literal["intraday", "evening", "delivery"]
@@ -30,7 +30,7 @@ class Record(BaseModel):
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
-    def given(self, *fields: str) -> list[str]:
+    def stated(self, *fields: str) -> list[str]:
         """Those of the fields that say something."""
         return [field for field in fields if getattr(self, field) is not None]
 
@@ -38,6 +38,11 @@ class Record(BaseModel):
 def _in_order(lowest: Decimal | None, highest: Decimal | None) -> None:
     if lowest is not None and highest is not None and lowest > highest:
         raise ValueError("the rate's lower limit is above its upper one; swap them")
+
+
+def _require_perpetual_terms(rounding: Rounding | None, settlement: Settlement | None) -> None:
+    if rounding not in (None, "difference") or settlement not in (None, "cash"):
+        raise ValueError("a perpetual rounds by difference and is never delivered; leave out rounding and settlement")
 
 
 class Specification(Record):
@@ -60,6 +65,12 @@ class Specification(Record):
     expiry: Annotated[Expiry, f.ANY_CASE] | None = None
     final_cap: f.Flag | None = None
     index: f.Name | None = None
+
+    @model_validator(mode="after")
+    def _perpetual_terms(self) -> Self:
+        if self.expiry == "never":
+            _require_perpetual_terms(self.rounding, self.settlement)
+        return self
 
 
 class Calendar(Record):
@@ -129,7 +140,7 @@ class Rate(Record):
 
 
 class Listing(Record):
-    """The exchange opens a series."""
+    """The exchange opens a series. With `lot`, `tick` and `tick_value`, it has terms of its own and no specification."""
 
     identified_by = ("code",)
     type: Literal["listing"] = "listing"
@@ -139,6 +150,28 @@ class Listing(Record):
     initial_price: f.Number | None = None
     price_limit: f.Limit | None = None
     initial_margin: f.Sum | None = None
+    short_code: f.Symbol | None = None
+    underlying: f.Name | None = None
+    lot: f.Quantity | None = None
+    tick: f.Positive | None = None
+    tick_value: f.Positive | None = None
+    rounding: Annotated[Rounding, f.ANY_CASE] | None = None
+    settlement: Annotated[Literal["spot", "cash"], f.ANY_CASE] | None = None
+
+    @property
+    def has_own_terms(self) -> bool:
+        return self.tick is not None
+
+    @model_validator(mode="after")
+    def _terms_are_whole(self) -> Self:
+        needed = self.stated("lot", "tick", "tick_value")
+        if len(needed) < 3 and (needed or self.stated("short_code", "underlying", "rounding", "settlement")):
+            raise ValueError("terms of its own need lot, tick and tick_value; give all three, or no terms at all")
+        if is_perpetual(self.code):
+            _require_perpetual_terms(self.rounding, self.settlement)
+            if self.last_trading_day:
+                raise ValueError("a code with no month is a perpetual's; give the month, or no last_trading_day")
+        return self
 
 
 class Trade(Record):
@@ -162,8 +195,32 @@ class Trade(Record):
         return self
 
 
+class Transfer(Record):
+    """A position, signed, moves between accounts at the start of a day. It is no trade."""
+
+    identified_by = ("code", "id")
+    type: Literal["transfer"] = "transfer"
+    id: f.Name
+    date: f.Day
+    code: f.AnyCode
+    position: f.Position
+    from_account: f.Party = MARKET
+    to_account: f.Party = MARKET
+    price: f.Number | None = None
+
+    @model_validator(mode="after")
+    def _names_an_account(self) -> Self:
+        if self.from_account == MARKET and self.to_account == MARKET:
+            raise ValueError("it names neither account; give a from_account, a to_account or both")
+        return self
+
+
 class Clearing(Record):
-    """A clearing session, or the close of a staged delivery."""
+    """A clearing session, or the close of a staged delivery.
+
+    `funding` and `dividend` are a perpetual's, for one unit of the lot. `contract_value` is the exchange's own value
+    of one contract in roubles, against which the tick value is checked.
+    """
 
     identified_by = ("code", "date", "session")
     type: Literal["clearing"] = "clearing"
@@ -177,12 +234,17 @@ class Clearing(Record):
     tick_value: f.Positive | None = None
     initial_margin: f.Sum | None = None
     price_limit: f.Limit | None = None
+    funding: f.Number | None = None
+    dividend: f.Number | None = None
+    contract_value: f.Number | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _in_order(self.fx_min, self.fx_max)
         if self.session == "delivery" and self.price is not None:
             raise ValueError("the close of a delivery has no price; leave it out")
+        if self.session != "evening" and (self.funding or self.dividend):
+            raise ValueError("funding and dividend are paid in the evening; give them in the evening session's record")
         return self
 
 
@@ -240,8 +302,19 @@ class Charge(Record):
     code: f.FullCode | None = None
 
 
+class Fee(Record):
+    """A fee for trading or clearing: `amount` is what the account pays to the clearing house."""
+
+    type: Literal["fee"] = "fee"
+    id: f.Name
+    date: f.Day
+    account: f.Member
+    amount: f.Money
+    code: f.FullCode | None = None
+
+
 class Resolution(Record):
-    """The exchange changes one series."""
+    """The exchange changes one series. `waiver` says why it did so with less notice than it owed."""
 
     type: Literal["resolution"] = "resolution"
     id: f.Name
@@ -257,10 +330,11 @@ class Resolution(Record):
     pay_difference: f.Flag = True
     lot: f.Quantity | None = None
     deliverables: f.Deliverables | None = None
+    waiver: f.Text | None = None
 
     @property
     def changes(self) -> list[str]:
-        named = self.given("last_trading_day", "settlement_day", "settlement_price", "lot", "deliverables")
+        named = self.stated("last_trading_day", "settlement_day", "settlement_price", "lot", "deliverables")
         return [*named, "cancel_delivery"] if self.cancel_delivery else named
 
     @model_validator(mode="after")
@@ -287,22 +361,35 @@ class Amendment(Record):
 
     @property
     def changes(self) -> list[str]:
-        return self.given("lot", "tick", "tick_value", "rounding", "expiry", "final_cap")
+        return self.stated("lot", "tick", "tick_value", "rounding", "expiry", "final_cap")
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if not self.changes:
             raise ValueError("it changes nothing; give lot, tick, tick_value, rounding, expiry or final_cap")
+        if self.expiry == "never":
+            raise ValueError("no amendment makes a series perpetual; add a specification record for that contract")
         return self
 
 
-Correctable = Listing | Trade | Default | Clearing | Delivery | Resolution
+# The one list of record types, by what each belongs to. Every dispatch on one of these unions ends in `assert_never`,
+# so mypy names each place that a type added here needs.
+Quote = Index | Rate
+ReferenceRecord = Specification | Calendar | Schedule | Tariff | Amendment | Quote
+SeriesRecord = Listing | Trade | Transfer | Clearing | Delivery | Default | Resolution
+AccountRecord = Collateral | Charge | Fee
+Correctable = ReferenceRecord | SeriesRecord | AccountRecord
+
+
+def type_names(union: object) -> tuple[str, ...]:
+    """The `type` of each record in one of the unions above."""
+    return tuple(model.__name__.lower() for model in get_args(union))
 
 
 class Cancel(Record):
     """The type and identity of the record that a correction cancels."""
 
-    type: Annotated[Literal["listing", "trade", "default", "clearing", "delivery", "resolution"], f.ANY_CASE]
+    type: Annotated[str, f.ANY_CASE]
     code: f.FullCode | None = None
     id: f.Name | None = None
     side: Annotated[Side, f.ANY_CASE] | None = None
@@ -310,6 +397,12 @@ class Cancel(Record):
     session: Annotated[SessionName, f.ANY_CASE] = "evening"
     account: f.Name | None = None
     stage: f.Stage | None = None
+    symbol: f.Symbol | None = None
+    from_: f.Day | None = Field(None, alias="from")
+    name: f.Name | None = None
+    published: f.Moment | None = None
+    currency: f.Currency | None = None
+    market: Annotated[Literal["both", "futures", "shares"], f.ANY_CASE] | None = None
 
     @property
     def identity(self) -> str:
@@ -317,15 +410,18 @@ class Cancel(Record):
 
     @model_validator(mode="after")
     def _identifies(self) -> Self:
+        if self.type not in type_names(Correctable):
+            raise ValueError(f"its type is none that can be cancelled; give {', '.join(type_names(Correctable))}")
         needed = RECORDS[self.type].identified_by
-        stray = set(self.given("id", "date", "account", "stage")) - set(needed)
-        if stray or len(self.given(*needed)) < len(needed):
-            raise ValueError(f"a {self.type} is identified by {', '.join(needed)}; give just those")
+        stray = set(self.stated(*Cancel.model_fields)) - {*needed, "type", "code", "side", "session"}
+        if stray or len(self.stated(*needed)) < len(needed):
+            names = ", ".join(each.rstrip("_") for each in needed)
+            raise ValueError(f"a {self.type} is identified by {names}; give just those")
         return self
 
 
 class Correction(Record):
-    """Adds, replaces or cancels one record anywhere in a series' past."""
+    """Adds, replaces or cancels one record anywhere in the past."""
 
     type: Literal["correction"] = "correction"
     id: f.Name
@@ -347,6 +443,5 @@ class Correction(Record):
         return self
 
 
-RECORDS: dict[str, type[Record]] = {
-    model.__name__.lower(): model for model in Record.__subclasses__() if model is not Cancel
-}
+AnyRecord = Correctable | Correction
+RECORDS: dict[str, type[Record]] = dict(zip(type_names(AnyRecord), get_args(AnyRecord), strict=True))

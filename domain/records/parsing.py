@@ -1,23 +1,29 @@
 """From a mapping of fields to a record, or to a refusal that says what is wrong with it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from clearbook.domain.records.models import RECORDS, Cancel, Correction, Record
+from clearbook.domain.records.models import RECORDS, AnyRecord, Cancel, Correctable, Correction, Record, type_names
 from clearbook.domain.refusal import Refusal, quote
 
+R = TypeVar("R", bound=Record)
 _MOST_FAULTS = 4
 
 
-def parse(fields: Mapping[str, Any]) -> Record:
-    """A null is an absent field."""
+def parse(fields: Mapping[str, Any]) -> AnyRecord:
+    """The record of the type that the fields name."""
     kind, model = fields.get("type"), _model_of(fields)
     if model is None:
         cause = "the record has no type" if kind is None else f"{quote(kind)} is not a type of record"
         raise Refusal("invalid_field", f"{cause}; give one of {', '.join(RECORDS)}")
+    return cast(AnyRecord, parse_as(model, fields))
+
+
+def parse_as(model: type[R], fields: Mapping[str, Any]) -> R:
+    """A record of this model. A null is an absent field."""
     try:
         return model.model_validate(fields, by_name=False)
     except ValidationError:
@@ -26,7 +32,7 @@ def parse(fields: Mapping[str, Any]) -> Record:
         return model.model_validate(_without_nulls(fields, field_names(model)), by_name=False)
     except ValidationError as error:
         faults = [_fault(each, model) for each in error.errors(include_url=False)[:_MOST_FAULTS]]
-        raise Refusal("invalid_field", f"{kind}: {'. '.join(faults)}") from None
+        raise Refusal("invalid_field", f"{model.model_fields['type'].default}: {'. '.join(faults)}") from None
 
 
 def _model_of(fields: Mapping[str, Any]) -> type[Record] | None:
@@ -65,4 +71,4 @@ def _fault(error: ErrorDetails, model: type[Record]) -> str:
             return f"{field} {quote(error['input'])} {cause}{'' if ';' in cause else '; change it'}"
         case "literal_error":
             return f"{field} {quote(error['input'])} is not known; give {error['ctx']['expected']}"
-    return f"{field} must be an object with the type of a listing, trade, default, clearing, delivery or resolution"
+    return f"{field} must be an object whose type is one of {', '.join(type_names(Correctable))}"

@@ -30,6 +30,7 @@ class File:
     def __init__(self, name: str, options: ReadOptions, layouts: Sequence[Layout], company: list["File"]) -> None:
         self.name = name
         self.options = options
+        self.only_listed, self.with_terms = options.only_listed, options.with_terms
         self.kind = "unknown"
         self.sha256: str | None = None
         self.warnings: list[tuple[str, str]] = []

@@ -20,6 +20,8 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheets: tuple[str, ...] = ()
+    only_listed: bool = False
+    with_terms: bool = False
 
     def __post_init__(self) -> None:
         if self.columns or self.values:

@@ -1,13 +1,21 @@
 """What a ledger takes records from."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import Refusal
 
+
+class BadRow(NamedTuple):
+    """A row that cannot be read, and its instrument. The fault is forgiven if rows of that instrument are left out."""
+
+    instrument: str
+    refusal: Refusal
+
+
 # A line number, and what stands there: a record, its fields (with `type`), or why the line cannot be read.
-Entry = tuple[int, Mapping[str, Any] | Record | Refusal]
+Entry = tuple[int, Mapping[str, Any] | Record | Refusal | BadRow]
 
 
 class Source(Protocol):
@@ -35,6 +43,14 @@ class Source(Protocol):
     @property
     def whole_market(self) -> bool:
         """An exchange's file: rows of series that the ledger does not follow are left out, not refused."""
+
+    @property
+    def only_listed(self) -> bool:
+        """The user asked for rows of instruments that the ledger does not list to be left out."""
+
+    @property
+    def with_terms(self) -> bool:
+        """The user asked for the series of the exchange's list to have the terms that it gives."""
 
     def entries(self) -> Iterator[Entry]:
         """Never raises for bad content: a fault of the whole file is its last entry, at its line or at 0."""

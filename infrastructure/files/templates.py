@@ -21,6 +21,8 @@ _EXAMPLES = {
     "price=21200 transferee=GAMMA",
     "collateral": "id=P1 date=2012-09-14 account=ALFA amount=50000.00",
     "charge": "id=C1 date=2012-09-14 account=ALFA amount=25.00 reason=commission",
+    "fee": "id=F1 date=2012-09-14 account=ALFA amount=1.50 code=ROSN-12.12",
+    "transfer": "id=T1 date=2012-09-14 code=ROSN-12.12 position=5 from_account=ALFA to_account=BETA",
     "resolution": "id=R1 code=ROSN-12.12 ground=suspension published=2012-11-01 effective=2012-11-12 "
     "last_trading_day=2012-11-30",
     "amendment": "id=A1 symbol=ROSN published=2012-10-01 effective=2012-10-15 tick=5 tick_value=5",

@@ -120,7 +120,7 @@ def test_any_field_gives_a_record_that_reads_back_or_a_refusal(valid, data):
 )
 def test_any_code_is_no_code_or_one_that_reads_back(text, day):
     found = codes.full_code(text) or codes.short_code(text, day)
-    assert found is None or (codes.is_code(text) and codes.full_code(str(found)) == found)
+    assert found is None or (codes.is_dated_code(text) and codes.full_code(str(found)) == found)
 
 
 def test_a_short_code_with_a_year_ignores_the_records_own_date():

@@ -2,7 +2,7 @@
 
 import re
 
-from clearbook.domain.codes import is_code
+from clearbook.domain.codes import is_dated_code
 from clearbook.infrastructure.files.layouts.layout import Fields
 
 _ZERO = re.compile(r"-?0*\.?0*(E[+-]?[0-9]+)?")
@@ -15,7 +15,7 @@ def stated(row: Fields, *fields: str) -> Fields:
 
 def sessions(row: Fields, *of_the_evening: str) -> list[Fields]:
     """A day's sessions that have a price. Options and perpetual contracts have no code of a series, and give none."""
-    if "code" in row and not is_code(row["code"]):
+    if "code" in row and not is_dated_code(row["code"]):
         return []
     day = {field: row[field] for field in ("type", "date", "code") if field in row}
     intraday = [day | {"session": "intraday", "price": price} for price in stated(row, "intraday_price").values()]

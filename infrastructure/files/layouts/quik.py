@@ -1,13 +1,13 @@
 """The table of trades that a QUIK terminal exports: one side of a trade to a row."""
 
-from clearbook.domain.codes import is_code
+from clearbook.domain.codes import is_dated_code
 from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 
 
 def _trades(row: Fields) -> list[Fields]:
     """The instrument's name is its full code where it can be, and that needs no short symbol to be known."""
     instrument = row.pop("instrument", "")
-    return [row | {"code": instrument} if is_code(instrument) else row]
+    return [row | {"code": instrument} if is_dated_code(instrument) else row]
 
 
 LAYOUT = Layout(
