@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import Given, Input
+from clearbook.domain.aggregate import Input, Received
 from clearbook.domain.money import ZERO, times
 from clearbook.domain.records.models import Charge, Collateral
 from clearbook.domain.reference.aggregate import Reference
@@ -24,9 +24,9 @@ class CollateralMoved(AccountEvent, frozen=True):
 
     type = "account.collateral_moved"
 
-    def given(self) -> Given[Any]:
+    def received(self) -> Received[Any]:
         record = Collateral(id=self.id, date=self.date, account=self.account, amount=self.amount)
-        return Given(record, self.rank, self.file, self.line)
+        return Received(record, self.rank, self.file, self.line)
 
 
 class AccountCharged(AccountEvent, frozen=True):
@@ -37,22 +37,22 @@ class AccountCharged(AccountEvent, frozen=True):
     code: str | None = None
     clause: str | None = None
 
-    def given(self) -> Given[Any]:
+    def received(self) -> Received[Any]:
         record = Charge(
             id=self.id, date=self.date, account=self.account, amount=-self.amount, reason=self.reason, code=self.code
         )
-        return Given(record, self.rank, self.file, self.line)
+        return Received(record, self.rank, self.file, self.line)
 
 
-def post(given: Given[Collateral | Charge], reference: Reference) -> tuple[str, AccountEvent]:
+def post(received: Received[Collateral | Charge], reference: Reference) -> tuple[str, AccountEvent]:
     """The stream and the event. A charge is ROSN and TATN 14, RUAL and URKA 7.1, BR 6.1."""
-    record = given.record
+    record = received.record
     stream, about = f"account:{record.account}", (record.date, record.account, record.id)
     event: AccountEvent = CollateralMoved(*about, record.amount)
     if isinstance(record, Charge):
         clause = record.code and reference.contract_of(record.code).liability
         event = AccountCharged(*about, times(record.amount, -1), record.reason, record.code, clause)
-    return stream, replace(event, rank=given.rank, file=given.file, line=given.line)
+    return stream, replace(event, rank=received.rank, file=received.file, line=received.line)
 
 
 def required_margin(position: int, initial_margin: Decimal | None) -> Decimal:

@@ -26,7 +26,7 @@ class Aggregate(Protocol):
 
 
 # An event that has been applied to its aggregate, with the version that it made.
-Entry = tuple[Aggregate, int, Event]
+AppliedEvent = tuple[Aggregate, int, Event]
 
 
 class Stream(Struct):
@@ -35,12 +35,12 @@ class Stream(Struct):
     id: str
     version: int
 
-    def record(self, event: Event) -> Entry:
+    def apply(self, event: Event) -> AppliedEvent:
         self.version += 1
         return self, self.version, event
 
 
-class Given(Struct, Generic[R], frozen=True):
+class Received(Struct, Generic[R], frozen=True):
     """A record and where it came from. `rank` counts all that the ledger was ever given, and so breaks ties."""
 
     record: R
@@ -58,8 +58,10 @@ class Input(Event, frozen=True, kw_only=True):
     line: int = 0
 
     @classmethod
-    def of(cls, given: Given[Record], date: dt.date, **fields: Any) -> Self:
-        return cls(date, record=given.record.as_json(), rank=given.rank, file=given.file, line=given.line, **fields)
+    def of(cls, received: Received[Record], date: dt.date, **fields: Any) -> Self:
+        return cls(
+            date, record=received.record.as_json(), rank=received.rank, file=received.file, line=received.line, **fields
+        )
 
-    def given(self) -> Given[Any]:
-        return Given(parse(self.record), self.rank, self.file, self.line)
+    def received(self) -> Received[Any]:
+        return Received(parse(self.record), self.rank, self.file, self.line)

@@ -10,9 +10,10 @@ from clearbook.domain import account, obligation, series
 from clearbook.domain.aggregate import Event
 from clearbook.domain.reference import aggregate
 
-#: The version of the stored format. A release that changes it must migrate every earlier one.
-FORMAT = 1
+#: The version of the stored format. A release that changes it must open every earlier one.
+FORMAT = 2
 LEDGER = "ledger"
+UNDOS = "undos"
 
 
 class Founded(Event, frozen=True):
@@ -29,13 +30,36 @@ class File(msgspec.Struct, frozen=True):
 
 
 class Ingested(Event, frozen=True):
-    """The last event of each ingest, dated as the latest of its events. `rank` is the highest given out so far."""
+    """The last event of each ingest or undo, dated as the latest of its events. `rank` is the highest given out so far.
+
+    `edition` is that of the rules which decided it. `by` is who claimed to book it, and `role` the database's user.
+    """
 
     type = "ledger.ingested"
     files: tuple[File, ...]
     accepted: int
     duplicates: int
     rank: int
+    edition: int = 1
+    by: str | None = None
+    role: str | None = None
+
+
+class UndoneIngest(msgspec.Struct, frozen=True):
+    """The first and the last position of an ingest, and the date of its last event."""
+
+    first: int
+    position: int
+    date: date
+
+
+class Undone(Event, frozen=True):
+    """Ingests were taken back. The events from position `first` up to this one reverse what they had booked."""
+
+    type = "ledger.undone"
+    ingests: tuple[UndoneIngest, ...]
+    reason: str
+    first: int
 
 
 def _stored(kind: type[Event]) -> Iterator[type[Event]]:

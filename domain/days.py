@@ -10,24 +10,24 @@ from clearbook.domain.refusal import Refusal
 
 DAY = timedelta(days=1)
 
-# The places of a trading day. A slot is a day and a place in one number, so that slots sort in business order.
-START, CORRECTIONS, EARLY_TRADES, INTRADAY, LATE_TRADES, DELIVERIES, EVENING, CLOSE = range(8)
-SESSION_PLACES = {"adjustment": START, "intraday": INTRADAY, "evening": EVENING, "delivery": CLOSE}
-_PLACES = 10
+# The phases of a trading day. A slot is a day and a phase in one number, so that slots sort in business order.
+START, CORRECTIONS, EARLY_TRADES, INTRADAY, LATE_TRADES, DELIVERY_REPORTS, EVENING, CLOSE = range(8)
+SESSION_PHASES = {"adjustment": START, "intraday": INTRADAY, "evening": EVENING, "delivery": CLOSE}
+_PHASES = 10
 
 
 @lru_cache(maxsize=4096)
-def slot(day: date, place: int) -> int:
-    return day.toordinal() * _PLACES + place
+def slot(day: date, phase: int) -> int:
+    return day.toordinal() * _PHASES + phase
 
 
 @lru_cache(maxsize=4096)
 def day_of(slot: int) -> date:
-    return date.fromordinal(slot // _PLACES)
+    return date.fromordinal(slot // _PHASES)
 
 
-def place_of(slot: int) -> int:
-    return slot % _PLACES
+def phase_of(slot: int) -> int:
+    return slot % _PHASES
 
 
 @dataclass
@@ -63,7 +63,7 @@ class Days:
     def schedule(self, day: date) -> Schedule:
         return self.schedules[max(start for start in self.schedules if start <= day)]
 
-    def place(self, time: datetime, trading_day: date | None) -> int:
+    def slot_of_trade(self, time: datetime, trading_day: date | None) -> int:
         """The slot of a trade, from its Moscow time and the trading day that it names, if any."""
         day, clock = time.date(), time.time()
         schedule = self.schedule(day)

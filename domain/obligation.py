@@ -1,24 +1,37 @@
 """One side of one trade: its events, and their fold."""
 
 import datetime as dt
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
 from msgspec import Struct
 
-from clearbook.domain.aggregate import Entry, Event
+from clearbook.domain.aggregate import AppliedEvent, Event
 from clearbook.domain.days import EARLY_TRADES, LATE_TRADES, slot
-from clearbook.domain.money import ZERO
-
-# What an event does to the books: on a day, of a kind, for so many contracts, so much money, at a rate.
-# The kind is "concluded", a session that pays margin, an ending, or a kind of charge.
-Effect = tuple[dt.date, str, int, Decimal, Decimal | None]
+from clearbook.domain.money import ZERO, times
 
 MARGIN_SESSIONS = ("adjustment", "intraday", "evening")
 ENDINGS = ("netted", "defaulted", "settled", "delivered", "undelivered", "cancelled")
-#: The effects whose contracts are a change of position, signed as positions are.
+#: The kinds of posting whose contracts are a change of position, signed as positions are.
 MOVES = frozenset({"concluded", *ENDINGS})
+
+
+class Posting(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What an event does to an account on one day. `rate` is the amount for one contract of a charge.
+
+    `kind` is "concluded", a session that pays margin, an ending, or a kind of charge.
+    """
+
+    date: dt.date
+    kind: str
+    contracts: int
+    money: Decimal
+    rate: Decimal | None = None
+
+    def negated(self) -> "Posting":
+        return Posting(self.date, self.kind, -self.contracts, times(self.money, -1), self.rate)
 
 
 class Obligation(Struct, array_like=True, gc=False):
@@ -39,7 +52,7 @@ class Obligation(Struct, array_like=True, gc=False):
     base: Decimal = ZERO
     paid: Decimal = ZERO
 
-    def record(self, event: "ObligationEvent") -> Entry:
+    def apply(self, event: "ObligationEvent") -> AppliedEvent:
         event.evolve(self)
         self.version += 1
         return self, self.version, event
@@ -52,13 +65,17 @@ class ObligationEvent(Event, frozen=True):
     def evolve(self, obligation: Obligation) -> None:
         """Most events leave the obligation as it is."""
 
-    def effect(self) -> Effect | None:
+    def posting(self) -> Posting | None:
         """None for an event that moves nothing, and for one that a correction made."""
         return None
 
-    def restated(self) -> list[Effect]:
+    def restated(self) -> Sequence[Posting]:
         """What a correction's event adds to the past."""
-        return []
+        return ()
+
+    def postings(self) -> Sequence[Posting]:
+        """All that it adds, each on the day that it belongs to."""
+        return [posting] if (posting := self.posting()) else self.restated()
 
 
 @lru_cache(maxsize=64)
@@ -95,11 +112,11 @@ class Concluded(ObligationEvent, frozen=True):
         obligation.slot = trade_slot(self.trading_day or self.date, self.early)
         obligation.time, obligation.rank, obligation.forced = self.time, self.rank, self.forced
 
-    def effect(self) -> Effect | None:
-        return None if self.trading_day else (self.date, "concluded", self.change, ZERO, None)
+    def posting(self) -> Posting | None:
+        return None if self.trading_day else Posting(self.date, "concluded", self.change, ZERO)
 
-    def restated(self) -> list[Effect]:
-        return [(self.trading_day, "concluded", self.change, ZERO, None)] if self.trading_day else []
+    def restated(self) -> Sequence[Posting]:
+        return [Posting(self.trading_day, "concluded", self.change, ZERO)] if self.trading_day else []
 
 
 class MarginSettled(ObligationEvent, frozen=True):
@@ -126,8 +143,8 @@ class MarginSettled(ObligationEvent, frozen=True):
         else:
             obligation.base, obligation.paid = self.price, ZERO
 
-    def effect(self) -> Effect:
-        return self.date, self.session, self.contracts, self.amount, None
+    def posting(self) -> Posting:
+        return Posting(self.date, self.session, self.contracts, self.amount)
 
 
 class Ending(ObligationEvent, frozen=True):
@@ -137,8 +154,8 @@ class Ending(ObligationEvent, frozen=True):
     def evolve(self, obligation: Obligation) -> None:
         obligation.open -= abs(self.change)
 
-    def effect(self) -> Effect:
-        return self.date, self.reason, self.change, ZERO, None
+    def posting(self) -> Posting:
+        return Posting(self.date, self.reason, self.change, ZERO)
 
 
 class Netted(Ending, frozen=True):
@@ -177,8 +194,8 @@ class Defaulted(Ending, frozen=True):
     type = "obligation.defaulted"
     cause: Literal["forced_close", "failed_delivery"]
 
-    def effect(self) -> Effect:
-        return self.date, "defaulted" if self.cause == "forced_close" else "undelivered", self.change, ZERO, None
+    def posting(self) -> Posting:
+        return Posting(self.date, "defaulted" if self.cause == "forced_close" else "undelivered", self.change, ZERO)
 
 
 class Cancelled(ObligationEvent, frozen=True):
@@ -194,8 +211,8 @@ class Cancelled(ObligationEvent, frozen=True):
     def evolve(self, obligation: Obligation) -> None:
         obligation.open = 0
 
-    def effect(self) -> Effect | None:
-        return (self.date, "cancelled", self.change, ZERO, None) if self.change else None
+    def posting(self) -> Posting | None:
+        return Posting(self.date, "cancelled", self.change, ZERO) if self.change else None
 
 
 class DeliveryStaged(ObligationEvent, frozen=True):
@@ -216,8 +233,8 @@ class Charged(ObligationEvent, frozen=True):
     term: str | None = None
     rate: Decimal | None = None
 
-    def effect(self) -> Effect:
-        return self.date, self.kind, self.contracts, self.amount, self.rate
+    def posting(self) -> Posting:
+        return Posting(self.date, self.kind, self.contracts, self.amount, self.rate)
 
 
 class Penalised(Charged, frozen=True):
@@ -246,16 +263,6 @@ class Amended(ObligationEvent, frozen=True):
             obligation.base = self.base
 
 
-class Difference(Struct, frozen=True, omit_defaults=True, gc=False):
-    """The right effect less the booked one."""
-
-    date: dt.date
-    kind: str
-    contracts: int
-    money: Decimal
-    rate: Decimal | None = None
-
-
 class Standing(Struct, frozen=True, gc=False):
     """An obligation as the right records leave it."""
 
@@ -279,7 +286,7 @@ class Corrected(ObligationEvent, frozen=True):
     """
 
     type = "obligation.corrected"
-    differences: tuple[Difference, ...]
+    differences: tuple[Posting, ...]
     change: int | None = None
     amount: Decimal | None = None
     now: Standing | None = None
@@ -296,5 +303,5 @@ class Corrected(ObligationEvent, frozen=True):
         obligation.time, obligation.rank, obligation.forced = now.time, now.rank, now.forced
         obligation.open, obligation.base, obligation.paid = now.open, now.base, now.paid
 
-    def restated(self) -> list[Effect]:
-        return [(each.date, each.kind, each.contracts, each.money, each.rate) for each in self.differences]
+    def restated(self) -> Sequence[Posting]:
+        return self.differences

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from clearbook.domain.aggregate import Entry, Event, Given, Input
+from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
 from clearbook.domain.codes import Side
-from clearbook.domain.days import CORRECTIONS, SESSION_PLACES, slot
+from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.records.models import Correctable, Listing, Resolution, Rounding
 
 Status = Literal["trading", "delivering", "settled"]
@@ -92,7 +92,7 @@ class SessionCleared(Event, frozen=True):
 
     @property
     def slot(self) -> int:
-        return slot(self.date, SESSION_PLACES[self.session])
+        return slot(self.date, SESSION_PHASES[self.session])
 
 
 class DeliveryFinished(Event, frozen=True):
@@ -145,17 +145,17 @@ class Series:
         #: Every price that a final session has had, those since corrected too.
         self.final_prices: set[Decimal] = set()
 
-    def record(self, event: Event) -> Entry:
+    def apply(self, event: Event) -> AppliedEvent:
         match event:
             case CorrectionRecorded():
                 rank = event.rank if event.replaces is None else event.replaces
-                self.corrected[rank] = event.given().record.record
+                self.corrected[rank] = event.received().record.record
             case SeriesInput():
                 self.inputs[event.rank] = event
                 if isinstance(event, Listed):
-                    self.listing = event.given().record
+                    self.listing = event.received().record
                 elif isinstance(event, Resolved):
-                    self.resolutions.append(event.given().record)
+                    self.resolutions.append(event.received().record)
             case SessionCleared():
                 self.sessions.append(event)
                 self.clock = max(self.clock, event.slot)
@@ -190,8 +190,8 @@ class Series:
     def status(self) -> Status:
         return self.sessions[-1].status if self.sessions else "trading"
 
-    def in_force(self, *types: str) -> list[Given[Any]]:
+    def in_force(self, *types: str) -> list[Received[Any]]:
         """The right records of these types. Of trades, only those that corrections put in."""
         kept = (event for rank, event in self.inputs.items() if rank not in self.corrected)
-        put_in = (Given(record, rank) for rank, record in self.corrected.items() if record and record.type in types)
-        return [*(event.given() for event in kept if event.record["type"] in types), *put_in]
+        put_in = (Received(record, rank) for rank, record in self.corrected.items() if record and record.type in types)
+        return [*(event.received() for event in kept if event.record["type"] in types), *put_in]

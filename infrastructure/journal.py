@@ -5,14 +5,14 @@ from datetime import date, datetime
 from itertools import islice
 from operator import itemgetter
 
-from clearbook.domain.aggregate import Entry, Event, Stream
+from clearbook.domain.aggregate import AppliedEvent, Event, Stream
 from clearbook.domain.catalogue import LEDGER, File, Ingested, encode
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.records.fields import BEGINNING
 from clearbook.infrastructure.stores.base import Connection
 from clearbook.infrastructure.tree import Tiles, leaf_hashes
 from clearbook.projections import log
-from clearbook.projections.loading import StoredArchive, open_rows
+from clearbook.projections.loading import StoredHistory, open_rows
 from clearbook.projections.sql import Row, Table, batches
 from clearbook.projections.tables import OPEN, SPANS
 from clearbook.projections.writing.projector import Projection
@@ -32,7 +32,7 @@ class Journal:
         ended = previous.event() if previous else None
         #: The highest rank given out before this ingest.
         self.rank = ended.rank if isinstance(ended, Ingested) else 0
-        self._waiting: list[Entry] = []
+        self._waiting: list[AppliedEvent] = []
         self._streams: dict[str, Stream] = {}
         self._projection = Projection(db, self._project)
         self._tiles: Tiles | None = None
@@ -42,7 +42,7 @@ class Journal:
     def position(self) -> int:
         return self._written + len(self._waiting)
 
-    def extend(self, entries: Iterable[Entry]) -> None:
+    def extend(self, entries: Iterable[AppliedEvent]) -> None:
         rest = iter(entries)
         self._waiting += islice(rest, _CHUNK)
         while len(self._waiting) >= _CHUNK:
@@ -53,7 +53,7 @@ class Journal:
         """To a stream that has no state to load."""
         if stream not in self._streams:
             self._streams[stream] = Stream(stream, log.version(self.db, stream, self.start))
-        self.extend([self._streams[stream].record(event)])
+        self.extend([self._streams[stream].apply(event)])
 
     def flush(self) -> int:
         """Makes all events so far visible to queries, and returns the position of the last."""
@@ -76,9 +76,9 @@ class Journal:
             self._latest = max(self._latest, *(row[3] for row in rows))
         self.db.insert(table, rows)
 
-    def archive(self, code: str) -> StoredArchive:
+    def history(self, code: str) -> StoredHistory:
         until, span = self.flush(), self._projection
-        return StoredArchive(
+        return StoredHistory(
             self.db, code, until, (span.day, span.first) if span.first and span.series == code else None
         )
 
@@ -88,11 +88,11 @@ class Journal:
         for rows in batches(open_rows(book.code, book.open.in_hand), _CHUNK):
             self.db.insert(OPEN, rows)
 
-    def close(self, files: Iterable[File] = (), accepted: int = 0, duplicates: int = 0, given: int = 0) -> None:
+    def close(self, files: Iterable[File] = (), accepted: int = 0, duplicates: int = 0, received: int = 0) -> None:
         """An ingest that brought nothing new leaves no trace."""
         if self.flush() > self.start:
             day = max(date.fromisoformat(self._latest), self._projection.day)
-            self.append(LEDGER, Ingested(day, tuple(files), accepted, duplicates, self.rank + given))
+            self.append(LEDGER, Ingested(day, tuple(files), accepted, duplicates, self.rank + received))
             self.flush()
             assert self._tiles is not None
             self._tiles.finish()

@@ -61,6 +61,6 @@ def _project(db: Connection, head: int, progress: Progress) -> None:
 def _follow(still_open: dict[str, Obligation], id: str, version: int, event: ObligationEvent) -> None:
     """An ended obligation is forgotten; a correction that reopens it says all that there is to know."""
     obligation = still_open.pop(id, None) or Obligation(id, version - 1)
-    obligation.record(event)
+    obligation.apply(event)
     if obligation.open:
         still_open[id] = obligation

@@ -32,7 +32,7 @@ class StreamEvent:
 
     def mutate(self, obligation: Obligation | None) -> Obligation:
         obligation = obligation or Obligation(self.originator_id)
-        obligation.record(self.event)
+        obligation.apply(self.event)
         return obligation
 
 

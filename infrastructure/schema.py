@@ -13,6 +13,7 @@ from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.journal import Journal
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.tree import TREE
+from clearbook.projections.horizon import Horizon
 from clearbook.projections.loading import load_reference
 from clearbook.projections.log import LOG
 from clearbook.projections.tables import TABLES
@@ -63,7 +64,7 @@ def found(db: Connection, now: datetime) -> None:
     create_tables(db)
     journal = Journal(db, now)
     journal.append(LEDGER, Founded(BEGINNING, FORMAT))
-    journal.extend(built_in.found(load_reference(db, 0)))
+    journal.extend(built_in.founding_events(load_reference(db, Horizon(0))))
     journal.close()
 
 

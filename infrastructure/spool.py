@@ -9,24 +9,24 @@ from typing import IO
 import msgspec
 
 from clearbook.domain.catalogue import spell_date
-from clearbook.domain.clearing.trading import Deal
+from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.infrastructure.stores.base import StorageError
 
 # A code as it was written, and the earliest day on which the trades can fall.
 Pile = tuple[str, date]
 _IN_MEMORY = 50_000
 _write = msgspec.msgpack.Encoder(enc_hook=spell_date).encode
-_read = msgspec.msgpack.Decoder(list[Deal]).decode
+_read = msgspec.msgpack.Decoder(list[CompactTrade]).decode
 
 
 class Spool:
     def __init__(self) -> None:
-        self._held: dict[Pile, list[Deal]] = defaultdict(list)
+        self._held: dict[Pile, list[CompactTrade]] = defaultdict(list)
         self._count = 0
         self._file: IO[bytes] | None = None
         self._stretches: dict[Pile, list[tuple[int, int]]] = defaultdict(list)
 
-    def add(self, code: str, deal: Deal) -> None:
+    def add(self, code: str, deal: CompactTrade) -> None:
         self._held[code, deal.trading_day or deal.time.date()].append(deal)
         self._count += 1
         if self._count % _IN_MEMORY == 0:
@@ -47,9 +47,9 @@ class Spool:
     def piles(self) -> list[Pile]:
         return sorted({*self._held, *self._stretches})
 
-    def read(self, pile: Pile) -> list[Deal]:
+    def read(self, pile: Pile) -> list[CompactTrade]:
         """In the order in which they were added."""
-        deals: list[Deal] = []
+        deals: list[CompactTrade] = []
         for offset, length in self._stretches.get(pile, ()):
             assert self._file is not None
             self._file.seek(offset)

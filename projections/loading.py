@@ -12,10 +12,12 @@ from clearbook.domain.catalogue import decode
 from clearbook.domain.clearing.book import OpenObligations
 from clearbook.domain.days import START, day_of, slot
 from clearbook.domain.obligation import Concluded, Obligation, ObligationEvent
+from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Correction, Index, Rate, Record
 from clearbook.domain.reference.aggregate import REFERENCE, Reference
 from clearbook.domain.series import Series
 from clearbook.projections import log
+from clearbook.projections.horizon import Horizon
 from clearbook.projections.sql import Reader, Row, batches, marks
 from clearbook.projections.writing.event_rows import as_text
 
@@ -35,7 +37,7 @@ def recorded_from(db: Reader, type: str, prefix: str, until: int) -> Iterator[tu
 
 def _records(db: Reader, type: str, codes: dict[int, str]) -> Iterator[tuple[str, Record]]:
     for stored in log.at(db, codes):
-        record = cast(Input, stored.event()).given().record
+        record = cast(Input, stored.event()).received().record
         yield (
             codes[stored.position],
             record.target if isinstance(record, Correction) and type != "correction" else record,
@@ -64,22 +66,29 @@ class StoredQuotes:
         return next((cast(Rate, rate) for _, rate in found), None)
 
 
-def load_reference(db: Reader, until: int, quotes: StoredQuotes | None = None) -> Reference:
-    reference = Reference(quotes or StoredQuotes(db, until))
-    for stored in log.streams(db, [REFERENCE], until):
-        reference.record(stored.event())
+def standing_events(db: Reader, aggregates: list[str], horizon: Horizon) -> list[log.Stored]:
+    """Each aggregate's events in order, without those that were undone."""
+    return [each for each in log.streams(db, aggregates, horizon.position) if horizon.counts(each.position)]
+
+
+def load_reference(
+    db: Reader, horizon: Horizon, corrected_by: date = END, quotes: StoredQuotes | None = None
+) -> Reference:
+    reference = Reference(quotes or StoredQuotes(db, horizon.position))
+    for stored in standing_events(db, [REFERENCE], horizon):
+        reference.apply(stored.event())
     return reference
 
 
 def load_series(db: Reader, code: str, until: int) -> Series:
     series = Series(code)
     for stored in log.streams(db, [code], until):
-        series.record(stored.event())
+        series.apply(stored.event())
     return series
 
 
-def series_codes(db: Reader, until: int) -> list[str]:
-    return [code for (code,) in db.rows("SELECT DISTINCT code FROM terms WHERE position <= ? ORDER BY code", (until,))]
+def series_codes(db: Reader, horizon: Horizon) -> list[str]:
+    return [code for (code,) in db.rows(f"SELECT DISTINCT code FROM terms WHERE {horizon.sql()} ORDER BY code")]
 
 
 def load_open(db: Reader, code: str) -> OpenObligations:
@@ -95,7 +104,7 @@ def open_rows(code: str, obligations: Iterable[Obligation]) -> Iterator[Row]:
     return ((code, day_of(each.slot).isoformat(), each.id, as_text(each)) for each in obligations)
 
 
-class StoredArchive:
+class StoredHistory:
     """`growing` is a span that has no row yet: its date and its first position."""
 
     def __init__(self, db: Reader, code: str, until: int, growing: tuple[date, int] | None = None) -> None:

@@ -7,6 +7,7 @@ from clearbook.projections import log
 from clearbook.projections.explain import explain
 from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Query
+from clearbook.projections.sql import unindexed
 from clearbook.projections.view import View, Where
 
 _SIDES = ("B", "S", "MB", "MS")
@@ -14,7 +15,7 @@ _LAST_CHARACTER = "\U0010ffff"
 
 
 def _until(view: View) -> Where:
-    return Where().add("date <= ?", view.as_of).add("position + 0 <= ?", view.position)
+    return Where().add("date <= ?", view.as_of).add(view.horizon.sql())
 
 
 def _latest_days(view: View, table: str, where: Where, most: int) -> list[date]:
@@ -51,7 +52,7 @@ def liveliest_series(view: View, most: int) -> list[str]:
 
 
 def series_like(view: View, text: str, most: int) -> list[str]:
-    return [code for code in series_codes(view.db, view.position) if text.upper() in code.upper()][:most]
+    return [code for code in series_codes(view.db, view.horizon) if text.upper() in code.upper()][:most]
 
 
 def accounts_like(view: View, text: str, most: int) -> list[str]:
@@ -59,7 +60,7 @@ def accounts_like(view: View, text: str, most: int) -> list[str]:
     found = set()
     for start in {text, text.upper()}:
         where = Where().add("account BETWEEN ? AND ?", start, start + _LAST_CHARACTER)
-        where.add("position + 0 <= ?", view.position).among("account", Query().accounts(view))
+        where.add(f"{unindexed('position')} <= ?", view.position).among("account", Query().accounts(view))
         sql = f"SELECT DISTINCT account FROM holdings WHERE {where} ORDER BY account LIMIT ?"
         found |= {account for (account,) in view.db.rows(sql, [*where.parameters, most])}
     return sorted(found)[:most]
@@ -67,6 +68,6 @@ def accounts_like(view: View, text: str, most: int) -> list[str]:
 
 def obligations_of_trade(view: View, trade: str, most: int) -> list[str]:
     """In any series, since a trade's id is unique only within one."""
-    ids = [f"{code}:{trade}:{side}" for code in series_codes(view.db, view.position) for side in _SIDES]
+    ids = [f"{code}:{trade}:{side}" for code in series_codes(view.db, view.horizon) for side in _SIDES]
     made = sorted(each.aggregate for each in log.first_events(view.db, ids, view.position))
     return list(islice((id for id in made if explain(view, id)), most))

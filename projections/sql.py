@@ -41,3 +41,8 @@ def batches(items: Iterable[T], *sizes: int) -> Iterator[list[T]]:
         if not (batch := list(islice(rest, size))):
             return
         yield batch
+
+
+def unindexed(column: str) -> str:
+    """A column of positions, spelled so that no planner prefers its index to the one that was made for the query."""
+    return f"{column} + 0"

@@ -7,7 +7,7 @@ in Python, where no sum can overflow. `booked_on` is a correction's date, and em
 
 from clearbook.projections.sql import ColumnType, Table
 
-# Which of the two views of the past count a row of MARGIN or CHARGES.
+# Which of the two views of the past count a row of MARGIN_SUMS or CHARGE_SUMS.
 BOTH, AS_BOOKED, RESTATED = 0, 1, 2
 
 
@@ -27,7 +27,7 @@ SPANS = _table("spans", "#position #first series date", "position", "series date
 RECORDS = _table("records", "#position type identity code account date", "position type", "type identity", "account")
 
 #: Each obligation, and each later wording of its trade.
-OBLIGATIONS = _table(
+TRADE_VERSIONS = _table(
     "obligations",
     "#position code trading_day id account price",
     "position",
@@ -38,7 +38,7 @@ OBLIGATIONS = _table(
 #: The extremes of the prices traded in a slot, which tell whether any trade needs checking against the limit.
 PRICES = _table("prices", "#position code #slot low high", "position slot", "slot code")
 
-MARGIN = _table(
+MARGIN_SUMS = _table(
     "margin",
     "#position #slot code account #counted #contracts amount",
     "position slot account counted",
@@ -48,7 +48,7 @@ MARGIN = _table(
 )
 
 #: `source` tells apart the charges that are shown one by one.
-CHARGES = _table(
+CHARGE_SUMS = _table(
     "charges",
     "#position date code account kind source #counted rate #contracts amount",
     "position date code account kind source counted rate",
@@ -84,7 +84,9 @@ NOTES = _table(
     "notes", "#position #number date kind code message booked_on #count", "position number", "date kind code message"
 )
 
-DELIVERIES = _table("deliveries", "#position code account booked_on state", "position", "code account", "account code")
+DELIVERY_STATES = _table(
+    "deliveries", "#position code account booked_on state", "position", "code account", "account code"
+)
 
 #: The working set that sessions mark. It alone changes: an obligation leaves it when its last contract ends.
 OPEN = _table("open_obligations", "code trading_day id state", "code trading_day id")
@@ -93,15 +95,15 @@ GROWING = (
     INGESTS,
     SPANS,
     RECORDS,
-    OBLIGATIONS,
+    TRADE_VERSIONS,
     PRICES,
-    MARGIN,
-    CHARGES,
+    MARGIN_SUMS,
+    CHARGE_SUMS,
     HOLDINGS,
     STANDINGS,
     TERMS,
     SESSIONS,
     NOTES,
-    DELIVERIES,
+    DELIVERY_STATES,
 )
 TABLES = (*GROWING, OPEN)

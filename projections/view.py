@@ -14,10 +14,12 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Listing, Resolution
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import Terms, terms_on
 from clearbook.domain.series import SessionCleared
+from clearbook.projections.horizon import Horizon, load_horizon
 from clearbook.projections.loading import load_reference
-from clearbook.projections.sql import Reader, marks
+from clearbook.projections.sql import Reader, marks, unindexed
 from clearbook.projections.standings import LATEST, LATEST_CONTRACTS, Totals, read_totals
 from clearbook.projections.tables import AS_BOOKED, RESTATED
 
@@ -57,11 +59,22 @@ class View:
     _series: dict[str, SeriesState | None] = field(default_factory=dict)
 
     @cached_property
+    def horizon(self) -> Horizon:
+        """Every query of a report table needs its condition, except those of the running totals."""
+        return load_horizon(self.db, self.position)
+
+    @cached_property
     def reference(self) -> Reference:
-        return load_reference(self.db, self.position)
+        return load_reference(self.db, self.horizon, date.fromisoformat(self.corrected_by))
+
+    def contract(self, code: str) -> Contract:
+        """The terms that a series began with: its listing's own, or else its specification's."""
+        return self.reference.contract_of(code)
 
     def on(self, day: date) -> "View":
-        return replace(self, as_of=day, _series={})
+        view = replace(self, as_of=day, _series={})
+        view.horizon = self.horizon
+        return view
 
     @property
     def last_slot(self) -> int:
@@ -82,11 +95,9 @@ class View:
         return self._series[code]
 
     def series_before(self, code: str, slot: int) -> SeriesState | None:
-        sql = (
-            "SELECT booked_on, records FROM terms WHERE code = ? AND position <= ? AND booked_on <= ? ORDER BY position"
-        )
+        sql = f"SELECT booked_on, records FROM terms WHERE code = ? AND {self.horizon.sql()} AND booked_on <= ? ORDER BY position"
         in_force: list[dict[str, object]] = []
-        for corrected, text in self.db.rows(sql, (code, self.position, self.corrected_by)):
+        for corrected, text in self.db.rows(sql, (code, self.corrected_by)):
             in_force = ([] if corrected else in_force) + msgspec.json.decode(text)
         records = [parse(each) for each in in_force]
         listing = next((each for each in records if isinstance(each, Listing)), None)
@@ -99,13 +110,13 @@ class View:
     def sessions(self, code: str, before: int) -> Iterator[SessionCleared]:
         """Latest first."""
         sql = (
-            "SELECT slot, resolution, state FROM sessions WHERE code = ? AND slot < ? AND position + 0 <= ?"
+            f"SELECT slot, resolution, state FROM sessions WHERE code = ? AND slot < ? AND {self.horizon.sql()}"
             " AND booked_on <= ? ORDER BY slot DESC, position DESC, number DESC LIMIT ?"
         )
         seen: set[tuple[int, str]] = set()
         most = _SESSIONS_AT_ONCE  # Nearly every caller wants just the first.
         while True:
-            rows = self.db.rows(sql, (code, before, self.position, self.corrected_by, most))
+            rows = self.db.rows(sql, (code, before, self.corrected_by, most))
             for at, resolution, state in rows:
                 if (at, resolution) not in seen:
                     seen.add((at, resolution))
@@ -119,7 +130,7 @@ class View:
         self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None, first_account: str = ""
     ) -> Iterator[tuple[str, Iterator[tuple[str, Totals]]]]:
         """Each account, with its totals by series."""
-        where = self._held(accounts, codes).add("account >= ?", first_account or None)
+        where = self.held(accounts, codes).add("account >= ?", first_account or None)
         totals = ", ".join([LATEST] * len(self._gaps))
         rows = self.db.stream(
             f"SELECT account, code, {totals} FROM holdings h WHERE {where} ORDER BY 1, 2",
@@ -130,14 +141,16 @@ class View:
 
     def bought(self, accounts: Sequence[str] | None, code: str) -> int:
         """The sum of the accounts' long positions."""
-        where, contracts = self._held(accounts, [code]), " + ".join([LATEST_CONTRACTS] * len(self._gaps))
+        where, contracts = self.held(accounts, [code]), " + ".join([LATEST_CONTRACTS] * len(self._gaps))
         sql = (
             f"SELECT SUM(CASE WHEN n > 0 THEN n END) FROM (SELECT {contracts} AS n FROM holdings h WHERE {where}) held"
         )
         return self.db.rows(sql, self._latest + where.parameters)[0][0] or 0
 
-    def _held(self, accounts: Sequence[str] | None, codes: Sequence[str] | None) -> "Where":
-        return Where().add("position + 0 <= ?", self.position).among("account", accounts).among("code", codes)
+    def held(self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None) -> "Where":
+        """The condition on the table of holdings. An undo leaves its rows, and takes their totals back to zero."""
+        recorded = Where().add(f"{unindexed('position')} <= ?", self.position)
+        return recorded.among("account", accounts).among("code", codes)
 
     @property
     def _gaps(self) -> tuple[int, ...]:

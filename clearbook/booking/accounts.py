@@ -11,9 +11,9 @@ from clearbook.domain.records.models import Charge
 def book_accounts(desk: Desk) -> None:
     listed = cache(lambda code: desk.open_book(code).series.listing is not None)
     givens = (*desk.new("collateral"), *desk.new("charge"))
-    for given in sorted(givens, key=lambda each: (each.record.date, each.record.type, each.record.id)):
-        if isinstance(given.record, Charge) and given.record.code and not listed(given.record.code):
-            desk.refuse(given, unlisted(given.record.code))
+    for received in sorted(givens, key=lambda each: (each.record.date, each.record.type, each.record.id)):
+        if isinstance(received.record, Charge) and received.record.code and not listed(received.record.code):
+            desk.refuse(received, unlisted(received.record.code))
         else:
-            desk.journal.append(*post(given, desk.reference))
+            desk.journal.append(*post(received, desk.reference))
             desk.accepted += 1

@@ -9,10 +9,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from clearbook.booking.intake import Intake
-from clearbook.domain.aggregate import Given
+from clearbook.domain.aggregate import Received
 from clearbook.domain.catalogue import File
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.trading import Deal
+from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.records.models import Record
 from clearbook.domain.reference.canonical import canonical, conflict, identity
 from clearbook.domain.refusal import Refusal
@@ -21,6 +21,7 @@ from clearbook.infrastructure.journal import Journal
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection
+from clearbook.projections.horizon import Horizon
 from clearbook.projections.loading import StoredQuotes, load_open, load_reference, load_series, recorded
 from clearbook.receipt import MOST_ERRORS, FileRead, Notice, Problem, Receipt, Refused
 
@@ -32,7 +33,7 @@ class Desk:
         self.db, self.intake, self._progress = db, intake, progress
         self.journal = Journal(db, now, self._report_progress)
         self.quotes = StoredQuotes(db, self.journal.start)
-        self.reference = load_reference(db, self.journal.start, self.quotes)
+        self.reference = load_reference(db, Horizon(self.journal.start), quotes=self.quotes)
         self.accepted = self.duplicates = 0
         self.warnings: list[Notice] = []
         #: The type and the code of each refused record, so that what merely follows from it is not blamed too.
@@ -44,35 +45,39 @@ class Desk:
     def open_book(self, code: str) -> Book:
         return Book(load_series(self.db, code, self.journal.flush()), self.reference, load_open(self.db, code))
 
-    def new(self, type: str) -> list[Given[Any]]:
+    def new(self, type: str) -> list[Received[Any]]:
         """The records of a type, spelled as the ledger does, without those that it already has."""
         spelled = []
-        for given in self.intake.records.get(type, ()):
+        for received in self.intake.records.get(type, ()):
             try:
                 spelled.append(
-                    replace(given, record=canonical(given.record, self.reference), rank=given.rank + self.journal.rank)
+                    replace(
+                        received,
+                        record=canonical(received.record, self.reference),
+                        rank=received.rank + self.journal.rank,
+                    )
                 )
             except Refusal as refusal:
-                self.refuse(given, refusal)
+                self.refuse(received, refusal)
         return spelled if type == "calendar" or not spelled else self._unrecorded(spelled)
 
-    def _unrecorded(self, givens: list[Given[Any]]) -> list[Given[Any]]:
+    def _unrecorded(self, givens: list[Received[Any]]) -> list[Received[Any]]:
         kind, fresh = identity(givens[0].record)[0], []
         known: dict[str, list[Record]] = defaultdict(list)
         for _, record in recorded(self.db, kind, {each.record.identity for each in givens}, self.journal.start):
             known[record.identity].append(record)
-        for given in givens:
-            same_identity = known[name := given.record.identity]
-            if any(vars(each) == vars(given.record) for each in same_identity):
+        for received in givens:
+            same_identity = known[name := received.record.identity]
+            if any(vars(each) == vars(received.record) for each in same_identity):
                 self.duplicates += 1
             elif same_identity:
-                self.refuse(given, conflict(kind, name))
+                self.refuse(received, conflict(kind, name))
             else:
-                same_identity.append(given.record)
-                fresh.append(given)
+                same_identity.append(received.record)
+                fresh.append(received)
         return fresh
 
-    def refuse(self, culprit: Given[Any] | Deal, refusal: Refusal) -> None:
+    def refuse(self, culprit: Received[Any] | CompactTrade, refusal: Refusal) -> None:
         if refusal.code in ("unknown_symbol", "unknown_series") and self.from_whole_market(culprit):
             self._unlisted += 1
             self.leave_out(culprit)
@@ -89,11 +94,11 @@ class Desk:
             return True
         return refusal.code == "unknown_symbol" and any(type == "specification" for type, _ in self.failed)
 
-    def leave_out(self, given: Given[Any] | Deal) -> None:
-        self._left_out[given.file] += 1
+    def leave_out(self, received: Received[Any] | CompactTrade) -> None:
+        self._left_out[received.file] += 1
 
-    def from_whole_market(self, given: Given[Any] | Deal) -> bool:
-        return self.intake.sources[given.file].whole_market
+    def from_whole_market(self, received: Received[Any] | CompactTrade) -> bool:
+        return self.intake.sources[received.file].whole_market
 
     def close(self, dry_run: bool) -> Receipt:
         sources = self.intake.sources
@@ -121,8 +126,8 @@ class Desk:
     def _files_read(self) -> list[FileRead]:
         counted = enumerate(zip(self.intake.sources, self.intake.given_by_file, strict=True))
         return [
-            FileRead(source.name, source.kind, given - self._left_out[file], source.skipped + self._left_out[file])
-            for file, (source, given) in counted
+            FileRead(source.name, source.kind, received - self._left_out[file], source.skipped + self._left_out[file])
+            for file, (source, received) in counted
             if source.name
         ]
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from clearbook.domain.aggregate import Given
-from clearbook.domain.clearing.trading import Deal
+from clearbook.domain.aggregate import Received
+from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.records.models import RECORDS, Record, Trade
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
@@ -47,7 +47,7 @@ class Intake:
     def __init__(self, sources: Sequence[Source]) -> None:
         self.sources = sources
         #: By type. Ranks count from 1 here; the ledger's own count is added once it is locked.
-        self.records: dict[str, list[Given[Any]]] = defaultdict(list)
+        self.records: dict[str, list[Received[Any]]] = defaultdict(list)
         self.trades = Spool()
         self.given = 0
         self.given_by_file = [0] * len(sources)
@@ -87,9 +87,9 @@ class Intake:
             return
         self.given += 1
         if type(record) is Trade:
-            self.trades.add(record.code, Deal.of(record, self.given, file, line))
+            self.trades.add(record.code, CompactTrade.of(record, self.given, file, line))
         else:
-            self.records[record.type].append(Given(record, self.given, file, line))
+            self.records[record.type].append(Received(record, self.given, file, line))
 
     def close(self) -> None:
         self.trades.close()

@@ -3,19 +3,19 @@
 from collections.abc import Iterable
 from typing import Any
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.delivery.close import close, report_delivery
 from clearbook.domain.clearing.listing import list_series
 from clearbook.domain.clearing.resolutions import resolve
 from clearbook.domain.clearing.sessions import hold_session
-from clearbook.domain.clearing.trading import Deal, conclude, declare_default
+from clearbook.domain.clearing.trading import CompactTrade, conclude, declare_default
 from clearbook.domain.records.models import Clearing, Default, Delivery, Listing
 
 
-def decide(book: Book, step: Given[Any] | Deal) -> Iterable[Entry]:
+def decide(book: Book, step: Received[Any] | CompactTrade) -> Iterable[AppliedEvent]:
     """The events that a record causes. Any refusal comes before the first of them, and leaves the book as it was."""
-    if isinstance(step, Deal):
+    if isinstance(step, CompactTrade):
         return conclude(book, step)
     match step.record:
         case Listing():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.records.models import Listing, Resolution
 from clearbook.domain.reference.contract import Contract
@@ -11,8 +11,8 @@ from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import Listed
 
 
-def list_series(book: Book, given: Given[Listing]) -> list[Entry]:
-    listing = given.record
+def list_series(book: Book, received: Received[Listing]) -> list[AppliedEvent]:
+    listing = received.record
     amended = [
         each.expiry for each in amendments_until(listing.first_trading_day, listing, book.reference) if each.expiry
     ]
@@ -32,7 +32,7 @@ def list_series(book: Book, given: Given[Listing]) -> list[Entry]:
         )
     if listing.initial_price is not None:
         book.require_valid_price(listing.initial_price)
-    return [book.series.record(Listed.of(given, listing.first_trading_day, code=book.code))]
+    return [book.series.apply(Listed.of(received, listing.first_trading_day, code=book.code))]
 
 
 def twin_codes(contract: Contract, code: str) -> tuple[str, str | None]:

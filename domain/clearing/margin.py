@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cache, cached_property
 
-from clearbook.domain.aggregate import Entry
+from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.money import rounded, times
 from clearbook.domain.obligation import MarginSettled, Obligation
 from clearbook.domain.records.models import Rounding
@@ -49,7 +49,7 @@ class Marking:
         self._basis = Basis.of(session)
         self.capped = False
 
-    def mark(self, obligations: Iterable[Obligation]) -> Iterator[Entry]:
+    def mark(self, obligations: Iterable[Obligation]) -> Iterator[AppliedEvent]:
         session, margin = self._session, cache(self._margin)
         # BR 4.3.2: the evening pays the whole day at its own rate, less what the intraday session paid.
         carried = session.session == "intraday" and session.rounding != "difference"
@@ -70,7 +70,7 @@ class Marking:
                 paid=o.paid or None,
                 carried=carried,
             )
-            yield o.record(settled)
+            yield o.apply(settled)
 
     def _margin(self, base: Decimal, paid: Decimal) -> Decimal:
         margin, cap = self._basis.move(base, self._session.price) - paid, self._session.cap

@@ -5,26 +5,26 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time
 from typing import Any
 
-from clearbook.domain.aggregate import Given
+from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.sessions import session_slot
-from clearbook.domain.clearing.trading import Deal
-from clearbook.domain.days import CLOSE, CORRECTIONS, DELIVERIES, START, Days, slot
+from clearbook.domain.clearing.trading import CompactTrade
+from clearbook.domain.days import CLOSE, CORRECTIONS, DELIVERY_REPORTS, START, Days, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Clearing, Correction, Default, Delivery, Record, Resolution
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.refusal import Refusal
 
 # One record, one placed trade, or the corrections of one date, which are judged together.
-Step = Given[Any] | Deal | list[Given[Correction]]
+Step = Received[Any] | CompactTrade | list[Received[Correction]]
 Place = tuple[int, datetime, int]
 
 
-def place_of_deal(deal: Deal) -> Place:
+def place_of_deal(deal: CompactTrade) -> Place:
     return deal.slot, deal.time, deal.rank
 
 
 def in_business_order(
-    days: Days, records: Iterable[Given[Any]], deals: Iterable[Deal], corrected: Iterable[Deal] = ()
+    days: Days, records: Iterable[Received[Any]], deals: Iterable[CompactTrade], corrected: Iterable[CompactTrade] = ()
 ) -> Iterator[Step]:
     """`deals` come in order already. `corrected` are those of them that a correction among `records` names."""
     last_rows = {deal.id: place_of_deal(deal) for deal in sorted(corrected, key=place_of_deal)}
@@ -37,20 +37,20 @@ def in_business_order(
         yield step
 
 
-def _ordered(days: Days, records: list[Given[Any]], deals: dict[str, Place]) -> list[tuple[Place, Step]]:
-    corrections: dict[date, list[Given[Correction]]] = defaultdict(list)
-    others: dict[tuple[str, str], Given[Any]] = {}
-    for given in records:
-        if isinstance(given.record, Correction):
-            corrections[given.record.date].append(given)
+def _ordered(days: Days, records: list[Received[Any]], deals: dict[str, Place]) -> list[tuple[Place, Step]]:
+    corrections: dict[date, list[Received[Correction]]] = defaultdict(list)
+    others: dict[tuple[str, str], Received[Any]] = {}
+    for received in records:
+        if isinstance(received.record, Correction):
+            corrections[received.record.date].append(received)
         else:
-            others[identity(given.record)] = given
+            others[identity(received.record)] = received
     deliveries_at = _deliveries_place(records)
-    places = {key: _place(days, given, deliveries_at) for key, given in others.items()}
+    places = {key: _place(days, received, deliveries_at) for key, received in others.items()}
     groups: list[tuple[Place, Step]] = []
     for day, group in sorted(corrections.items()):
         place: Place = (slot(day, CORRECTIONS), datetime.min, 0)
-        targets = [given.record.target for given in group]
+        targets = [received.record.target for received in group]
         # A record is booked before its correction: the correction waits for a trade or a session, and the rest move up.
         for target in targets:
             if target.type in ("trade", "default", "clearing"):
@@ -63,18 +63,18 @@ def _ordered(days: Days, records: list[Given[Any]], deals: dict[str, Place]) -> 
     return sorted(steps + groups, key=lambda each: each[0])
 
 
-def _deliveries_place(records: list[Given[Any]]) -> Place:
+def _deliveries_place(records: list[Received[Any]]) -> Place:
     """Delivery records bear no date. They come before the close or, if it has not come, after all else."""
     slots = [slot(END, CLOSE)]
-    for record in (given.record for given in records):
+    for record in (received.record for received in records):
         closing = record.record if isinstance(record, Correction) else record
         if isinstance(closing, Clearing) and closing.session == "delivery":
-            slots.append(slot(record.date, DELIVERIES if closing is record else CORRECTIONS))
+            slots.append(slot(record.date, DELIVERY_REPORTS if closing is record else CORRECTIONS))
     return min(slots), datetime.min, 0
 
 
-def _place(days: Days, given: Given[Record], deliveries_at: Place) -> Place:
-    match record := given.record:
+def _place(days: Days, received: Received[Record], deliveries_at: Place) -> Place:
+    match record := received.record:
         case Resolution():
             return slot(record.effective, START), datetime.combine(record.published, time()), 0
         case Clearing():
@@ -83,7 +83,7 @@ def _place(days: Days, given: Given[Record], deliveries_at: Place) -> Place:
             return deliveries_at
         case Default():
             try:
-                return days.place(record.time, record.trading_day), record.time, given.rank
+                return days.slot_of_trade(record.time, record.trading_day), record.time, received.rank
             except Refusal:  # Booking it will say so.
-                return slot(record.time.date(), START), record.time, given.rank
+                return slot(record.time.date(), START), record.time, received.rank
     return 0, datetime.min, 0

@@ -3,7 +3,7 @@
 from datetime import date
 from itertools import islice
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.listing import twin_codes
 from clearbook.domain.days import Days
@@ -14,14 +14,14 @@ from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import Resolved
 
 
-def resolve(book: Book, given: Given[Resolution]) -> list[Entry]:
-    resolution = given.record
+def resolve(book: Book, received: Received[Resolution]) -> list[AppliedEvent]:
+    resolution = received.record
     # One that takes effect before another already recorded must leave that one valid, too.
     ordered = sorted([*book.series.resolutions, resolution], key=precedence)
     for index in range(ordered.index(resolution), len(ordered)):
         _check(book, ordered[index], ordered[:index])
     require_in_time(book, resolution)
-    return [book.series.record(Resolved.of(given, resolution.effective, code=book.code))]
+    return [book.series.apply(Resolved.of(received, resolution.effective, code=book.code))]
 
 
 def require_in_time(book: Book, change: Change) -> None:

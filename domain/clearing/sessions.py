@@ -5,14 +5,14 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.expiry import expire
 from clearbook.domain.clearing.margin import Basis, Marking
 from clearbook.domain.clearing.netting import net, open_interest
 from clearbook.domain.clearing.pricing import price_session
 from clearbook.domain.clearing.term_changes import take_effect
-from clearbook.domain.days import CLOSE, DAY, EVENING, SESSION_PLACES, day_of, slot
+from clearbook.domain.days import CLOSE, DAY, EVENING, SESSION_PHASES, day_of, slot
 from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.models import Clearing
 from clearbook.domain.refusal import Refusal
@@ -20,17 +20,17 @@ from clearbook.domain.series import ClearingRecorded, Note, Status
 
 
 def session_slot(record: Clearing) -> int:
-    return slot(record.date, SESSION_PLACES[record.session])
+    return slot(record.date, SESSION_PHASES[record.session])
 
 
-def hold_session(book: Book, given: Given[Clearing]) -> Iterator[Entry]:
-    record = given.record
+def hold_session(book: Book, received: Received[Clearing]) -> Iterator[AppliedEvent]:
+    record = received.record
     _check(book, record)
     session = price_session(book, record)
     obligations = book.open.before(session.slot)
     notes = [*_skipped(book, record.date, obligations), *session.notes]
 
-    yield book.series.record(ClearingRecorded.of(given, record.date, code=book.code))
+    yield book.series.apply(ClearingRecorded.of(received, record.date, code=book.code))
     yield from take_effect(book, record.date, obligations, Basis.of(session))
     if (last := book.series.last) and last.delivery_price is not None:
         session = replace(session, delivery_price=last.delivery_price)
@@ -46,7 +46,7 @@ def hold_session(book: Book, given: Given[Clearing]) -> Iterator[Entry]:
     book.open.keep(book.open.all())
 
     status: Status = "trading" if not session.final else "delivering" if book.open.all() else "settled"
-    yield book.series.record(
+    yield book.series.apply(
         replace(session, status=status, open_interest=open_interest(obligations), notes=tuple(notes))
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
-from clearbook.domain.aggregate import Entry
+from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.margin import Basis, Marking
 from clearbook.domain.clearing.netting import open_interest
@@ -20,7 +20,7 @@ def pending_changes(book: Book, day: date) -> list[Change]:
     return [each for each in book.terms(day).changes if last is None or each.effective > last.date]
 
 
-def take_effect(book: Book, day: date, obligations: Sequence[Obligation], basis: Basis) -> Iterator[Entry]:
+def take_effect(book: Book, day: date, obligations: Sequence[Obligation], basis: Basis) -> Iterator[AppliedEvent]:
     """ROSN and TATN 17, 18.3; RUAL and URKA 8.4, 9.4; BR 7.2, 8.4. `basis` serves if there was no earlier session."""
     for change in pending_changes(book, day):
         start = slot(change.effective, START)
@@ -30,7 +30,7 @@ def take_effect(book: Book, day: date, obligations: Sequence[Obligation], basis:
             adjustment = _adjustment(book, change, change.settlement_price, basis, open_interest(made_before))
             if change.pay_difference:
                 yield from Marking(adjustment).mark(made_before)
-            yield book.series.record(adjustment)
+            yield book.series.apply(adjustment)
 
 
 def base_shift(resolution: Resolution, last_price: Decimal | None) -> Decimal | None:
@@ -40,7 +40,7 @@ def base_shift(resolution: Resolution, last_price: Decimal | None) -> Decimal | 
     return resolution.settlement_price - last_price
 
 
-def _amend(book: Book, change: Change, obligations: Sequence[Obligation]) -> Iterator[Entry]:
+def _amend(book: Book, change: Change, obligations: Sequence[Obligation]) -> Iterator[AppliedEvent]:
     terms = {name: value for name, value in change.as_json().items() if name in change.changes}
     shift = None
     if isinstance(change, Resolution) and change.settlement_price is not None:
@@ -48,7 +48,7 @@ def _amend(book: Book, change: Change, obligations: Sequence[Obligation]) -> Ite
         shift = base_shift(change, book.price)
     for o in obligations:
         base = None if shift is None else o.base + shift
-        yield o.record(Amended(change.effective, book.code, o.account, change.type, change.id, terms, base))
+        yield o.apply(Amended(change.effective, book.code, o.account, change.type, change.id, terms, base))
 
 
 def _adjustment(book: Book, resolution: Resolution, price: Decimal, basis: Basis, interest: int) -> SessionCleared:

@@ -8,17 +8,17 @@ from typing import cast
 
 from msgspec import Struct
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.codes import obligation_id, trade_id
-from clearbook.domain.days import EARLY_TRADES, day_of, place_of
+from clearbook.domain.days import EARLY_TRADES, day_of, phase_of
 from clearbook.domain.obligation import Concluded, Obligation, Penalised, trade_slot
 from clearbook.domain.records.models import Default, Trade
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import DefaultDeclared
 
 
-class Deal(Struct, array_like=True, gc=False):
+class CompactTrade(Struct, array_like=True, gc=False):
     """A trade in the compact form that suits a million of them. `slot` is 0 until it has been placed."""
 
     id: str
@@ -34,12 +34,12 @@ class Deal(Struct, array_like=True, gc=False):
     slot: int = 0
 
     @classmethod
-    def of(cls, trade: Trade, rank: int, file: int = 0, line: int = 0) -> "Deal":
+    def of(cls, trade: Trade, rank: int, file: int = 0, line: int = 0) -> "CompactTrade":
         terms = trade.quantity, trade.price, trade.trading_day
         return cls(trade.id, trade.time, trade.buyer, trade.seller, *terms, rank, file, line)
 
     @classmethod
-    def behind(cls, obligation: str, event: Concluded) -> "Deal":
+    def behind(cls, obligation: str, event: Concluded) -> "CompactTrade":
         """The trade as it was given: either side's first event holds all of it."""
         bought = event.change > 0
         return cls(
@@ -59,7 +59,7 @@ class Deal(Struct, array_like=True, gc=False):
     def as_trade(self, code: str) -> Trade:
         return Trade(code=code, **{name: getattr(self, name) for name in Trade.model_fields.keys() - {"type", "code"}})
 
-    def same_as(self, other: "Deal") -> bool:
+    def same_as(self, other: "CompactTrade") -> bool:
         """Naming the trading day that a trade has anyway does not make it another trade."""
         return _substance(self) == _substance(other)
 
@@ -72,17 +72,17 @@ def is_trade(event: Concluded) -> bool:
     return not (event.forced or event.transferred or event.trading_day)
 
 
-def conclude(book: Book, deal: Deal) -> tuple[Entry, Entry]:
+def conclude(book: Book, deal: CompactTrade) -> tuple[AppliedEvent, AppliedEvent]:
     _check(book, deal)
     deal.buyer, deal.seller = book.open.shared(deal.buyer), book.open.shared(deal.seller)
     deal.price = book.open.shared(deal.price)
     return _side(book, deal, True), _side(book, deal, False)
 
 
-def declare_default(book: Book, given: Given[Default]) -> Iterator[Entry]:
+def declare_default(book: Book, received: Received[Default]) -> Iterator[AppliedEvent]:
     """ROSN and TATN 11.2, 11.3; RUAL and URKA 6.3; BR 5.3. Ruling: a forced trade against the position."""
-    default = given.record
-    deal = Deal(
+    default = received.record
+    deal = CompactTrade(
         id=default.id,
         time=default.time,
         buyer=default.transferee,
@@ -90,25 +90,25 @@ def declare_default(book: Book, given: Given[Default]) -> Iterator[Entry]:
         quantity=default.quantity,
         price=default.price,
         trading_day=default.trading_day,
-        rank=given.rank,
-        file=given.file,
-        line=given.line,
-        slot=book.reference.days.place(default.time, default.trading_day),
+        rank=received.rank,
+        file=received.file,
+        line=received.line,
+        slot=book.reference.days.slot_of_trade(default.time, default.trading_day),
     )
     _check(book, deal)
     short = _position_to_close(book, default, deal) < 0
     if short:
         deal.buyer, deal.seller = deal.seller, deal.buyer
     day = day_of(deal.slot)
-    yield book.series.record(DefaultDeclared.of(given, day, code=book.code, account=default.account))
+    yield book.series.apply(DefaultDeclared.of(received, day, code=book.code, account=default.account))
     yield _side(book, deal, bought=not short, transferred=True)
     yield (forced := _side(book, deal, bought=short, forced=True))
     if default.penalty:
         penalty = "default_penalty", book.contract.liability, default.quantity, -default.penalty
-        yield cast(Obligation, forced[0]).record(Penalised(day, book.code, default.account, *penalty))
+        yield cast(Obligation, forced[0]).apply(Penalised(day, book.code, default.account, *penalty))
 
 
-def _position_to_close(book: Book, default: Default, deal: Deal) -> int:
+def _position_to_close(book: Book, default: Default, deal: CompactTrade) -> int:
     earlier = (o for o in book.open.of(default.account) if (o.slot, o.time, o.rank) < (deal.slot, deal.time, deal.rank))
     position = sum(o.sign * o.open for o in earlier)
     if default.quantity > abs(position):
@@ -131,7 +131,7 @@ def outside_limit(price: Decimal, last_price: Decimal | None, limit: Decimal | N
     return band is not None and not band[0] <= price <= band[1]
 
 
-def _check(book: Book, deal: Deal) -> None:
+def _check(book: Book, deal: CompactTrade) -> None:
     day = day_of(deal.slot)
     terms, first_day = book.terms(day), book.listing.first_trading_day
     if deal.buyer == deal.seller:
@@ -152,7 +152,9 @@ def _check(book: Book, deal: Deal) -> None:
     book.require_uncleared(deal.slot, "this trade")
 
 
-def _side(book: Book, deal: Deal, bought: bool, forced: bool = False, transferred: bool = False) -> Entry:
+def _side(
+    book: Book, deal: CompactTrade, bought: bool, forced: bool = False, transferred: bool = False
+) -> AppliedEvent:
     account, counterparty = (deal.buyer, deal.seller) if bought else (deal.seller, deal.buyer)
     obligation = Obligation(obligation_id(book.code, deal.id, bought, account))
     concluded = Concluded(
@@ -166,11 +168,11 @@ def _side(book: Book, deal: Deal, bought: bool, forced: bool = False, transferre
         rank=deal.rank,
         file=deal.file,
         line=deal.line,
-        early=place_of(deal.slot) == EARLY_TRADES,
+        early=phase_of(deal.slot) == EARLY_TRADES,
         named_day=deal.trading_day is not None,
         forced=forced,
         transferred=transferred,
     )
-    entry = obligation.record(concluded)
+    entry = obligation.apply(concluded)
     book.open.add(obligation)
     return entry

@@ -5,14 +5,14 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import Entry
+from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.codes import side_of, trade_id
-from clearbook.domain.corrections.history import Archive
+from clearbook.domain.corrections.history import History
 from clearbook.domain.corrections.restatement import Restatement
-from clearbook.domain.days import EARLY_TRADES, day_of, place_of
+from clearbook.domain.days import EARLY_TRADES, day_of, phase_of
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import MOVES, Cancelled, Concluded, Corrected, Difference, Obligation, Standing
+from clearbook.domain.obligation import MOVES, Cancelled, Concluded, Corrected, Obligation, Posting, Standing
 from clearbook.domain.records.models import Correction
 from clearbook.domain.series import Restated, Series
 
@@ -20,14 +20,14 @@ _NO_DELIVERY = {"contracts": 0, "due": 0, "late": 0, "failed": 0, "delivered": 0
 
 
 def book_differences(
-    book: Book, restatement: Restatement, corrections: Sequence[Correction], trades: set[str], archive: Archive
-) -> Iterator[Entry]:
+    book: Book, restatement: Restatement, corrections: Sequence[Correction], trades: set[str], history: History
+) -> Iterator[AppliedEvent]:
     day, right = corrections[0].date, restatement.right.series
     ids = sorted({*restatement.differences, *restatement.changed})
     obligations = {each.id: each for each in book.open.all()}
-    closed = archive.versions(id for id in ids if id not in obligations)
+    closed = history.versions(id for id in ids if id not in obligations)
 
-    yield book.series.record(_restated(book.series, right, corrections))
+    yield book.series.apply(_restated(book.series, right, corrections))
     yield from _deliveries(book.series, right, day)
     for id in ids:
         obligation = obligations.setdefault(id, Obligation(id, closed.get(id, 0)))
@@ -45,39 +45,39 @@ def _restated(booked: Series, right: Series, corrections: Sequence[Correction]) 
     return Restated(corrections[0].date, booked.id, ids, records, withdrawn, sessions)
 
 
-def _deliveries(booked: Series, right: Series, day: date) -> Iterator[Entry]:
+def _deliveries(booked: Series, right: Series, day: date) -> Iterator[AppliedEvent]:
     for account in sorted({*booked.deliveries, *right.deliveries}):
         old, new = booked.deliveries.get(account), right.deliveries.get(account)
         new = new or replace(booked.deliveries[account], **_NO_DELIVERY)
         if old is None or replace(new, date=old.date, corrected=old.corrected) != old:
-            yield booked.record(replace(new, date=day, corrected=True))
+            yield booked.apply(replace(new, date=day, corrected=True))
 
 
 def _correct(
     obligation: Obligation,
     right: Obligation | None,
-    by_account: dict[str, list[Difference]],
+    by_account: dict[str, list[Posting]],
     day: date,
     code: str,
     named: bool,
-) -> Iterator[Entry]:
+) -> Iterator[AppliedEvent]:
     """First takes back what other accounts were booked for it, then puts the right account's books right."""
     for account in sorted(each for each in by_account if right is None or each != right.account):
-        yield obligation.record(_corrected(day, code, account, by_account[account]))
+        yield obligation.apply(_corrected(day, code, account, by_account[account]))
         if right is None:
             contracts = abs(sum(each.contracts for each in by_account[account] if each.kind == "concluded"))
-            yield obligation.record(Cancelled(day, code, account, contracts))
+            yield obligation.apply(Cancelled(day, code, account, contracts))
     if right is None:
         return
     differences, now = by_account.get(right.account, []), _standing(right)
     replaced = named or any(each.kind == "concluded" for each in differences)
     if obligation.version == 0:
-        yield obligation.record(_concluded(day, code, right))
+        yield obligation.apply(_concluded(day, code, right))
         differences, replaced = [each for each in differences if each.kind != "concluded"], False
         if not differences and _standing(obligation) == now:
             return
     event = _corrected(day, code, right.account, differences)
-    yield obligation.record(replace(event, now=now, counterparty=right.counterparty, replaced=replaced))
+    yield obligation.apply(replace(event, now=now, counterparty=right.counterparty, replaced=replaced))
 
 
 def _concluded(day: date, code: str, added: Obligation) -> Concluded:
@@ -90,20 +90,20 @@ def _concluded(day: date, code: str, added: Obligation) -> Concluded:
         time=added.time,
         counterparty=added.counterparty,
         rank=added.rank,
-        early=place_of(added.slot) == EARLY_TRADES,
+        early=phase_of(added.slot) == EARLY_TRADES,
         forced=added.forced,
         trading_day=day_of(added.slot),
     )
 
 
-def _corrected(day: date, code: str, account: str, differences: list[Difference]) -> Corrected:
+def _corrected(day: date, code: str, account: str, differences: list[Posting]) -> Corrected:
     change = sum(each.contracts for each in differences if each.kind in MOVES)
     amount = sum((each.money for each in differences), ZERO)
     return Corrected(day, code, account, tuple(differences), change or None, amount or None)
 
 
 def _standing(o: Obligation) -> Standing:
-    early = place_of(o.slot) == EARLY_TRADES
+    early = phase_of(o.slot) == EARLY_TRADES
     return Standing(
         side_of(o.sign), o.quantity, o.price, day_of(o.slot), early, o.time, o.rank, o.forced, o.open, o.base, o.paid
     )

@@ -7,7 +7,7 @@ from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.delivery.close import rate
 from clearbook.domain.clearing.pricing import final_index
 from clearbook.domain.clearing.resolutions import require_in_time
-from clearbook.domain.corrections.history import Archive, right_deals
+from clearbook.domain.corrections.history import History, right_deals
 from clearbook.domain.days import EVENING, day_of, slot
 from clearbook.domain.records.models import Amendment, Calendar, Record, Schedule
 from clearbook.domain.reference.aggregate import Reference
@@ -15,7 +15,7 @@ from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import SessionCleared
 
 
-def require_unchanged(book: Book, archive: Archive, records: Sequence[Record], proposed: Reference) -> None:
+def require_unchanged(book: Book, history: History, records: Sequence[Record], proposed: Reference) -> None:
     """`proposed` is the book's reference data with `records` added."""
     if book.series.listing is None:
         return
@@ -25,7 +25,7 @@ def require_unchanged(book: Book, archive: Archive, records: Sequence[Record], p
     if all(isinstance(record, Amendment) for record in records):
         return
     after = Book(book.series, proposed, book.open)
-    faults = (_sessions(book, after), _trades(book, after, archive, records))
+    faults = (_sessions(book, after), _trades(book, after, history, records))
     if fault := next((each for found in faults for each in found), None):
         raise Refusal("too_late", f"this would change {fault} of {book.code}, which is booked; correct that first")
 
@@ -56,19 +56,19 @@ def _stands(book: Book, after: Book, session: SessionCleared) -> bool:
     )
 
 
-def _trades(book: Book, after: Book, archive: Archive, records: Sequence[Record]) -> Iterator[str]:
+def _trades(book: Book, after: Book, history: History, records: Sequence[Record]) -> Iterator[str]:
     if (latest := book.open.latest_day()) and latest > after.terms(latest).last_trading_day:
         yield f"the term of a trade on {latest}"
     days = book.reference.days
     changed = {day for each in records if isinstance(each, Calendar) for day in (each.date, days.after(each.date))}
     rescheduled = min((each.from_ for each in records if isinstance(each, Schedule)), default=date.max)
-    at_risk = (day for day in archive.days() if day in changed or day >= rescheduled)
+    at_risk = (day for day in history.days() if day in changed or day >= rescheduled)
     defaults = (each.record for each in book.series.in_force("default"))
-    for source in (defaults, right_deals(book.series, archive, days, at_risk)):
+    for source in (defaults, right_deals(book.series, history, days, at_risk)):
         for trade in source:
-            was = days.place(trade.time, trade.trading_day)
+            was = days.slot_of_trade(trade.time, trade.trading_day)
             try:
-                if after.reference.days.place(trade.time, trade.trading_day) == was:
+                if after.reference.days.slot_of_trade(trade.time, trade.trading_day) == was:
                     continue
             except Refusal:
                 pass

@@ -140,7 +140,7 @@ class Rate(Record):
 
 
 class Listing(Record):
-    """The exchange opens a series. With `lot`, `tick` and `tick_value`, it has terms of its own and no specification."""
+    """The exchange opens a series. With `lot`, `tick` and `tick_value` it has its own terms, and no specification."""
 
     identified_by = ("code",)
     type: Literal["listing"] = "listing"

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Protocol
 
 from clearbook.domain import codes
-from clearbook.domain.aggregate import Entry, Event, Input
+from clearbook.domain.aggregate import AppliedEvent, Event, Input
 from clearbook.domain.days import Days
 from clearbook.domain.records.models import Amendment, Calendar, Index, Market, Rate, Tariff
 from clearbook.domain.reference.contract import Contract
@@ -88,7 +88,7 @@ class Reference:
         self.tariffs: list[Tariff] = []
         self.amendments: list[Amendment] = []
 
-    def record(self, event: Event) -> Entry:
+    def apply(self, event: Event) -> AppliedEvent:
         match event:
             case SpecificationAdopted(terms=contract):
                 self.contracts |= {each.upper(): contract for each in (contract.symbol, contract.additional) if each}
@@ -98,14 +98,14 @@ class Reference:
                     self.days.exceptions |= {(day, market): True for day in event.working_weekends}
                 self.days.exceptions |= {(day, "shares"): False for day in event.shares_closed}
             case CalendarChanged():
-                change = event.given().record
+                change = event.received().record
                 self.days.exceptions |= {(change.date, market): change.trading for market in markets(change)}
             case ScheduleSet():
-                self.days.schedules[event.date] = event.given().record
+                self.days.schedules[event.date] = event.received().record
             case TariffSet():
-                self.tariffs.append(event.given().record)
+                self.tariffs.append(event.received().record)
             case SpecificationAmended():
-                self.amendments.append(event.given().record)
+                self.amendments.append(event.received().record)
         self.version += 1
         return self, self.version, event
 

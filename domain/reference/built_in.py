@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.records.fields import BEGINNING
 from clearbook.domain.records.models import Schedule
 from clearbook.domain.reference import holidays
@@ -175,13 +175,13 @@ _SCHEDULES = (
 )
 
 
-def found(reference: Reference) -> Iterator[Entry]:
+def founding_events(reference: Reference) -> Iterator[AppliedEvent]:
     for contract in (ROSN, TATN, RUAL, URKA, BR):
-        yield reference.record(SpecificationAdopted(BEGINNING, terms=contract))
+        yield reference.apply(SpecificationAdopted(BEGINNING, terms=contract))
     lists = (holidays.CLOSED, holidays.WORKING_WEEKENDS, holidays.SHARES_CLOSED)
-    yield reference.record(CalendarAdopted(BEGINNING, *map(_dates, lists)))
+    yield reference.apply(CalendarAdopted(BEGINNING, *map(_dates, lists)))
     for schedule in map(Schedule.model_validate, _SCHEDULES):
-        yield reference.record(ScheduleSet.of(Given(schedule), schedule.from_))
+        yield reference.apply(ScheduleSet.of(Received(schedule), schedule.from_))
 
 
 def _dates(years: dict[int, str]) -> tuple[date, ...]:

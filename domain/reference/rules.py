@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from clearbook.domain.aggregate import Event, Given
+from clearbook.domain.aggregate import Event, Received
 from clearbook.domain.clearing.resolutions import require_notice
 from clearbook.domain.days import Days
 from clearbook.domain.records.fields import BEGINNING
@@ -24,34 +24,34 @@ from clearbook.domain.refusal import Refusal
 _AMENDMENT_NOTICE = 1  # ROSN and TATN 18.2; RUAL and URKA 9.3; BR 8.3
 
 
-def adopt(reference: Reference, given: Given[Any]) -> Event:
+def adopt(reference: Reference, received: Received[Any]) -> Event:
     """The event for the reference stream. Whether it comes too late for some series is for `hindsight` to say."""
-    match record := given.record:
+    match record := received.record:
         case Specification():
             contract = reference.contract(record.like).varied(record)
             _require_free(reference, record)
-            return SpecificationAdopted.of(given, BEGINNING, terms=contract)
+            return SpecificationAdopted.of(received, BEGINNING, terms=contract)
         case Calendar():
-            return CalendarChanged.of(given, record.date)
+            return CalendarChanged.of(received, record.date)
         case Schedule():
-            return ScheduleSet.of(given, record.from_)
+            return ScheduleSet.of(received, record.from_)
         case Tariff():
-            return TariffSet.of(given, record.from_)
+            return TariffSet.of(received, record.from_)
     assert isinstance(record, Amendment)
     require_notice(
         record, _AMENDMENT_NOTICE, reference.days, reference.contract(record.symbol).cite("amendment_notice")
     )
-    return SpecificationAmended.of(given, record.effective)
+    return SpecificationAmended.of(received, record.effective)
 
 
-def publish(given: Given[Index | Rate]) -> tuple[str, Event]:
+def publish(received: Received[Index | Rate]) -> tuple[str, Event]:
     """The stream and the event of an index value or a rate."""
-    if isinstance(record := given.record, Index):
-        return f"index:{record.name}", IndexPublished.of(given, record.published.date())
-    return f"rate:{record.currency}", RatePublished.of(given, record.date)
+    if isinstance(record := received.record, Index):
+        return f"index:{record.name}", IndexPublished.of(received, record.published.date())
+    return f"rate:{record.currency}", RatePublished.of(received, record.date)
 
 
-def calendar_news(days: Days, records: Sequence[Given[Calendar]]) -> Iterator[Given[Calendar]]:
+def calendar_news(days: Days, records: Sequence[Received[Calendar]]) -> Iterator[Received[Calendar]]:
     """Of one day's records, those that change something. None do if together they leave it as it is."""
     day = records[0].record.date
     now = {market: days.trades(day, market) for each in records for market in markets(each.record)}

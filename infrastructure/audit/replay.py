@@ -6,11 +6,11 @@ from itertools import chain
 from typing import cast
 
 from clearbook.domain.account import AccountEvent, post
-from clearbook.domain.aggregate import Entry, Event, Input, Stream
+from clearbook.domain.aggregate import AppliedEvent, Event, Input, Stream
 from clearbook.domain.catalogue import LEDGER, Founded, Ingested, decode, encode
 from clearbook.domain.clearing.book import Book, OpenObligations
 from clearbook.domain.clearing.decide import decide
-from clearbook.domain.clearing.trading import Deal
+from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.corrections.correct import correct
 from clearbook.domain.obligation import Concluded
 from clearbook.domain.reference.aggregate import REFERENCE, IndexPublished, RatePublished, Reference
@@ -20,13 +20,13 @@ from clearbook.infrastructure.audit import Discrepancy
 from clearbook.infrastructure.audit.rows import ExpectedRows, compare_open
 from clearbook.infrastructure.schema import DAMAGE
 from clearbook.projections import log
-from clearbook.projections.loading import StoredArchive, StoredQuotes
+from clearbook.projections.loading import StoredHistory, StoredQuotes
 from clearbook.projections.sql import Reader, Row
 from clearbook.projections.writing.projector import Projection
 
 _CHUNK = 4096
-# Given the log's next row, and its event: the events that must stand there.
-Recompute = Callable[[Row, Event], Iterable[Entry]]
+# Received the log's next row, and its event: the events that must stand there.
+Recompute = Callable[[Row, Event], Iterable[AppliedEvent]]
 
 
 def check_series(db: Reader, code: str, on_checked: Callable[[int], None] = lambda _: None) -> None:
@@ -116,23 +116,23 @@ class _SeriesBooks:
         """Each run is judged by the reference data that had been recorded before it."""
         self._quotes.until = position
         while self._coming and self._coming[0].position < position:
-            self._reference.record(self._coming.popleft().event())
+            self._reference.apply(self._coming.popleft().event())
         self._book: Book | None = None
 
-    def recompute(self, row: Row, event: Event) -> Iterable[Entry]:
+    def recompute(self, row: Row, event: Event) -> Iterable[AppliedEvent]:
         book = self._book = self._book or Book(self._series, self._reference, self.open)
         if type(event) is Concluded:
-            deal = Deal.behind(row[1], event)
-            deal.slot = self._reference.days.place(deal.time, deal.trading_day)
+            deal = CompactTrade.behind(row[1], event)
+            deal.slot = self._reference.days.slot_of_trade(deal.time, deal.trading_day)
             return decide(book, deal)
         if isinstance(event, CorrectionRecorded):
             group = []
             for stored in log.between(self._db, row[0], log.head(self._db)):
                 if stored.type != CorrectionRecorded.type:
                     break
-                group.append(cast(Input, stored.event()).given())
-            return correct(book, group, StoredArchive(self._db, book.code, row[0] - 1))
-        return decide(book, event.given()) if isinstance(event, SeriesInput) else ()
+                group.append(cast(Input, stored.event()).received())
+            return correct(book, group, StoredHistory(self._db, book.code, row[0] - 1))
+        return decide(book, event.received()) if isinstance(event, SeriesInput) else ()
 
 
 class _HouseBooks:
@@ -147,16 +147,16 @@ class _HouseBooks:
     def begin(self, position: int) -> None:
         self._founding = position == 1
 
-    def recompute(self, row: Row, event: Event) -> Iterable[Entry]:
+    def recompute(self, row: Row, event: Event) -> Iterable[AppliedEvent]:
         if isinstance(event, Ingested) or (isinstance(event, Founded) and row[0] == 1):
             return self._append(LEDGER, event)
         if isinstance(event, AccountEvent):
-            return self._append(*post(event.given(), self._reference))
+            return self._append(*post(event.received(), self._reference))
         if isinstance(event, IndexPublished | RatePublished):
-            return self._append(*publish(event.given()))
+            return self._append(*publish(event.received()))
         if self._founding:  # The built-in terms are inputs, whatever a later release builds in.
-            return [self._reference.record(event)]
-        return [self._reference.record(adopt(self._reference, event.given()))] if isinstance(event, Input) else ()
+            return [self._reference.apply(event)]
+        return [self._reference.apply(adopt(self._reference, event.received()))] if isinstance(event, Input) else ()
 
-    def _append(self, stream: str, event: Event) -> list[Entry]:
-        return [self._streams.setdefault(stream, Stream(stream, 0)).record(event)]
+    def _append(self, stream: str, event: Event) -> list[AppliedEvent]:
+        return [self._streams.setdefault(stream, Stream(stream, 0)).apply(event)]

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from clearbook.domain.money import exactly
 from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent
-from clearbook.projections import log
 from clearbook.projections.explain.story import Story
+from clearbook.projections.loading import standing_events
 from clearbook.projections.view import View
 
 
@@ -38,10 +38,10 @@ class Explanation(Struct, frozen=True):
 def explain(view: View, obligation: str) -> Explanation | None:
     """None if the view has no such obligation. Restated, it also tells of corrections dated after `as_of`."""
     events: list[tuple[int, ObligationEvent]] = []
-    for stored in log.streams(view.db, [obligation], view.position):
+    for stored in standing_events(view.db, [obligation], view.horizon):
         event = cast(ObligationEvent, stored.event())
         in_time = event.date <= view.as_of or (
-            view.restated and any(each[0] <= view.as_of for each in event.restated())
+            view.restated and any(each.date <= view.as_of for each in event.restated())
         )
         if in_time and (view.scope is None or event.account in view.scope):
             events.append((stored.position, event))

@@ -8,7 +8,7 @@ from typing import cast
 
 from clearbook.domain.clearing.margin import Marking
 from clearbook.domain.clearing.term_changes import base_shift
-from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Corrected, Difference, MarginSettled, Obligation
+from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Corrected, MarginSettled, Obligation, Posting
 from clearbook.domain.series import Series, SessionCleared
 from clearbook.projections.explain.formulas import contracts, margin_formula, number
 
@@ -32,7 +32,7 @@ def correction_formula(event: Corrected, obligation: Obligation, totals: Totals,
     return "\n".join(lines) or None
 
 
-def _difference(each: Difference, count: int, money: Decimal, marks: Marks, sign: int) -> Iterator[str]:
+def _difference(each: Posting, count: int, money: Decimal, marks: Marks, sign: int) -> Iterator[str]:
     about = f"{each.date} {each.kind}"
     if each.kind in MOVES:
         yield f"{about}: {contracts(abs(count))} in place of {abs(count - each.contracts):,}"

@@ -9,13 +9,14 @@ from clearbook.domain.obligation import Concluded
 from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.domain.series import CorrectionRecorded, Restated, Series, SeriesInput, SessionCleared
 from clearbook.projections import log
+from clearbook.projections.loading import standing_events
 from clearbook.projections.view import View
 
 
 class Sources:
     def __init__(self, view: View, code: str) -> None:
         self._view, self._code = view, code
-        stream = log.streams(view.db, [code], view.position)
+        stream = standing_events(view.db, [code], view.horizon)
         self._positions = [each.position for each in stream]
         self._events = [each.event() for each in stream]
 
@@ -27,7 +28,7 @@ class Sources:
     def series(self, position: int) -> Series:
         series = Series(self._code)
         for event in self._events[: bisect_left(self._positions, position)]:
-            series.record(event)
+            series.apply(event)
         return series
 
     def cause(self, position: int) -> str:
@@ -43,7 +44,10 @@ class Sources:
 
     def record(self, position: int, type: str, **fields: Any) -> str:
         """The latest record before a position that has these fields, whether a correction gave it or not."""
-        reference = [(each.position, each.event()) for each in log.streams(self._view.db, [REFERENCE], position)]
+        reference = [
+            (each.position, each.event())
+            for each in standing_events(self._view.db, [REFERENCE], self._view.horizon.at(position))
+        ]
         for at, event in (*self._before(position), *reversed(reference)):
             if isinstance(event, Input):
                 record = event.record.get("record", event.record)
@@ -59,7 +63,7 @@ class Sources:
         return list(zip(self._positions[:end], self._events, strict=False))[::-1]
 
     def _cite(self, position: int, event: Input) -> str:
-        record = event.given().record
+        record = event.received().record
         # A correction's reason is free text, which may speak of other accounts.
         reason = f" ({record.reason})" if record.type == "correction" and self._view.scope is None else ""
         return f"{record.type} {record.identity}{reason}{self._origin(position, event.file, event.line)}"

@@ -35,7 +35,7 @@ class Told(NamedTuple):
 class Story:
     def __init__(self, view: View, id: str, code: str) -> None:
         self.code, self._view, self._sources = code, view, Sources(view, code)
-        self._contract = view.reference.contract_of(code)
+        self._contract = view.contract(code)
         self._obligation = Obligation(id)
         self._totals: Totals = defaultdict(lambda: (0, ZERO))
 
@@ -48,9 +48,10 @@ class Story:
 
     def tell(self, position: int, event: ObligationEvent) -> Told:
         base = self._obligation.base
-        self._obligation.record(event)
-        for day, kind, count, money, _ in [effect] if (effect := event.effect()) else event.restated():
-            self._totals[day, kind] = self._totals[day, kind][0] + count, self._totals[day, kind][1] + money
+        self._obligation.apply(event)
+        for each in event.postings():
+            count, money = self._totals[each.date, each.kind]
+            self._totals[each.date, each.kind] = count + each.contracts, money + each.money
         match event:
             case events.Concluded():
                 return self._concluded(position, event)

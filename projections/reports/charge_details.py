@@ -5,14 +5,15 @@ from decimal import Decimal
 from typing import cast
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from clearbook.domain.account import AccountCharged
 from clearbook.domain.catalogue import decode
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import Compensated, Corrected, Effect, ObligationEvent, Penalised
+from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised, Posting
 from clearbook.projections import log, spans
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.sql import marks
+from clearbook.projections.sql import marks, unindexed
 from clearbook.projections.view import View, Where
 
 _CHARGING = (Penalised.type, Compensated.type, Corrected.type)
@@ -36,7 +37,7 @@ def _rows(view: View, query: Query) -> Keyed[GroundRow]:
 
 def _reasons(view: View, query: Query) -> Keyed[GroundRow]:
     where = Where().add("type = 'charge' AND account = ? AND date = ?", query.account, query.since)
-    where.add("code = ?", query.code or "").add("position + 0 <= ?", view.position)
+    where.add("code = ?", query.code or "").add(view.horizon.sql())
     found = view.db.rows(f"SELECT position FROM records WHERE {where} ORDER BY position", where.parameters)
     for stored in log.at(view.db, [position for (position,) in found]):
         event = cast(AccountCharged, stored.event())
@@ -52,22 +53,23 @@ def _obligations(view: View, query: Query, day: date) -> Keyed[GroundRow]:
     sql = (
         f"SELECT notification_id, originator_id, topic, state FROM {log.LOG.name}"
         f" WHERE originator_id IN (SELECT {bearers} WHERE {own})"
-        f" AND topic IN {marks(_CHARGING)} AND notification_id + 0 BETWEEN ? AND ? ORDER BY notification_id + 0"
+        f" AND topic IN {marks(_CHARGING)} AND {unindexed('notification_id')} >= ?"
+        f" AND {view.horizon.sql('notification_id')} ORDER BY {unindexed('notification_id')}"
     )
-    for position, id, type, data in view.db.stream(sql, [*own.parameters, *_CHARGING, first, view.position]):
+    for position, id, type, data in view.db.stream(sql, [*own.parameters, *_CHARGING, first]):
         event = cast(ObligationEvent, decode(type, data))
-        parts = [each for each in _effects(view, event) if each[:2] == (day, query.kind)]
+        parts = [each for each in _effects(view, event) if (each.date, each.kind) == (day, query.kind)]
         if parts and event.account == query.account:
             reason = f"{'Corrected' if isinstance(event, Corrected) else 'Booked'} on {event.date}"
-            contracts, amount = sum(each[2] for each in parts), sum((each[3] for each in parts), ZERO)
+            contracts, amount = sum(each.contracts for each in parts), sum((each.money for each in parts), ZERO)
             yield (position,), GroundRow(position, id, reason, contracts, amount)
 
 
-def _effects(view: View, event: ObligationEvent) -> list[Effect]:
+def _effects(view: View, event: ObligationEvent) -> list[Posting]:
     """As booked, a correction's differences fall on its own date."""
-    if effect := event.effect():
-        return [effect]
-    return [each if view.restated else (event.date, *each[1:]) for each in event.restated()]
+    if posting := event.posting():
+        return [posting]
+    return [each if view.restated else replace(each, date=event.date) for each in event.restated()]
 
 
 #: Here `since` names the one day.

@@ -27,7 +27,7 @@ class ChargeRow(Struct, frozen=True):
 
 def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
     where = Where().add("date <= ?", view.as_of).add("date >= ?", query.since).add("date >= ?", *query.start(1))
-    where.add("position + 0 <= ?", view.position).add("counted <> ?", view.uncounted)
+    where.add(view.horizon.sql()).add("counted <> ?", view.uncounted)
     where.among("account", query.accounts(view)).add("code = ?", query.code).add("kind = ?", query.kind)
     order = "date, code, account, kind, source"
     sql = f"SELECT {order}, rate, contracts, amount FROM charges WHERE {where} ORDER BY {order}"
@@ -44,7 +44,7 @@ def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
 def _row(view: View, day: str, code: str, account: str, kind: str, by_rate: Counter[str], amount: Decimal) -> ChargeRow:
     clause = term = None
     if code:
-        contract = view.reference.contract_of(code)
+        contract = view.contract(code)
         clause = DELIVERY_CHARGES[kind].clause if kind in DELIVERY_CHARGES else contract.liability
         term = contract.wording.words.get(kind)
     rates = [rate for rate, contracts in by_rate.items() if contracts and rate]

@@ -27,7 +27,7 @@ class DeliveryRow(msgspec.Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[DeliveryRow]:
-    where = Where().add("position + 0 <= ?", view.position).add("booked_on <= ?", view.corrected_by)
+    where = Where().add(view.horizon.sql()).add("booked_on <= ?", view.corrected_by)
     where.among("account", query.accounts(view)).add("code = ?", query.code)
     where.add("(code, account) > (?, ?)", *query.start(2))
     sql = f"SELECT code, account, state FROM deliveries WHERE {where} ORDER BY code, account, position"

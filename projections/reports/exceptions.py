@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from clearbook.domain.clearing.trading import outside_limit, price_band
 from clearbook.domain.codes import trade_id
-from clearbook.domain.days import START, day_of, place_of, slot
+from clearbook.domain.days import START, day_of, phase_of, slot
 from clearbook.projections.reports.balances import balances
 from clearbook.projections.reports.base import Key, Keyed, Query, Report
 from clearbook.projections.reports.obligation_totals import lives
@@ -57,7 +57,7 @@ def _keyed(row: ExceptionRow, within: str) -> tuple[Key, ExceptionRow]:
 
 
 def _notes(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    where = Where().add("date BETWEEN ? AND ?", first, view.as_of).add("position + 0 <= ?", view.position)
+    where = Where().add("date BETWEEN ? AND ?", first, view.as_of).add(view.horizon.sql())
     where.add("code = ?", query.code).add("kind = ?", query.kind)
     if not view.restated:
         where.add("booked_on <= date")
@@ -74,7 +74,7 @@ def _notes(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
 def _outside_limits(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
     """Worked out when asked, because a trade may be recorded before the session that sets its limit."""
     where = Where().add("slot BETWEEN ? AND ?", slot(first, START), view.last_slot)
-    where.add("position + 0 <= ?", view.position).add("code = ?", query.code)
+    where.add(view.horizon.sql()).add("code = ?", query.code)
     rows = view.db.stream(f"SELECT slot, code, low, high FROM prices WHERE {where} ORDER BY slot", where.parameters)
     for day, of_day in groupby(rows, lambda row: day_of(row[0])):
         ends: dict[tuple[str, int], set[Decimal]] = {}
@@ -129,7 +129,7 @@ def _session_days(view: View, first: dt.date) -> list[View]:
     for at, code, booked_on, stands in view.db.stream(
         f"{sql} ORDER BY position, number", (slot(first, START), view.last_slot, view.position)
     ):
-        if place_of(at) != START and (view.restated or booked_on <= day_of(at).isoformat()):
+        if phase_of(at) != START and (view.restated or booked_on <= day_of(at).isoformat()):
             held[at, code] = stands
     return [view.on(day) for day in sorted({day_of(at) for (at, _), stands in held.items() if stands})]
 

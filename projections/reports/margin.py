@@ -4,12 +4,12 @@ from itertools import groupby
 
 from msgspec import Struct
 
-from clearbook.domain.days import CORRECTIONS, SESSION_PLACES, START, day_of, place_of, slot
+from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View, Where
 
-_SESSIONS = {place: name for name, place in SESSION_PLACES.items()} | {CORRECTIONS: "correction"}
+_SESSIONS = {place: name for name, place in SESSION_PHASES.items()} | {CORRECTIONS: "correction"}
 
 
 class MarginRow(Struct, frozen=True):
@@ -24,7 +24,7 @@ class MarginRow(Struct, frozen=True):
 
 def _rows(view: View, query: Query) -> Keyed[MarginRow]:
     first = max(slot(query.since, START) if query.since else 0, query.start(1)[0] or 0)
-    where = Where().add("slot BETWEEN ? AND ?", first, view.last_slot).add("position + 0 <= ?", view.position)
+    where = Where().add("slot BETWEEN ? AND ?", first, view.last_slot).add(view.horizon.sql())
     where.add("counted <> ?", view.uncounted).among("account", query.accounts(view)).add("code = ?", query.code)
     where.add("(slot, code, account) > (?, ?, ?)", *query.start(3))
     sql = f"SELECT slot, code, account, contracts, amount FROM margin WHERE {where} ORDER BY slot, code, account"
@@ -33,8 +33,8 @@ def _rows(view: View, query: Query) -> Keyed[MarginRow]:
         for row in rows:
             marked, amount = marked + row[3], amount + Decimal(row[4])
         at, code, account = key
-        if amount or (marked and place_of(at) != CORRECTIONS):
-            yield key, MarginRow(day_of(at), _SESSIONS[place_of(at)], code, account, amount)
+        if amount or (marked and phase_of(at) != CORRECTIONS):
+            yield key, MarginRow(day_of(at), _SESSIONS[phase_of(at)], code, account, amount)
 
 
 MARGIN = Report(

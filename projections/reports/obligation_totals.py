@@ -16,8 +16,8 @@ from clearbook.domain.obligation import (
     Obligation,
     ObligationEvent,
 )
-from clearbook.projections import log, spans
-from clearbook.projections.loading import series_codes
+from clearbook.projections import spans
+from clearbook.projections.loading import series_codes, standing_events
 from clearbook.projections.reports.base import Key, Query
 from clearbook.projections.sql import Row, batches
 from clearbook.projections.view import View, Where
@@ -47,12 +47,12 @@ class Life:
             self.worded_at, self.cancelled = position, False
         elif isinstance(event, Cancelled) and not event.change:
             self.cancelled = True
-        effect, sign = event.effect(), self.obligation.sign
-        for day, kind, contracts, amount, _ in [effect] if effect else event.restated():
+        posting, sign = event.posting(), self.obligation.sign
+        for day, kind, contracts, amount, _ in [posting] if effect else event.restated():
             if day > view.as_of:
                 continue
             if kind in MARGIN_SESSIONS:
-                self.margin += amount
+                self.margin += posting.money
             elif kind in MOVES:
                 self.open += sign * contracts
                 self.ended[kind] = self.ended.get(kind, 0) - sign * contracts
@@ -80,8 +80,8 @@ def _maybe_open(view: View, code: str) -> tuple[str, *tuple[int, ...]]:
 
 def _codes(view: View, accounts: list[str] | None) -> list[str]:
     if accounts is None:
-        return series_codes(view.db, view.position)
-    where = Where().among("account", accounts).add("position + 0 <= ?", view.position)
+        return series_codes(view.db, view.horizon)
+    where = view.held(accounts)
     return sorted({code for (code,) in view.db.rows(f"SELECT code FROM holdings WHERE {where}", where.parameters)})
 
 
@@ -89,10 +89,10 @@ def lives(
     view: View, where: Where, after: Key = ("", ""), priced: Callable[[Decimal], bool] | None = None
 ) -> Iterator[tuple[Key, Life]]:
     """Of one series, after a trading day and id."""
-    rows = _wordings(view, where.add("position + 0 <= ?", view.position), after)
+    rows = _wordings(view, where.add(view.horizon.sql()), after)
     for batch in batches((row for row in rows if priced(Decimal(row[4]))) if priced else rows, *_LIVES_AT_ONCE):
         streams = defaultdict(list)
-        for stored in log.streams(view.db, [row[2] for row in batch], view.position):
+        for stored in standing_events(view.db, [row[2] for row in batch], view.horizon):
             streams[stored.aggregate].append(stored)
         for row in batch:
             life = Life(row[2])

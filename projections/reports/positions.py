@@ -24,7 +24,7 @@ class PositionRow(Struct, frozen=True):
 def _rows(view: View, query: Query) -> Keyed[PositionRow]:
     accounts, codes = query.accounts(view), [query.code] if query.code else None
     if accounts is None and codes is None:
-        codes = [code for code in series_codes(view.db, view.position) if _live(view, code)]
+        codes = [code for code in series_codes(view.db, view.horizon) if _live(view, code)]
     valued = cache(lambda code: _one_contract(view, code))
     for account, holdings in view.holdings(accounts, codes, query.start(1)[0]):
         for code, totals in holdings:

@@ -22,7 +22,7 @@ class SeriesRow(Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[SeriesRow]:
-    for code in [query.code] if query.code else series_codes(view.db, view.position):
+    for code in [query.code] if query.code else series_codes(view.db, view.horizon):
         series = view.series(code) if (code,) > query.after else None
         if series and series.listing.first_trading_day <= view.as_of:
             terms, status = view.terms(series), series.last.status if series.last else "trading"

@@ -10,7 +10,7 @@ from clearbook.domain.reference.aggregate import CalendarChanged, SpecificationA
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.series import DeliveryFinished, Listed, Resolved, Restated, SessionCleared
 from clearbook.projections.sql import Row, Table
-from clearbook.projections.tables import DELIVERIES, NOTES, RECORDS, SESSIONS, TERMS
+from clearbook.projections.tables import DELIVERY_STATES, NOTES, RECORDS, SESSIONS, TERMS
 
 
 def as_text(value: Any) -> str:
@@ -29,10 +29,10 @@ def rows_of(position: int, event: Event) -> Iterator[tuple[Table, Row]]:
             changes = [(each, -1) for each in event.withdrawn] + [(each, 1) for each in event.sessions]
             yield from _sessions(position, day, changes)
         case DeliveryFinished():
-            yield DELIVERIES, (position, event.code, event.account, day if event.corrected else "", as_text(event))
+            yield DELIVERY_STATES, (position, event.code, event.account, day if event.corrected else "", as_text(event))
     built_in = isinstance(event, SpecificationAdopted) and not event.record
     if isinstance(event, Input) and not built_in and not isinstance(event, CalendarChanged):
-        record = event.given().record
+        record = event.received().record
         about = getattr(event, "code", None) or "", getattr(event, "account", ""), day
         yield RECORDS, (position, *identity(record), *about)
         if isinstance(record, Correction) and record.record:

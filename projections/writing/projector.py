@@ -9,9 +9,17 @@ from functools import lru_cache
 from clearbook.domain.account import AccountCharged, AccountEvent, CollateralMoved
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import Ingested
-from clearbook.domain.obligation import Concluded, Corrected, MarginSettled, Netted, ObligationEvent, trade_slot
+from clearbook.domain.obligation import (
+    Concluded,
+    Corrected,
+    MarginSettled,
+    Netted,
+    ObligationEvent,
+    Posting,
+    trade_slot,
+)
 from clearbook.projections.sql import Reader, Row, Table
-from clearbook.projections.tables import INGESTS, OBLIGATIONS, PRICES, SPANS
+from clearbook.projections.tables import INGESTS, PRICES, SPANS, TRADE_VERSIONS
 from clearbook.projections.writing.event_rows import rows_of
 from clearbook.projections.writing.tally import BOUGHT, SOLD, Source, Tally
 
@@ -42,7 +50,7 @@ class Projection:
                 if event.date != self.day or event.code != self.series:
                     self._turn(event, position)
                 if type(event) is MarginSettled or type(event) is Netted:  # Most events, and the simplest.
-                    self._tally.add(event.account, event.effect())
+                    self._tally.add(event.account, event.posting())
                 else:
                     self._obligation(position, id, event)
                 self.last = position
@@ -85,18 +93,18 @@ class Projection:
         self._rows = defaultdict(list)
 
     def _obligation(self, position: int, id: str, event: ObligationEvent) -> None:
-        if effect := event.effect():
-            self._tally.add(event.account, effect, None, self._source(id, effect[1]))
+        if posting := event.posting():
+            self._tally.add(event.account, posting, None, self._source(id, posting.kind))
         else:
-            for effect in event.restated():
-                self._tally.add(event.account, effect, event.date, self._source(id, effect[1]))
+            for posting in event.restated():
+                self._tally.add(event.account, posting, event.date, self._source(id, posting.kind))
         if type(event) is Concluded:
             day, early, price = event.trading_day or event.date, event.early, event.price
         elif type(event) is Corrected and event.replaced and event.now:
             day, early, price = event.now.trading_day, event.now.early, event.now.price
         else:
             return
-        self._rows[OBLIGATIONS].append((position, event.code, _spelled(day), id, event.account, str(price)))
+        self._rows[TRADE_VERSIONS].append((position, event.code, _spelled(day), id, event.account, str(price)))
         self._prices[day, early].add(price)
 
     def _source(self, obligation: str, kind: str) -> Source:
@@ -108,10 +116,10 @@ class Projection:
         for table, row in rows_of(position, event):
             self._rows[table].append(row)
         if isinstance(event, CollateralMoved):
-            self._tally.add(event.account, (event.date, "collateral", 1, event.amount, None))
+            self._tally.add(event.account, Posting(event.date, "collateral", 1, event.amount))
         elif isinstance(event, AccountCharged):
             self._tally.add(
-                event.account, (event.date, "other", 1, event.amount, None), None, (event.code or "", event.id)
+                event.account, Posting(event.date, "other", 1, event.amount), None, (event.code or "", event.id)
             )
         elif isinstance(event, Ingested):
             self._rows[INGESTS].append((position, recorded_at))

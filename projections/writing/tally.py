@@ -7,12 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from clearbook.domain.codes import CLEARING
-from clearbook.domain.days import CORRECTIONS, SESSION_PLACES, slot
+from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Effect
+from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Posting
 from clearbook.projections.sql import Reader, Row, Table
 from clearbook.projections.standings import NOTHING, Changes, Totals, advance
-from clearbook.projections.tables import AS_BOOKED, BOTH, CHARGES, HOLDINGS, MARGIN, RESTATED, STANDINGS
+from clearbook.projections.tables import AS_BOOKED, BOTH, CHARGE_SUMS, HOLDINGS, MARGIN_SUMS, RESTATED, STANDINGS
 
 # What keeps effects of one day and kind apart: the code and id of a charge that is shown by itself,
 # or BOUGHT or SOLD for new contracts.
@@ -30,10 +30,10 @@ class Tally:
         self._groups: dict[tuple[date, str, Decimal | None, date | None, Source], Sums] = defaultdict(dict)
         self.size = 0
 
-    def add(self, account: str, effect: Effect, booked_on: date | None = None, source: Source = None) -> None:
+    def add(self, account: str, posting: Posting, booked_on: date | None = None, source: Source = None) -> None:
         """`booked_on` is the date of the correction that made the effect."""
-        day, kind, contracts, amount, rate = effect
-        group = self._groups[day, kind, rate, booked_on, source]
+        contracts, amount = posting.contracts, posting.money
+        group = self._groups[posting.date, posting.kind, posting.rate, booked_on, source]
         if (sums := group.get(account)) is None:
             group[account] = [contracts, amount]
             self.size += 1
@@ -44,7 +44,7 @@ class Tally:
 
     def rows(self, db: Reader, position: int) -> dict[Table, list[Row]]:
         changes: Changes = defaultdict(dict)
-        lines: dict[Table, Sums] = {table: defaultdict(lambda: [0, ZERO]) for table in (MARGIN, CHARGES)}
+        lines: dict[Table, Sums] = {table: defaultdict(lambda: [0, ZERO]) for table in (MARGIN_SUMS, CHARGE_SUMS)}
         for (day, kind, rate, booked_on, source), group in self._groups.items():
             dates = _dates(day, booked_on)
             places = list(self._places(day, kind, rate, booked_on, source))
@@ -68,14 +68,14 @@ class Tally:
     def _places(
         self, day: date, kind: str, rate: Decimal | None, booked_on: date | None, source: Source
     ) -> Iterator[tuple[Table, Row, Row]]:
-        """The rows of MARGIN or CHARGES that an effect counts in: their keys before and after the account."""
+        """The rows of MARGIN_SUMS or CHARGE_SUMS that an effect counts in: their keys before and after the account."""
         for counted, on in [(RESTATED, day), (AS_BOOKED, booked_on)] if booked_on else [(BOTH, day)]:
             if kind in MARGIN_SESSIONS:
-                place = CORRECTIONS if counted == AS_BOOKED else SESSION_PLACES[kind]
-                yield MARGIN, (slot(on, place), self._series), (counted,)
+                place = CORRECTIONS if counted == AS_BOOKED else SESSION_PHASES[kind]
+                yield MARGIN_SUMS, (slot(on, place), self._series), (counted,)
             elif kind not in MOVES and kind != "collateral":
                 code, id = source or (self._series, "")
-                yield CHARGES, (on.isoformat(), code), (kind, id, counted, "" if rate is None else str(rate))
+                yield CHARGE_SUMS, (on.isoformat(), code), (kind, id, counted, "" if rate is None else str(rate))
 
 
 def _totals(account: str, kind: str, source: Source, contracts: int, amount: Decimal) -> list[tuple[str, Totals]]:

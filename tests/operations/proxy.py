@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 COMMIT = b"COMMIT\0"
 
-# Given the socket to the server and the client's bytes, which have not been passed on. The link is cut afterwards.
+# Received the socket to the server and the client's bytes, which have not been passed on. The link is cut afterwards.
 Fault = Callable[[socket.socket, bytes], None]
 
 

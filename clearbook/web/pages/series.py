@@ -82,6 +82,6 @@ def _notice(change: Change, terms: Terms) -> Notice:
         ground, clause = words(change.ground), terms.contract.wording.powers[change.ground].clause
         names = change.changes + (["pay_difference"] if "settlement_price" in change.changes else [])
     else:
-        ground, clause, names = None, terms.contract.wording.clauses.get("amendment"), change.given(*_AMENDABLE)
+        ground, clause, names = None, terms.contract.wording.clauses.get("amendment"), change.stated(*_AMENDABLE)
     changes = "; ".join(f"{words(name)}: {shown(getattr(change, name))}" for name in names)
     return Notice(change.effective, change.published, f"{words(change.type)} {change.id}", ground, clause, changes)

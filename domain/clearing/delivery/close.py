@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import Entry, Given
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES, ChargeRule
 from clearbook.domain.clearing.delivery.pairing import Graded, Pairs, grade, pair
@@ -17,7 +17,7 @@ from clearbook.domain.clearing.netting import positions
 from clearbook.domain.clearing.sessions import require_none_missing, session_slot
 from clearbook.domain.clearing.term_changes import pending_changes, take_effect
 from clearbook.domain.codes import MARKET
-from clearbook.domain.days import DELIVERIES, slot
+from clearbook.domain.days import DELIVERY_REPORTS, slot
 from clearbook.domain.money import times
 from clearbook.domain.obligation import Compensated, Defaulted, Delivered, Obligation, Penalised, Undelivered
 from clearbook.domain.records.fields import END
@@ -28,24 +28,24 @@ from clearbook.domain.series import ClearingRecorded, DeliveryReported, SessionC
 _MOST_NAMED = 10
 
 
-def report_delivery(book: Book, given: Given[Delivery]) -> list[Entry]:
-    account, last = given.record.account, book.series.last
+def report_delivery(book: Book, received: Received[Delivery]) -> list[AppliedEvent]:
+    account, last = received.record.account, book.series.last
     day = book.terms(END).settlement_day
     if last and last.session == "delivery":
-        book.require_uncleared(slot(last.date, DELIVERIES), "the delivery")
+        book.require_uncleared(slot(last.date, DELIVERY_REPORTS), "the delivery")
     if book.series.status != "delivering" or not book.open.of(account):
         raise Refusal(
             "no_position",
             f"{account} has no contracts of {book.code} staged for delivery{book.contract.cite('stages')}; "
             "check the account, and that the final session has been given",
         )
-    return [book.series.record(DeliveryReported.of(given, day, code=book.code, account=account))]
+    return [book.series.apply(DeliveryReported.of(received, day, code=book.code, account=account))]
 
 
-def close(book: Book, given: Given[Clearing]) -> Iterator[Entry]:
+def close(book: Book, received: Received[Clearing]) -> Iterator[AppliedEvent]:
     """13.5. All is worked out before the first event, so that a refusal books nothing."""
-    day, final = given.record.date, _check(book, given.record)
-    obligations = book.open.before(session_slot(given.record))
+    day, final = received.record.date, _check(book, received.record)
+    obligations = book.open.before(session_slot(received.record))
     held, cancelled, price = (
         positions(obligations),
         book.terms(day).delivery_cancelled,
@@ -56,7 +56,7 @@ def close(book: Book, given: Given[Clearing]) -> Iterator[Entry]:
     needed = (kind for kind, rule in DELIVERY_CHARGES.items() if any(_fitting(each, rule) for each in pairs))
     fees = {kind: rate(book, kind, day, final) for kind in needed}
 
-    yield book.series.record(ClearingRecorded.of(given, day, code=book.code))
+    yield book.series.apply(ClearingRecorded.of(received, day, code=book.code))
     yield from take_effect(book, day, obligations, Basis.of(final))
     if cancelled:
         yield from cancel_delivery(book, day, obligations)
@@ -70,7 +70,7 @@ def close(book: Book, given: Given[Clearing]) -> Iterator[Entry]:
             yield finish(book, day, price, account, position, graded[account], delivered[account])
     book.open.keep(())
     in_force = replace(book.series.sessions[-1], final=False, fx_rate=None, cap=None, resolution=None, notes=())
-    yield book.series.record(
+    yield book.series.apply(
         replace(in_force, date=day, session="delivery", status="settled", open_interest=0, fees=fees)
     )
 
@@ -133,20 +133,20 @@ def _fitting(met: Pairs, rule: ChargeRule) -> int:
     return sum(met.get((rule.own, other), 0) for other in rule.other)
 
 
-def _end(book: Book, day: date, o: Obligation, met: Pairs, price: Decimal) -> Iterator[Entry]:
+def _end(book: Book, day: date, o: Obligation, met: Pairs, price: Decimal) -> Iterator[AppliedEvent]:
     """12.2.5, 12.2.6."""
     about, failed = (day, book.code, o.account), sum(count for (own, _), count in met.items() if own == "failed")
     if delivered := _delivered(met):
-        yield o.record(Delivered(*about, -o.sign * delivered, price, book.terms(day).deliverables))
+        yield o.apply(Delivered(*about, -o.sign * delivered, price, book.terms(day).deliverables))
     if let_down := o.open - failed:
-        yield o.record(Undelivered(*about, -o.sign * let_down))
+        yield o.apply(Undelivered(*about, -o.sign * let_down))
     if failed:
-        yield o.record(Defaulted(*about, -o.sign * failed, "failed_delivery"))
+        yield o.apply(Defaulted(*about, -o.sign * failed, "failed_delivery"))
 
 
-def _charge(book: Book, day: date, o: Obligation, met: Pairs, fees: Mapping[str, Decimal]) -> Iterator[Entry]:
+def _charge(book: Book, day: date, o: Obligation, met: Pairs, fees: Mapping[str, Decimal]) -> Iterator[AppliedEvent]:
     for kind, rule in DELIVERY_CHARGES.items():
         if contracts := _fitting(met, rule):
             amount = times(fees[kind], -contracts if rule.pays else contracts)
             details = kind, rule.clause, contracts, amount, book.contract.wording.words.get(kind), fees[kind]
-            yield o.record((Penalised if rule.pays else Compensated)(day, book.code, o.account, *details))
+            yield o.apply((Penalised if rule.pays else Compensated)(day, book.code, o.account, *details))

@@ -34,7 +34,7 @@ class Sheet(NamedTuple):
 
 @contextmanager
 def sheets(path: Path) -> Iterator[list[Sheet]]:
-    # Given a path, openpyxl would judge the file by its name.
+    # Received a path, openpyxl would judge the file by its name.
     with path.open("rb") as file:
         with _guarded():
             _check_archive(file, most_unpacked(path))
