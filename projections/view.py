@@ -95,9 +95,9 @@ class View:
         return self._series[code]
 
     def series_before(self, code: str, slot: int) -> SeriesState | None:
-        sql = f"SELECT booked_on, records FROM terms WHERE code = ? AND {self.horizon.sql()} AND booked_on <= ? ORDER BY position"
+        sql = f"SELECT booked_on, records FROM terms WHERE code = ? AND {self.horizon.sql()} AND booked_on <= ?"
         in_force: list[dict[str, object]] = []
-        for corrected, text in self.db.rows(sql, (code, self.corrected_by)):
+        for corrected, text in self.db.rows(f"{sql} ORDER BY position", (code, self.corrected_by)):
             in_force = ([] if corrected else in_force) + msgspec.json.decode(text)
         records = [parse(each) for each in in_force]
         listing = next((each for each in records if isinstance(each, Listing)), None)

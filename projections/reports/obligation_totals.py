@@ -47,9 +47,10 @@ class Life:
             self.worded_at, self.cancelled = position, False
         elif isinstance(event, Cancelled) and not event.change:
             self.cancelled = True
-        posting, sign = event.posting(), self.obligation.sign
-        for day, kind, contracts, amount, _ in [posting] if effect else event.restated():
-            if day > view.as_of:
+        sign = self.obligation.sign
+        for posting in event.postings():
+            kind, contracts = posting.kind, posting.contracts
+            if posting.date > view.as_of:
                 continue
             if kind in MARGIN_SESSIONS:
                 self.margin += posting.money
