@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from clearbook.domain.catalogue import EVENTS
-from clearbook.feed import TYPE_PREFIX
+from clearbook.feed import SCHEMA_PREFIX, TYPE_PREFIX
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 # No validator knows the format "decimal", so the pattern does the checking.
@@ -22,7 +22,8 @@ def _schema(type: str) -> dict[str, Any]:
     event = EVENTS[type]
     parts = _with_patterns(msgspec.json.schema(event)["$defs"])
     heading = {"title": TYPE_PREFIX + type, "description": inspect.getdoc(event)}
-    return {"$schema": _DIALECT, **parts.pop(event.__name__), **heading, **({"$defs": parts} if parts else {})}
+    own = parts.pop(event.__name__)
+    return {"$schema": _DIALECT, "$id": SCHEMA_PREFIX + type, **own, **heading, **({"$defs": parts} if parts else {})}
 
 
 def _with_patterns(node: Any) -> Any:

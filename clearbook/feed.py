@@ -17,6 +17,8 @@ from clearbook.projections.sql import Reader
 CloudEvent = dict[str, Any]
 
 TYPE_PREFIX = "clearbook."
+#: With a type after it, the `$id` of that type's JSON Schema. It is a name, so that no reader has to fetch anything.
+SCHEMA_PREFIX = "urn:clearbook:schema:"
 # Part of every ledger's `source`, so it can never change.
 _LEDGERS = UUID("5d0c2c0e-6f5b-4f0b-9a53-0c6b1f7e4a21")
 _PAGE = 2000
@@ -44,7 +46,9 @@ def cloud_event(stored: Stored, source: str) -> CloudEvent:
         "subject": stored.aggregate,
         "time": timestamp(stored.recorded_at),
         "sequence": f"{stored.position:020d}",
+        "version": stored.version,
         "datacontenttype": "application/json",
+        "dataschema": SCHEMA_PREFIX + stored.type,
         "data": msgspec.json.decode(stored.data),
     }
 

@@ -22,7 +22,7 @@ from clearbook.cli.common import (
 )
 from clearbook.domain.refusal import quote
 from clearbook.event_schemas import event_schemas
-from clearbook.feed import TYPE_PREFIX, Bookmark, keep_up, read_page
+from clearbook.feed import SCHEMA_PREFIX, TYPE_PREFIX, Bookmark, keep_up, read_page
 from clearbook.infrastructure.copying import Occupied, copy_ledger
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Store
@@ -85,7 +85,8 @@ def schema(type: str | None) -> None:
       clearbook schema obligation.penalised
     """
     schemas = event_schemas()
-    chosen = schemas if type is None else schemas.get(TYPE_PREFIX + type.removeprefix(TYPE_PREFIX))
+    bare_type = type and type.removeprefix(SCHEMA_PREFIX).removeprefix(TYPE_PREFIX)
+    chosen = schemas if bare_type is None else schemas.get(TYPE_PREFIX + bare_type)
     if chosen is None:
         known = ", ".join(each.removeprefix(TYPE_PREFIX) for each in schemas)
         fail(USAGE, f"{quote(type)} is not a type of event; name one of {known}")

@@ -2,6 +2,7 @@ import json
 import os
 import re
 import signal
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -30,6 +31,17 @@ def test_each_line_is_a_cloud_event_that_agrees_with_the_history(ledger, locatio
         assert event.get_extension("sequence") == str(row.position).zfill(20)
         assert row.obligation in (None, event.get_subject())
     assert len({json.loads(line)["id"] for line in lines}) == len(lines)
+
+
+def test_an_event_has_its_version_and_names_its_schema(tmp_path):
+    Ledger.open(tmp_path / "books.db").ingest(DELIVERY)
+    log, seen = events(tmp_path / "books.db"), Counter()
+    for event in log:
+        seen[event["subject"]] += 1
+        assert event["version"] == seen[event["subject"]]
+    for name, type in {event["dataschema"]: event["type"] for event in log}.items():
+        schema = json.loads(output("schema", name))
+        assert (schema["$id"], schema["title"]) == (name, type)
 
 
 def test_after_goes_on_from_a_position_over_many_pages(ledger, location):
