@@ -15,6 +15,7 @@ import click
 
 from clearbook import queries
 from clearbook.infrastructure import output
+from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT
@@ -129,7 +130,7 @@ def write_rows(
             write_out(chunk)
         return
     _require_no_ledger(target)
-    with target.open("wb") as out:
+    with replacing(target) as out:
         output.write(rows, columns, format, out)
 
 
