@@ -14,7 +14,7 @@ from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.records.fields import END
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure.files.source import Source
+from clearbook.infrastructure.files.source import BadRow, Source
 from clearbook.infrastructure.files.statements import Figures, Subject, sides, stated
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.margin import MARGIN
@@ -77,9 +77,9 @@ class Reconciliation:
         errors = 0
         for line, entry in report.entries():
             try:
-                if not isinstance(entry, Mapping):
-                    raise entry if isinstance(entry, Refusal) else TypeError(entry)
-                for subject, figures in stated(entry):
+                if isinstance(entry, BadRow | Refusal):
+                    raise entry.refusal if isinstance(entry, BadRow) else entry
+                for subject, figures in stated(entry if isinstance(entry, Mapping) else entry.as_json()):
                     self._note(subject, figures)
                     days.add(subject.date if subject.session else None)
             except Refusal as refusal:

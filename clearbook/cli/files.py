@@ -47,6 +47,8 @@ _READING_OPTIONS = [
     click.option("--decimal", metavar=".|,", help="The decimal mark of doubtful numbers, such as 21,000."),
     click.option("--encoding", metavar="NAME", help="Of files that are not Unicode.  [default: cp1251]"),
     click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="A sheet to read. May be repeated."),
+    click.option("--only-listed", is_flag=True, help="Leave out rows of instruments that the ledger does not list."),
+    click.option("--with-terms", is_flag=True, help="List new series with the terms that the exchange's list gives."),
 ]
 _MARKS = {"point": ".", "dot": ".", "comma": ","}
 
@@ -56,7 +58,10 @@ def reading_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_options(*args: Any, columns: list[str], values: list[str], decimal: str | None, **others: Any) -> Any:
-        told = {name: others.pop(name) for name in ("type", "date_format", "encoding", "sheets")}
+        told = {
+            name: others.pop(name)
+            for name in ("type", "date_format", "encoding", "sheets", "only_listed", "with_terms")
+        }
         try:
             options = ReadOptions(
                 columns=_pairs("--column", "THEIRS=FIELD", columns),

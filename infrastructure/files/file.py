@@ -1,6 +1,6 @@
 """One file, read as whatever its content shows it to be."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from clearbook.domain.records.models import RECORDS
@@ -15,7 +15,7 @@ from clearbook.infrastructure.files.formats.text import Text, decoded
 from clearbook.infrastructure.files.layouts import FOR_INGEST
 from clearbook.infrastructure.files.layouts.layout import Layout
 from clearbook.infrastructure.files.options import ReadOptions
-from clearbook.infrastructure.files.source import Entry
+from clearbook.infrastructure.files.source import BadRow, Entry
 from clearbook.infrastructure.files.tables.header import Header, Recogniser
 from clearbook.infrastructure.files.tables.table import Table
 
@@ -45,6 +45,14 @@ class File:
         return sum(table.skipped for table in self.tables)
 
     @property
+    def left_out(self) -> Mapping[str, Sequence[str]]:
+        names: dict[str, dict[str, None]] = {}
+        for table in self.tables:
+            for reason, instruments in table.left_out.items():
+                names.setdefault(reason, {}).update(instruments)
+        return {reason: [name for name in instruments if name] for reason, instruments in names.items()}
+
+    @property
     def whole_market(self) -> bool:
         return bool(self.tables) and all(table.layout.whole_market for table in self.tables)
 
@@ -72,6 +80,9 @@ class File:
                 for line, entry in self._table(grid, header):
                     if title and isinstance(entry, Refusal):
                         entry = Refusal(entry.code, f"sheet {quote(title)}: {entry}")
+                    elif title and isinstance(entry, BadRow):
+                        refusal = Refusal(entry.refusal.code, f"sheet {quote(title)}: {entry.refusal}")
+                        entry = BadRow(entry.instrument, refusal)
                     yield line, entry
 
     def _text(self, path: Path) -> Iterator[Entry]:
@@ -95,7 +106,7 @@ class File:
             raise Fault(f"it is a report ({table.kind}), and holds no records; give it to `clearbook reconcile`")
         self.tables.append(table)
         self.kind = ", ".join(dict.fromkeys(each.kind for each in self.tables))
-        for theirs, field in header.match.misspelt.items():
+        for theirs, field in (header.match.misspelt | header.match.withheld).items():
             told = quote(f"{theirs}={field}")
             self._warn(
                 "unknown_column", f"the column {quote(theirs)} is ignored; if it is {field}, give --column {told}"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+from clearbook.domain.days import Days
 from clearbook.infrastructure.files.values.dates import DateFormat
 
 
@@ -22,6 +23,10 @@ class ReadOptions:
     sheets: tuple[str, ...] = ()
     only_listed: bool = False
     with_terms: bool = False
+    # The ledger's calendar and schedules. Without them, the built-in ones are used.
+    days: Days | None = None
+    # Keep what `--dry-run` shows of each table.
+    preview: bool = False
 
     def __post_init__(self) -> None:
         if self.columns or self.values:

@@ -1,6 +1,6 @@
 """What a ledger takes records from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from clearbook.domain.records.models import Record
@@ -35,6 +35,10 @@ class Source(Protocol):
     @property
     def skipped(self) -> int:
         """Rows that hold no record: totals, spreads, expiry rows."""
+
+    @property
+    def left_out(self) -> Mapping[str, Sequence[str]]:
+        """Why rows were skipped, in a few words such as "spreads", and the distinct instruments of those rows."""
 
     @property
     def warnings(self) -> list[tuple[str, str]]:

@@ -1,12 +1,9 @@
 """What another party's report says, as figures that the books can be compared with."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from decimal import Decimal
-from functools import cache
 from typing import Any, Literal, NamedTuple
-
-from pydantic import TypeAdapter, ValidationError
 
 from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO, exactly
@@ -14,6 +11,7 @@ from clearbook.domain.records import fields as f
 from clearbook.domain.records.models import Trade
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.files.values.fields import value_of
 
 Item = Literal["position", "margin", "trade"]
 # An item's own figure under its name, and what else the report says of it: a trade's price, a position's value.
@@ -38,25 +36,27 @@ def stated(row: Mapping[str, Any]) -> Iterator[tuple[Subject, Figures]]:
     """Raises Refusal."""
     match row.get("type"):
         case "fpos":
-            held = Subject(_read(row, "date", f.Day), _code(row), _read(row, "account", f.Name), "position")
+            held = Subject(value_of(row, "date", f.Day), _code(row), value_of(row, "account", f.Name), "position")
             yield held, {"position": _contracts(row)}
             with exactly():
-                margin = sum((_read(row, part, f.Money) for part in _MARGINS if part in row), ZERO)
+                margin = sum((value_of(row, part, f.Money) for part in _MARGINS if part in row), ZERO)
             yield held._replace(item="margin"), {"margin": margin}
         case "positions":
-            day = _read(row, "date", f.Day) if "date" in row else None
-            valued = {name: _read(row, name, kind) for name, kind in _VALUATION.items() if name in row}
+            day = value_of(row, "date", f.Day) if "date" in row else None
+            valued = {name: value_of(row, name, kind) for name, kind in _VALUATION.items() if name in row}
             yield (
-                Subject(day, _code(row), _read(row, "account", f.Name), "position"),
+                Subject(day, _code(row), value_of(row, "account", f.Name), "position"),
                 {
                     "position": _contracts(row),
                     **valued,
                 },
             )
         case "margin":
-            session = _read(row, "session", f.Name).lower() if "session" in row else ""
-            paid = Subject(_read(row, "date", f.Day), _code(row), _read(row, "account", f.Name), "margin", session)
-            yield paid, {"margin": _read(row, "amount", f.Money)}
+            session = value_of(row, "session", f.Name).lower() if "session" in row else ""
+            paid = Subject(
+                value_of(row, "date", f.Day), _code(row), value_of(row, "account", f.Name), "margin", session
+            )
+            yield paid, {"margin": value_of(row, "amount", f.Money)}
         case "trade":
             trade = parse(row)
             assert isinstance(trade, Trade)
@@ -77,26 +77,11 @@ def sides(trade: Any) -> Iterator[tuple[Subject, Figures]]:
 
 def _code(row: Mapping[str, Any]) -> str:
     """Any name will do: a contract that the books do not know is a difference, not a fault of the report."""
-    return str(_read(row, "code", f.Name))
+    return str(value_of(row, "code", f.Name))
 
 
 def _contracts(row: Mapping[str, Any]) -> int:
-    quantity: Decimal = _read(row, "quantity", f.Number)
+    quantity: Decimal = value_of(row, "quantity", f.Number)
     if quantity != int(quantity):
         raise Refusal("invalid_field", f"quantity {quote(quantity)} must be a whole number; change it")
     return int(quantity)
-
-
-def _read(row: Mapping[str, Any], field: str, kind: Any) -> Any:
-    if field not in row:
-        raise Refusal("invalid_field", f"{field.replace('_', ' ')} is missing; add it")
-    try:
-        return _validator(kind)(row[field])
-    except ValidationError as error:
-        cause = error.errors()[0].get("ctx", {}).get("error", "is not valid")
-        raise Refusal("invalid_field", f"{field.replace('_', ' ')} {quote(row[field])} {cause}; change it") from None
-
-
-@cache
-def _validator(kind: Any) -> Callable[[object], Any]:
-    return TypeAdapter(kind).validate_python

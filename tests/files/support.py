@@ -10,6 +10,7 @@ import openpyxl
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.files import ReadOptions, open_files, warnings_across
+from clearbook.infrastructure.files.source import BadRow
 
 TRADES = """\
 id,time,code,buyer,seller,quantity,price
@@ -26,6 +27,7 @@ class Reading:
     kinds: list[str]
     skipped: int
     warnings: list[tuple[str, str]]
+    left_out: dict[str, list[str]]
 
     def column(self, field):
         assert self.errors == []
@@ -51,15 +53,16 @@ def read_paths(*paths, **options):
     records, lines, errors = [], [], []
     for line, entry in (each for source in sources for each in source.entries()):
         try:
-            if isinstance(entry, Refusal):
-                raise entry
-            records.append(parse(entry).as_json())
+            if isinstance(entry, BadRow | Refusal):
+                raise entry.refusal if isinstance(entry, BadRow) else entry
+            records.append((parse(entry) if isinstance(entry, dict) else entry).as_json())
             lines.append(line)
         except Refusal as refusal:
             errors.append((line, refusal.code, refusal.message))
     warnings = [each for source in sources for each in source.warnings] + warnings_across(sources)
     kinds, skipped = [source.kind for source in sources], sum(source.skipped for source in sources)
-    return Reading(records, lines, errors, kinds, skipped, warnings)
+    left_out = {reason: names for source in sources for reason, names in source.left_out.items()}
+    return Reading(records, lines, errors, kinds, skipped, warnings, left_out)
 
 
 def same_trades(content, **options):

@@ -48,11 +48,12 @@ def test_f04_gives_trades_and_skips_expiry():
 
 def test_f07_gives_the_sessions_that_have_a_price():
     found = read(F07)
-    assert (found.column("session"), found.skipped) == (["intraday", "evening", "evening"], 3)
-    assert found.column("price") == ["110.5", "110.125", "20100"]
-    assert found.column("tick_value") == [None, "3.075", "1"]
-    assert found.column("initial_margin") == [None, "4100.00", None]
-    assert found.column("price_limit") == [None, None, "900"]
+    assert (found.column("session"), found.skipped) == (["intraday", "evening", "evening", "evening"], 2)
+    assert found.column("price") == ["110.5", "110.125", "20100", "30"]
+    assert found.column("tick_value") == [None, "3.075", "1", "1"]
+    assert found.column("initial_margin") == [None, "4100.00", None, None]
+    assert found.column("price_limit") == [None, None, "900", None]
+    assert found.left_out == {"no settlement price": ["TATN-9.13"], "spreads": ["TATN-6.13"]}
 
 
 @pytest.mark.parametrize(
@@ -105,13 +106,14 @@ class TestIss:
     def test_one_history_does_not_complete_another(self, saved):
         assert len(read(saved(page(0, 2, 3)), saved(page(2, 1, 3)), saved(page(0, 2, 3, "RNM3"))).warnings) == 1
 
-    def test_securities_need_a_first_trading_day(self, saved):
+    def test_securities_take_a_first_trading_day_from_set(self, saved):
         data = [["TATN-6.13", "2013-06-14", 3100.5], ["USDRUBF", "2100-01-01", 1]]
         listed = {"columns": ["SHORTNAME", "LASTTRADEDATE", "INITIALMARGIN"], "data": data}
         content = saved({"securities": listed, "marketdata": LIVE})
-        assert "--set first_trading_day=" in read(content).error
+        assert read(content).column("first_trading_day") == [None, None]
         found = read(content, values={"first_trading_day": "2013-03-04"})
-        assert (found.column("initial_margin"), found.column("last_trading_day")) == (["3100.50"], ["2013-06-14"])
+        assert found.column("first_trading_day") == ["2013-03-04"] * 2
+        assert found.column("initial_margin") == ["3100.50", "1.00"]
 
 
 def test_a_row_of_iss_json_has_its_own_line():

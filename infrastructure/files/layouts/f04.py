@@ -1,12 +1,14 @@
 """f04: the clearing house's report of trades."""
 
-from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout, LeftOut
 
 _EXPIRY = "11"
 
 
 def _trades(row: Fields) -> list[Fields]:
-    return [] if row.pop("deal_type", "").partition(".")[0] == _EXPIRY else [row]
+    if _EXPIRY in [row.pop(mark, "").partition(".")[0] for mark in ("deal_type", "buy_type", "sell_type")]:
+        raise LeftOut("expiry rows")
+    return [row]
 
 
 LAYOUT = Layout(
@@ -24,6 +26,8 @@ LAYOUT = Layout(
         "time": Column(Kind.TIME, "time"),
         "trading_day": Column(Kind.DAY, "date_clr"),
         "deal_type": Column(Kind.NUMBER, "type"),
+        "buy_type": Column(Kind.NUMBER, "type_buy"),
+        "sell_type": Column(Kind.NUMBER, "type_sell"),
     },
     required=("id", "code", "price", "quantity", "buyer", "seller", "date", "time"),
     moment="time",

@@ -1,11 +1,13 @@
 """f07: the clearing house's results of the day, for the whole market."""
 
-from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout, LeftOut
 from clearbook.infrastructure.files.layouts.market import sessions, stated
 
 
 def _sessions(row: Fields) -> list[Fields]:
-    return [] if stated(row, "multileg") else sessions(row, "tick_value", "initial_margin", "price_limit")
+    if stated(row, "multileg"):
+        raise LeftOut("spreads")
+    return sessions(row, stated(row, "tick_value", "initial_margin", "price_limit"))
 
 
 LAYOUT = Layout(

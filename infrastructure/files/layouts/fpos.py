@@ -1,6 +1,6 @@
 """fpos: the clearing house's report of positions and the day's margin."""
 
-from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout, LeftOut
 
 _CLIENT = "CL"
 
@@ -9,7 +9,9 @@ def _clients(row: Fields) -> list[Fields]:
     """The other rows add up the clients of a firm."""
     if "level" not in row:
         raise ValueError("account is empty, so the row may be a client's or a firm's; fill it in")
-    return [row] if row.pop("level").upper() == _CLIENT else []
+    if row.pop("level").upper() != _CLIENT:
+        raise LeftOut("totals of a firm")
+    return [row]
 
 
 LAYOUT = Layout(

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
+
+from clearbook.domain.records.models import Record
 
 Fields = dict[str, str]
 
@@ -13,6 +15,14 @@ _PUNCTUATION = re.compile(r"[\W_]+")
 # Only units that change nothing: `Time (UTC)` and `Price (USD)` must not pass for `time` and `price`.
 _HARMLESS_UNIT = re.compile(r"[(,\[] ?(?:rub|руб|₽|msk|мск|шт)\.?[)\]]?$")
 _LONGEST_HEADING = 200
+
+
+class LeftOut(Exception):
+    """A row holds no record. It is counted, and named by its code unless another name is given."""
+
+    def __init__(self, reason: str, name: str = "") -> None:
+        super().__init__(reason)
+        self.reason, self.name = reason, name
 
 
 class Kind(Enum):
@@ -62,8 +72,14 @@ class Layout:
     lookalike: tuple[tuple[str, ...], str] = ((), "")
     # The field whose date may stand in a `date` column beside it.
     moment: str | None = None
-    # Without this, a row is one record. A row that gives none is skipped.
-    records: Callable[[Fields], list[Fields]] | None = None
+    # Without this, a row is one record. It raises LeftOut for a row that holds none.
+    records: Callable[[Fields], Sequence[Fields | Record]] | None = None
+    # Fields for which --set also fills the empty cells of a column.
+    filled_by_set: tuple[str, ...] = ()
+    # Fields whose headings other people's tables use for other things, so that they are read only when asked for.
+    on_request: tuple[str, ...] = ()
+    # Its headings are nearly those of another layout, which is taken wherever both fit.
+    gives_way: bool = False
     # ISS puts several tables in a file, each under its name.
     block: str | None = None
     whole_market: bool = False

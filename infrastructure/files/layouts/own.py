@@ -4,8 +4,9 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any, get_args
 
+from clearbook.domain.codes import is_perpetual
 from clearbook.domain.records.models import RECORDS, Record
-from clearbook.infrastructure.files.layouts.layout import Column, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
 
 # For each field, its other names, and then vaguer ones.
 _SYNONYMS = {
@@ -41,7 +42,12 @@ _SYNONYMS_IN_TYPE = {
     ("index", "published"): ("timestamp, datetime", "time, время"),
     ("index", "name"): ("index", ""),
 }
-_KINDS_BY_NAME = {"id": Kind.ID, "code": Kind.CODE} | dict.fromkeys(("buyer", "seller", "transferee"), Kind.PARTY)
+_ON_REQUEST = {
+    "listing": ("lot", "tick", "tick_value", "short_code", "underlying", "rounding", "settlement"),
+    "clearing": ("contract_value",),
+}
+_PARTIES = ("buyer", "seller", "transferee", "from_account", "to_account")
+_KINDS_BY_NAME = {"id": Kind.ID, "code": Kind.CODE} | dict.fromkeys(_PARTIES, Kind.PARTY)
 _KINDS = {date: Kind.DAY, datetime: Kind.TIME, time: Kind.TIME, Decimal: Kind.NUMBER, int: Kind.NUMBER, bool: Kind.FLAG}
 
 
@@ -55,6 +61,13 @@ def _kind(annotation: Any) -> Kind | None:
     if isinstance(annotation, type) and annotation in _KINDS:
         return _KINDS[annotation]
     return next(filter(None, map(_kind, get_args(annotation))), None)
+
+
+def _sessions(row: Fields) -> list[Fields]:
+    """Only a perpetual has funding and a dividend. Beside another future's prices, such a column is a mere note."""
+    if not is_perpetual(row.get("code", "")):
+        return [{field: value for field, value in row.items() if field not in ("funding", "dividend")}]
+    return [row]
 
 
 def _layout(name: str, model: type[Record]) -> Layout:
@@ -72,6 +85,9 @@ def _layout(name: str, model: type[Record]) -> Layout:
         columns={field: column(field, kind, name) for field, kind in kinds.items()},
         required=tuple(each for each, field in fields.items() if field.is_required()),
         moment=moment,
+        records=_sessions if name == "clearing" else None,
+        on_request=_ON_REQUEST.get(name, ()),
+        gives_way=name in ("fee", "transfer"),
     )
 
 

@@ -46,7 +46,7 @@ class Recogniser:
         line, headings = head[place]
         if len(headings) > limits.MOST_COLUMNS:
             raise Fault(f"it has more than {limits.MOST_COLUMNS} columns; remove those that are not needed", line)
-        found = self._best(headings, line)
+        found = self._best(headings, line, _declared_type(grid, line, headings))
         for earlier, cells in [] if found.layout.block else head[:place]:
             if self.count_known(cells) > 1 and self._heads_a_table(cells):
                 raise Fault(f"a second table begins here, after that of line {earlier}; give each its own file", line)
@@ -73,7 +73,7 @@ class Recogniser:
     def _matches(self, headings: list[str]) -> list[Match]:
         """The best first: the layout that explains the most columns, even if it then lacks one."""
         matches = [match(layout, headings, self._options) for layout in self._layouts if not layout.marks]
-        return sorted(matches, key=lambda each: (-each.merit, len(each.missing)))
+        return sorted(matches, key=lambda each: (-each.merit, len(each.missing), each.layout.gives_way))
 
     def _heads_a_table(self, cells: list[str]) -> bool:
         if any(cell.strip()[:1].isdigit() for cell in cells):
@@ -81,9 +81,9 @@ class Recogniser:
         best = self._matches(cells[: limits.MOST_COLUMNS])[0]
         return best.merit > 2 or not best.missing
 
-    def _best(self, headings: list[str], line: int) -> Match:
+    def _best(self, headings: list[str], line: int, declared: str | None) -> Match:
         layout = self._marked(headings)
-        found = match(layout, headings, self._options) if layout else self._best_own(headings, line)
+        found = match(layout, headings, self._options) if layout else self._best_own(headings, line, declared)
         if found.missing:
             raise Fault(_lacking(found), line)
         for field, places in found.places.items():
@@ -93,12 +93,16 @@ class Recogniser:
                 raise Fault(f"the columns {quote(first)} and {quote(second)} could both be {field}; {remedy}", line)
         return found
 
-    def _best_own(self, headings: list[str], line: int) -> Match:
+    def _best_own(self, headings: list[str], line: int, declared: str | None) -> Match:
         matches = self._matches(headings)
-        best, second = matches[:2]
+        best = matches[0]
+        second = next(each for each in matches[1:] if not each.layout.gives_way)
         told = next((each for each in matches if each.layout.type == self._options.type), None)
         if told and told.merit >= 1 and not _plainly_better(best, told):
             return replace(told, rival=best.layout.name if best.merit > told.merit and not best.missing else None)
+        for each in matches:
+            if each.layout.gives_way and each.layout.type == declared and not each.missing:
+                return each
         if best.merit < (2 if best.missing else 1):
             raise NoHeader(
                 f"no header of a known table was found (this line has {_listed(headings)}); put one above the rows, "
@@ -108,6 +112,20 @@ class Recogniser:
         if best.merit == second.merit and not second.missing:
             raise Fault(f"the columns fit both {best.layout.name} and {second.layout.name}; choose with --type", line)
         return best
+
+
+def _declared_type(grid: Grid, line: int, headings: list[str]) -> str | None:
+    """The type that a `type` column gives, if it gives every row the same one that a header cannot show."""
+    place = next((place for place, heading in enumerate(headings) if key(heading) == "type"), None)
+    if place is None:
+        return None
+    named: set[str] = set()
+    for number, cells in grid.rows():
+        if number > line and place < len(cells) and key(cells[place]) not in ("", "type"):
+            named.add(key(cells[place]))
+            if named != {"fee"}:
+                return None
+    return min(named, default=None)
 
 
 def _plainly_better(best: Match, told: Match) -> bool:

@@ -20,6 +20,8 @@ class Match:
     values: dict[str, str]
     # Unknown headings, each with the field that it is close to.
     misspelt: dict[str, str]
+    # Headings that would have been read, had they been asked for, each with its field.
+    withheld: dict[str, str]
     # The layout that fits better, where --type has overruled it.
     rival: str | None = None
 
@@ -45,12 +47,24 @@ def match(layout: Layout, headings: list[str], options: ReadOptions) -> Match:
             or [place for place, each in free if each in column.vaguer]
         ):
             places[field] = found
-    values = {field: value for field, value in options.values.items() if field in layout.columns.keys() - places}
+    settable = layout.columns.keys() - places | {*layout.filled_by_set}
+    values = {field: value for field, value in options.values.items() if field in settable}
+    withheld = _withheld(layout, places, {*told.values(), *values}, options)
+    ignored = {headings[places.pop(field)[0]].strip(): field for field in withheld}
     if "side" in layout.columns:
         _keep_one_way_of_naming_sides(places, values)
     known = {name for column in layout.columns.values() for name in column.names | column.vaguer}
     unknown = [] if layout.marks else [headings[place].strip() for place, each in free if each and each not in known]
-    return Match(layout, headings, places, values, _misspelt(unknown, layout))
+    whole = bool(withheld) and set(layout.on_request[:3]) <= set(withheld)
+    return Match(layout, headings, places, values, _misspelt(unknown, layout), ignored if whole else {})
+
+
+def _withheld(layout: Layout, places: dict[str, list[int]], named: set[str], options: ReadOptions) -> list[str]:
+    """The fields to leave unread. An option asks for them, and so does a header with all the template's columns."""
+    asked = not named.isdisjoint(layout.on_request) or (options.with_terms and layout.type == "listing")
+    if asked or layout.columns.keys() - places <= {"type"}:
+        return []
+    return [field for field in layout.on_request if field in places]
 
 
 def same_heading(theirs: str, heading: str) -> bool:
@@ -81,6 +95,7 @@ def _keep_one_way_of_naming_sides(places: dict[str, list[int]], values: dict[str
 
 
 def _misspelt(unknown: list[str], layout: Layout) -> dict[str, str]:
-    fields = {name: field for field, column in layout.columns.items() for name in column.names if field != "type"}
+    guessed = {field: column for field, column in layout.columns.items() if field not in ("type", *layout.on_request)}
+    fields = {name: field for field, column in guessed.items() for name in column.names}
     close = {heading: get_close_matches(key(heading), sorted(fields), 1, _CLOSE) for heading in unknown[:_MOST_GUESSES]}
     return {heading: fields[names[0]] for heading, names in close.items() if names}

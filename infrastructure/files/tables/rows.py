@@ -1,9 +1,10 @@
 """From one row of a recognised table to the fields of its records."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import itemgetter
 
+from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.formats.grid import Exact, Row
 from clearbook.infrastructure.files.layouts.layout import Fields, Kind
@@ -50,7 +51,7 @@ class RowReader:
                 raise
         return found
 
-    def records(self, fields: Fields) -> list[Fields]:
+    def records(self, fields: Fields) -> Sequence[Fields | Record]:
         if self._dated:
             _join_date(fields, self._dated, in_row="date" in self._places)
         if self._sided:

@@ -9,9 +9,9 @@ from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.files.fault import Ambiguous, Fault
 from clearbook.infrastructure.files.formats.grid import Grid, Row
 from clearbook.infrastructure.files.formats.pages import Page, block_rows
-from clearbook.infrastructure.files.layouts.layout import Fields, Kind, key
+from clearbook.infrastructure.files.layouts.layout import Fields, Kind, LeftOut, key
 from clearbook.infrastructure.files.options import ReadOptions
-from clearbook.infrastructure.files.source import Entry
+from clearbook.infrastructure.files.source import BadRow, Entry
 from clearbook.infrastructure.files.tables.header import Header, is_blank
 from clearbook.infrastructure.files.tables.rows import RowReader
 
@@ -25,6 +25,8 @@ class Table:
         self.layout = header.match.layout
         self.kind = self.layout.name if self.layout.marks else f"{self.layout.name} {grid.form}"
         self.skipped = 0
+        #: For each reason, the instruments whose rows were left out for it.
+        self.left_out: dict[str, dict[str, None]] = {}
         self.pages: list[Page] = []
         self._grid, self._header, self._options = grid, header, options
         self._keys = [key(heading) for heading in self.match.headings]
@@ -66,9 +68,12 @@ class Table:
     def _records(self, reader: RowReader, line: int, fields: Fields) -> list[Entry]:
         try:
             records = reader.records(fields)
-        except ValueError as error:
-            return [(line, _refusal(error))]
-        self.skipped += not records
+        except LeftOut as left:
+            self.skipped += 1
+            self.left_out.setdefault(left.reason, {})[left.name or fields.get("code", "")] = None
+            return []
+        except (ValueError, Refusal) as error:
+            return [(line, BadRow(fields.get("code", ""), _refusal(error)))]
         return [(line, record) for record in records]
 
     def _body(self, pages: list[Page]) -> Iterator[Row]:
@@ -84,8 +89,9 @@ class Table:
             return  # what is above the name of a block is other blocks
         for line, cells in above:
             try:
-                found = [parse(fields) for fields in reader.records(reader.fields([self._fitted(cells)])[0])]
-            except (ValueError, Refusal):
+                records = reader.records(reader.fields([self._fitted(cells)])[0])
+                found = [parse(each) if isinstance(each, dict) else each for each in records]
+            except (ValueError, Refusal, LeftOut):
                 continue
             if found:
                 raise Fault(f"this row stands above the header, on line {self._header.line}; move it below", line)

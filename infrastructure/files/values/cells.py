@@ -22,6 +22,8 @@ _NULLS = {"null", "\\n", "n/a"}
 _SIDES = dict.fromkeys(("buy", "b", "bought", "bot", "купля", "покупка", "к"), "buyer") | dict.fromkeys(
     ("sell", "s", "sold", "sld", "продажа"), "seller"
 )
+# A statement of cash has these words beside `deposit`. They are types of record only beside the table's own type.
+_ALSO_KINDS_OF_PAYMENT = ("fee", "transfer")
 _FLAGS = {"y": "true", "да": "true", "истина": "true", "n": "false", "нет": "false", "ложь": "false"}
 # QUIK follows a code with its market: `ROSN-12.12 [ФОРТС фьючерсы]`.
 _MARKET = re.compile(r"\[[^\[\]]*\]$")
@@ -46,7 +48,7 @@ def reader(
             read = partial(_figure, Dates(column, chosen, timed=kind is not Kind.DAY).read)
             read = partial(_dated, read) if kind is Kind.MOMENT else read
         case Kind.TYPE:
-            read = partial(_type, record_type)
+            read = partial(_type, record_type, column)
         case _:
             read = {Kind.CODE: _code, Kind.FLAG: _flag, Kind.SIDE: _side}[kind]
     return _Remembered(read).__getitem__
@@ -102,9 +104,11 @@ def _side(cell: str) -> str:
     return _SIDES.get(text, "")
 
 
-def _type(record_type: str, cell: str) -> str:
+def _type(record_type: str, column: Callable[[], Iterable[str]], cell: str) -> str:
     """A `type` column may mean anything, but must not name another type of record."""
     text = cell.strip().lower()
+    if text in _ALSO_KINDS_OF_PAYMENT and all(each.strip().lower() != record_type for each in column()):
+        return ""
     if text in RECORDS and text != record_type:
         raise ValueError(f"is not {record_type}, which the table was taken for; give one type to a table, and --type")
     return ""
