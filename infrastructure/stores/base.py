@@ -47,6 +47,10 @@ class Connection(ABC):
     def tables(self) -> set[str]: ...
 
     @abstractmethod
+    def role(self) -> str | None:
+        """The role that logged in to the database server; None where there is no server."""
+
+    @abstractmethod
     def insert(self, table: Table, rows: Sequence[Row]) -> None:
         """Adds rows in bulk. It may return before they are written, so leave `rows` alone afterwards."""
 

@@ -79,6 +79,10 @@ class PostgresConnection(Connection):
         )
         return {name for (name,) in found}
 
+    def role(self) -> str:
+        ((role,),) = self.rows("SELECT session_user::text")
+        return str(role)
+
     def insert(self, table: Table, rows: Sequence[Row]) -> None:
         self._added[table.name] += len(rows)
         self.background.insert(table, rows)

@@ -43,6 +43,9 @@ class SqliteConnection(Connection):
     def tables(self) -> set[str]:
         return {name for (name,) in self.rows("SELECT name FROM sqlite_master WHERE type = 'table'")}
 
+    def role(self) -> None:
+        return None
+
     def insert(self, table: Table, rows: Sequence[Row]) -> None:
         self.background.insert(table, rows)
 
