@@ -1,9 +1,10 @@
 """The events and every report, from one consistent state, as Parquet."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -11,7 +12,7 @@ import msgspec
 
 from clearbook import queries
 from clearbook.infrastructure import schema
-from clearbook.infrastructure.parquet import Row, write_parquet
+from clearbook.infrastructure.parquet import Partitioning, write_parquet
 from clearbook.infrastructure.progress import Progress
 from clearbook.projections import log
 from clearbook.projections.reports import REPORTS
@@ -42,16 +43,17 @@ class _Summary(msgspec.Struct):
 
 
 def export(view: View, folder: Path, progress: Progress) -> dict[str, int]:
-    """Into a folder that is missing or empty; a failure leaves it empty. Returns each subfolder's number of rows."""
+    """Writes into a missing or empty folder, which a failure leaves empty. Returns each subfolder's number of rows."""
     unfinished = folder / ".unfinished"
     unfinished.mkdir(parents=True)
     try:
-        counts = {"events": write_parquet(unfinished / "events", _EVENT_COLUMNS, _events(view, progress), _by_month)}
+        by_month = _by_month(list(_EVENT_COLUMNS).index("date"))
+        counts = {"events": write_parquet(unfinished / "events", _EVENT_COLUMNS, _events(view, progress), by_month)}
         for name, report in REPORTS.items():
             if name != "history":
                 progress(f"Writing {name}", len(counts), len(REPORTS))
                 rows = (msgspec.structs.astuple(row) for _, row in queries.run(report, view, Query()))
-                counts[name] = write_parquet(unfinished / name, get_type_hints(report.row), rows, _partition(report))
+                counts[name] = write_parquet(unfinished / name, get_type_hints(report.row), rows, _partitioning(report))
         for name in counts:
             (unfinished / name).rename(folder / name)
     finally:
@@ -72,15 +74,14 @@ def _events(view: View, progress: Progress) -> Iterator[tuple[Any, ...]]:
                 progress("Writing events", done := done + len(page), view.position)
 
 
-def _by_month(row: Row) -> str:
-    return f"month={row[0].isoformat()[:7]}"
-
-
-def _partition(report: Report[Any]) -> Callable[[Row], str]:
-    """By what the report is sorted on first, so that only one file is open at a time."""
+def _partitioning(report: Report[Any]) -> Partitioning | None:
+    """Divides a report by what it is sorted on first, so that only one file is open at a time."""
     if report.name in ("margin", "charges", "exceptions"):
-        return _by_month
+        return _by_month(report.columns.index("date"))
     if report.name in ("obligations", "trades", "deliveries"):
-        code = report.columns.index("code")
-        return lambda row: f"series={row[code]}"
-    return lambda _: ""
+        return Partitioning("series", itemgetter(report.columns.index("code")))
+    return None
+
+
+def _by_month(date_column: int) -> Partitioning:
+    return Partitioning("month", lambda row: row[date_column].isoformat()[:7])
