@@ -2,11 +2,11 @@
 
 import json
 import os
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from datetime import UTC, datetime
 from importlib.util import find_spec
-from io import StringIO
 from pathlib import Path
 
 import click
@@ -14,31 +14,30 @@ import msgspec
 
 from clearbook.cli.common import REFUSED, USAGE, fail, location, progress_bar, say, wait_option, with_store, write_out
 from clearbook.infrastructure import rebuilding, schema
-from clearbook.infrastructure.audit import Discrepancy, proofs, verification
-from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey, is_key_name
+from clearbook.infrastructure.audit import Discrepancy, proofs, signing, verification
+from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey, is_key_name, read_text
 from clearbook.infrastructure.audit.cluster import cluster
 from clearbook.infrastructure.output import printable
+from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.stores.base import Store
 
-_LARGEST_FILE = 16 * 2**20
 _FILE = click.Path(path_type=Path)
+_HOST_NAME = re.compile(r"[\w-]+(\.[\w-]+)+")
+_LATEST_TIME = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 
 
 @contextmanager
 def _text_of(path: Path) -> Iterator[str]:
-    """A key, a checkpoint or a proof, however a shell or an editor saved it; a fault found in it names the file."""
+    """Reads a key, a checkpoint or a proof. A fault that the block finds in it is reported with the file's name."""
     try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        fail(REFUSED, f"{path}: {error.strerror}; check the path")
-    if len(data) > _LARGEST_FILE:
-        fail(REFUSED, f"{path}: no key, checkpoint or proof is as large as {_LARGEST_FILE >> 20} MiB; check the path")
-    text = data.decode("utf-16" if data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig", "replace")
-    try:
-        yield "".join(line.rstrip(" \t\r\n") + "\n" for line in StringIO(text.strip(), newline=None))
+        yield read_text(path)
     except Discrepancy as found:
         fail(REFUSED, f"{path}: {found}")
+
+
+def _private_key(path: Path) -> PrivateKey:
+    with _text_of(path) as text:
+        return PrivateKey.read(text)
 
 
 def _public_key(path: Path) -> PublicKey:
@@ -99,16 +98,23 @@ def rebuild(store: Store) -> None:
 
 @click.command
 @click.argument("name", type=_FILE)
-def keygen(name: Path) -> None:
+@click.option("--name", "key_name", metavar="TEXT", help="The name that checkpoints bear.  [default: the files' name]")
+def keygen(name: Path, key_name: str | None) -> None:
     """Write NAME.key, which signs checkpoints and must stay secret, and NAME.pub, which checks them.
+
+    A NAME such as example.com/books, where there is no such folder, names the key, and its files are books.key and
+    books.pub.
 
     \b
     Example:
-      clearbook keygen house
+      clearbook keygen house --name example.com/books
     """
-    if not is_key_name(name.name):
-        raise click.UsageError("a key's name can hold no space and no +; choose another")
-    key, secret, public = PrivateKey(name.name), Path(f"{name}.key"), Path(f"{name}.pub")
+    if key_name is None and len(name.parts) > 1 and _HOST_NAME.fullmatch(name.parts[0]) and not name.parent.is_dir():
+        key_name, name = name.as_posix(), Path(name.name)
+    key_name = name.name if key_name is None else key_name
+    if not is_key_name(key_name):
+        raise click.UsageError("a key's name cannot be empty, and can hold no space and no +; choose another")
+    key, secret, public = PrivateKey(key_name), Path(f"{name}.key"), Path(f"{name}.pub")
     if taken := [path for path in (secret, public) if os.path.lexists(path)]:
         fail(REFUSED, f"{taken[0]} exists, and a key is never overwritten; choose another name")
     for path, text, mode in ((secret, key.secret(), 0o600), (public, str(key.public), 0o644)):
@@ -118,51 +124,132 @@ def keygen(name: Path) -> None:
     say(f"Wrote {secret}, to keep secret, and {public}, to give to auditors.")
 
 
+def _only_a_checkpoint(_: click.Context, __: click.Parameter, target: Path | None) -> Path | None:
+    """Keeps a slip in --output from replacing the key or the ledger."""
+    if target is None or not target.is_file() or not target.stat().st_size:
+        return target
+    with suppress(Discrepancy):
+        Checkpoint.read(read_text(target), None)
+        return target
+    raise click.UsageError(f"--output names {target}, which is no checkpoint and would be lost; choose another file")
+
+
+_output_option = click.option(
+    "--output",
+    "target",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_only_a_checkpoint,
+    help="Write to this file, replacing an earlier checkpoint in one step.",
+)
+
+
+def _publish(note: str, target: Path | None) -> None:
+    if target is None:
+        write_out(note.encode())
+        return
+    with replacing(target) as file:
+        file.write(note.encode())
+
+
 @click.command
 @click.option("--key", type=_FILE, metavar="FILE", required=True, help="The private key to sign with.")
+@_output_option
 @with_store
-def checkpoint(store: Store, key: Path) -> None:
+def checkpoint(store: Store, key: Path, target: Path | None) -> None:
     """Print a signed checkpoint: the log's size and root hash.
+
+    The last one signed is kept beside the key, and a log that does not extend it is refused.
 
     \b
     Example:
-      clearbook checkpoint --key house.key > monday.checkpoint
+      clearbook checkpoint --key house.key --output monday.checkpoint
     """
-    with _text_of(key) as text:
-        signer = PrivateKey.read(text)
-    with schema.opened(store) as db, schema.reading_damage():
-        write_out(proofs.sign_checkpoint(db, signer).encode())
+    signer = _private_key(key)
+    with signing.one_at_a_time(key):
+        _publish(signing.sign_checkpoint(store, signer, key, lambda warning: say(f"warning: {warning}")), target)
 
 
 @click.command
-@click.argument("position", type=int)
-@click.option("--checkpoint", type=_FILE, metavar="FILE", required=True, help="A checkpoint that covers the event.")
+@click.argument("position", type=int, required=False)
+@click.option("--since", type=_FILE, metavar="FILE", help="Prove instead that the checkpoint extends this earlier one.")
+@click.option("--checkpoint", type=_FILE, metavar="FILE", required=True, help="The checkpoint to prove against.")
 @with_store
-def prove(store: Store, position: int, checkpoint: Path) -> None:
-    """Print one event with the proof that it is in a checkpoint.
+def prove(store: Store, position: int | None, since: Path | None, checkpoint: Path) -> None:
+    """Print the proof that one event is in a checkpoint, or that a checkpoint extends an earlier one.
 
     \b
     Example:
       clearbook prove 57 --checkpoint monday.checkpoint > event.proof
+      clearbook prove --since monday.checkpoint --checkpoint tuesday.checkpoint > tuesday.proof
     """
-    with _text_of(checkpoint) as note, schema.opened(store) as db, schema.reading_damage():
-        proof = proofs.prove(db, position, note)
+    if (position is None) == (since is None):
+        raise click.UsageError("give either an event's POSITION, or --since with an earlier checkpoint")
+    proof: proofs.InclusionProof | proofs.ConsistencyProof
+    with schema.opened(store) as db, schema.reading_damage():
+        if since:
+            with _text_of(since) as earlier:
+                proofs.require_within(db, Checkpoint.read(earlier, None))
+        with _text_of(checkpoint) as note:
+            proof = (
+                proofs.prove_consistency(db, earlier, note) if position is None else proofs.prove(db, position, note)
+            )
     # Escaped to ASCII, the proof reads the same however it is saved, and nothing in it can act on a terminal.
     click.echo(json.dumps(msgspec.to_builtins(proof), indent=2))
 
 
 @click.command("check-proof")
 @click.argument("file", type=_FILE)
-@click.option("--public-key", type=_FILE, metavar="FILE", required=True, help="The key that signed its checkpoint.")
-def check_proof(file: Path, public_key: Path) -> None:
-    """Check what `prove` printed. It needs no ledger.
+@click.option("--public-key", type=_FILE, metavar="FILE", required=True, help="The key that signed its checkpoints.")
+@click.option(
+    "--witness",
+    "witnesses",
+    type=_FILE,
+    metavar="FILE",
+    multiple=True,
+    help="Also require a cosignature by this public key; may be repeated.",
+)
+def check_proof(file: Path, public_key: Path, witnesses: tuple[Path, ...]) -> None:
+    """Check a proof of either kind that `prove` printed. It needs no ledger.
 
     \b
     Example:
       clearbook check-proof event.proof --public-key house.pub
     """
-    key = _public_key(public_key)
+    key, witness_keys = _public_key(public_key), [_public_key(each) for each in witnesses]
     with _text_of(file) as text:
-        event, signed = proofs.check_proof(text, key)
-    about = f"Event {event.position:,}, {event.type} of {event.aggregate},"
-    click.echo(printable(f"{about} is among the {signed.size:,} that {key.name} signed."))
+        proof = proofs.check_proof(text, key)
+        cosigned = [(each.name, each.require_cosigned(proof.checkpoint)) for each in witness_keys]
+    size = Checkpoint.read(proof.checkpoint, None).size
+    if isinstance(proof, proofs.InclusionProof):
+        about = f"Event {proof.event.position:,}, {proof.event.type} of {proof.event.aggregate},"
+        click.echo(printable(f"{about} is among the {size:,} that {key.name} signed."))
+    else:
+        earlier = Checkpoint.read(proof.since, None).size
+        click.echo(
+            printable(f"The {size:,} events that {key.name} signed begin with the {earlier:,} it signed before.")
+        )
+    for name, seconds in cosigned:
+        time = datetime.fromtimestamp(min(seconds, _LATEST_TIME), UTC)
+        click.echo(printable(f"{name} witnessed that checkpoint at {time:%Y-%m-%d %H:%M:%S} UTC."))
+
+
+@click.command
+@click.argument("proof", type=_FILE)
+@click.option("--public-key", type=_FILE, metavar="FILE", required=True, help="The operator's key, which signed it.")
+@click.option("--key", type=_FILE, metavar="FILE", required=True, help="Your own private key, to cosign with.")
+@_output_option
+def witness(proof: Path, public_key: Path, key: Path, target: Path | None) -> None:
+    """Cosign a checkpoint, if PROOF shows that it extends the last one that your key witnessed.
+
+    PROOF is what `prove --since` printed. The first checkpoint of a log is taken on trust, and may be given by itself.
+    It needs no ledger.
+
+    \b
+    Example:
+      clearbook witness tuesday.proof --public-key house.pub --key auditor.key
+    """
+    operator, signer = _public_key(public_key), _private_key(key)
+    with _text_of(proof) as text:
+        offer = signing.Offer.read(text, operator)
+    with signing.one_at_a_time(key):
+        _publish(signing.cosign_checkpoint(offer, signer, key, datetime.now(UTC), say), target)

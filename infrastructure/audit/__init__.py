@@ -1,4 +1,9 @@
-"""Proof that the books are unaltered: verification, signed checkpoints and inclusion proofs."""
+"""Proof that the books are unaltered: verification, signed checkpoints, and proofs for outsiders.
+
+`verification` checks a whole ledger, with `hashes`, `replay` and `rows`; `cluster` spreads that over processes.
+`checkpoints` has the formats of keys and signatures, and `proofs` makes and checks both kinds of proof.
+`signing` lets the operator and a witness sign only what extends the last checkpoint that they signed.
+"""
 
 
 class Discrepancy(Exception):

@@ -1,13 +1,13 @@
-"""Checkpoints of a ledger, and proofs that one event is in one."""
+"""Proofs that an event is in a checkpoint, and that one checkpoint extends another. None needs a private key."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from clearbook.domain.catalogue import encode
 from clearbook.infrastructure import merkle
 from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey, from_base64, to_base64
+from clearbook.infrastructure.audit.checkpoints import Checkpoint, PublicKey, from_base64, to_base64
 from clearbook.infrastructure.tree import leaf_hashes, subtrees, timestamp
 from clearbook.projections import log
 from clearbook.projections.sql import Reader
@@ -30,28 +30,54 @@ class ProvedEvent(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         )
 
 
-class Proof(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+def _hashes(path: list[str]) -> list[bytes] | None:
+    hashes = [from_base64(each) for each in path]
+    return hashes if all(len(each) == merkle.HASH_SIZE for each in hashes) else None
+
+
+class InclusionProof(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Shows that the event is in the checkpoint, which is kept as its signed note."""
+
     event: ProvedEvent
     path: list[str]
     checkpoint: str
 
-    def holds(self, checkpoint: Checkpoint) -> bool:
-        path = [from_base64(each) for each in self.path]
-        if any(len(each) != merkle.HASH_SIZE for each in path):
+    def holds(self) -> bool:
+        """Whether the hashes agree. The signature is not checked here."""
+        signed, path = Checkpoint.read(self.checkpoint, None), _hashes(self.path)
+        leaf, index = self.event.leaf_hash(), self.event.position - 1
+        return path is not None and merkle.root_from_path(leaf, index, signed.size, path) == signed.root
+
+
+class ConsistencyProof(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Shows that the log of `checkpoint` begins with the log of `since`. Both are kept as their signed notes."""
+
+    since: str
+    path: list[str]
+    checkpoint: str
+
+    def holds(self) -> bool:
+        """Whether the hashes agree. The signatures are not checked here."""
+        old, new, path = Checkpoint.read(self.since, None), Checkpoint.read(self.checkpoint, None), _hashes(self.path)
+        if path is None or old.origin != new.origin:
             return False
-        return (
-            merkle.root_from_path(self.event.leaf_hash(), self.event.position - 1, checkpoint.size, path)
-            == checkpoint.root
-        )
+        return merkle.is_consistent(old.size, old.root, new.size, new.root, path)
 
 
-def sign_checkpoint(db: Reader, key: PrivateKey) -> str:
+class TreeHead(NamedTuple):
+    """What a checkpoint made now would sign."""
+
+    size: int
+    root: bytes
+
+
+def tree_head(db: Reader) -> TreeHead:
     size = log.last_position(db)
-    return key.sign(str(Checkpoint(key.public.name, size, merkle.root(subtrees(db), size))))
+    return TreeHead(size, merkle.root(subtrees(db), size))
 
 
 def require_within(db: Reader, checkpoint: Checkpoint) -> None:
-    """The stored tree must begin with the one that was signed."""
+    """Raises Discrepancy unless the stored tree begins with the one that was signed."""
     if (head := log.last_position(db)) < checkpoint.size:
         raise Discrepancy(
             head + 1, f"the log ends before the {checkpoint.size} events of the checkpoint: it was cut short"
@@ -64,7 +90,23 @@ def require_within(db: Reader, checkpoint: Checkpoint) -> None:
         )
 
 
-def prove(db: Reader, position: int, note: str) -> Proof:
+def consistency_path(db: Reader, old: Checkpoint, new: Checkpoint) -> list[str]:
+    """The hashes, in base64, that lead from the old root to the new. Raises Discrepancy if there are none."""
+    require_within(db, old)
+    require_within(db, new)
+    if old.size > new.size:
+        raise Discrepancy(
+            0, f"the earlier checkpoint has {old.size} events and the later only {new.size}; give them the other way"
+        )
+    path = merkle.consistency_path(subtrees(db), old.size, new.size)
+    # Each root may be made from other stored hashes, so both can match although the tree between them was edited.
+    if not merkle.is_consistent(old.size, old.root, new.size, new.root, path):
+        raise Discrepancy(0, "the ledger's hash tree disagrees with itself; run `clearbook verify`")
+    return [to_base64(each) for each in path]
+
+
+def prove(db: Reader, position: int, note: str) -> InclusionProof:
+    """Proves that the event at this position is in the checkpoint, or raises Discrepancy."""
     checkpoint = Checkpoint.read(note, None)
     if not 1 <= position <= checkpoint.size:
         raise Discrepancy(
@@ -73,19 +115,37 @@ def prove(db: Reader, position: int, note: str) -> Proof:
     require_within(db, checkpoint)
     path = [to_base64(each) for each in merkle.audit_path(subtrees(db), position - 1, checkpoint.size)]
     for stored in log.at(db, [position]):
-        event = ProvedEvent(*stored[:4], timestamp(stored.recorded_at), msgspec.json.decode(stored.data))
-        if (proof := Proof(event, path, note)).holds(checkpoint):
+        time, data = timestamp(stored.recorded_at), msgspec.json.decode(stored.data)
+        event = ProvedEvent(stored.position, stored.aggregate, stored.version, stored.type, time, data)
+        if (proof := InclusionProof(event, path, note)).holds():
             return proof
     raise Discrepancy(position, "the event is missing, or is not the one that was signed; run `clearbook verify`")
 
 
-def check_proof(text: str, key: PublicKey) -> tuple[ProvedEvent, Checkpoint]:
+def prove_consistency(db: Reader, since: str, note: str) -> ConsistencyProof:
+    """Proves that the checkpoint `note` extends the checkpoint `since`, or raises Discrepancy."""
+    old, new = Checkpoint.read(since, None), Checkpoint.read(note, None)
+    if old.origin != new.origin:
+        raise Discrepancy(0, f"one checkpoint is of {old.origin} and the other of {new.origin}; give two of one key")
+    return ConsistencyProof(since, consistency_path(db, old, new), note)
+
+
+def check_proof(text: str, key: PublicKey) -> InclusionProof | ConsistencyProof:
+    """Reads a proof of either kind, and returns it only if it holds and the key signed its checkpoints."""
     try:
-        proof = msgspec.json.decode(text, type=Proof)
-        checkpoint = Checkpoint.read(proof.checkpoint, key)
-        holds = proof.holds(checkpoint)
+        is_consistency = "since" in msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+        proof: InclusionProof | ConsistencyProof
+        if is_consistency:
+            proof = msgspec.json.decode(text, type=ConsistencyProof)
+            key.require_signed(proof.since)
+            falsehood = "it does not show that its later checkpoint extends the earlier one"
+        else:
+            proof = msgspec.json.decode(text, type=InclusionProof)
+            falsehood = "its event, spelled and ordered as it is here, is not the one signed"
+        key.require_signed(proof.checkpoint)
+        holds = proof.holds()
     except (ValueError, RecursionError, msgspec.DecodeError):
         raise Discrepancy(0, "this is not a proof, or it is damaged; give what `clearbook prove` printed") from None
     if not holds:
-        raise Discrepancy(0, "the proof is false: its event, spelled and ordered as it is here, is not the one signed")
-    return proof.event, checkpoint
+        raise Discrepancy(0, f"the proof is false: {falsehood}")
+    return proof

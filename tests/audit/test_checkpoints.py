@@ -2,8 +2,6 @@
 
 import json
 import stat
-from base64 import b64decode
-from hashlib import sha256
 
 import pytest
 
@@ -58,29 +56,10 @@ def test_no_change_to_a_proof_gets_past_its_check(signed):
         json.loads(output("prove", 300, "--checkpoint", "checkpoint")), separators=(",", ":"), ensure_ascii=False
     )
     key = PublicKey.read((signed / "house.pub").read_text())
-    assert check_proof(proof, key)[0].position == 300
+    assert check_proof(proof, key).event.position == 300
     for at in range(len(proof)):
         with pytest.raises(Discrepancy):
             check_proof(proof[:at] + ("1" if proof[at] != "1" else "2") + proof[at + 1 :], key)
-
-
-def test_the_manuals_account_of_a_leaf_is_enough_to_write_a_checker(signed, ledger):
-    position = (
-        ledger.ingest([record("charge", id="Ж", date="2012-09-28", account='Щ"', amount=1, reason="a\tb\n ")]).position
-        - 1
-    )
-    (signed / "checkpoint").write_text(output("checkpoint", "--key", "house.key"), encoding="utf-8")
-    proof = json.loads(output("prove", position, "--checkpoint", "checkpoint"))
-    event, (_, size, root) = proof["event"], proof["checkpoint"].split("\n")[:3]
-    lines = [str(event[name]) for name in ("position", "aggregate", "version", "type", "recorded_at")]
-    lines.append(json.dumps(event["data"], separators=(",", ":"), ensure_ascii=False))
-    hashed, index, last = sha256(b"\0" + "\n".join(lines).encode()).digest(), position - 1, int(size) - 1
-    for sibling in map(b64decode, proof["path"]):
-        while index == last and index % 2 == 0:
-            index, last = index // 2, last // 2
-        hashed = sha256(b"\1" + (sibling + hashed if index % 2 else hashed + sibling)).digest()
-        index, last = index // 2, last // 2
-    assert hashed == b64decode(root)
 
 
 @pytest.mark.parametrize("damaged", ["checkpoint", "house.pub"])

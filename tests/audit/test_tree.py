@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from hashlib import sha256
+from runpy import run_path
 
 import pytest
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ from clearbook.infrastructure.audit.hashes import check_tree
 from clearbook.infrastructure.audit.proofs import check_proof
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.tree import TREE, Tiles, subtrees
+from tests.support.books import ROOT
 
 # The test leaves and roots that Certificate Transparency publishes for RFC 6962.
 LEAVES = ["", "00", "10", "2021", "3031", "40414243", "5051525354555657", "606162636465666768696a6b6c6d6e6f"]
@@ -55,6 +57,39 @@ def test_roots_and_paths_are_those_of_rfc_6962(db):
             path = merkle.audit_path(subtrees(db), index, size)
             roots = [merkle.root_from_path(hashes[index], each, size, path) for each in range(size + 1)]
             assert [each == bytes.fromhex(ROOTS[size]) for each in roots] == [each == index for each in range(size + 1)]
+
+
+def in_memory(size):
+    leaves = b"".join(sha256(b"%d" % n).digest() for n in range(size))
+    return lambda height, index: merkle.fold(leaves[32 * (index << height) : 32 * (index + 1 << height)])
+
+
+def test_consistency_paths_are_those_of_rfc_6962s_example():
+    tree = in_memory(7)
+    # The nodes of section 2.1.3, by the leaves under them.
+    spans = {"c": (2, 3), "d": (3, 4), "g": (0, 2), "i": (4, 6), "j": (6, 7), "k": (0, 4), "l": (4, 7)}
+    node = {name: merkle.root(tree, end, start) for name, (start, end) in spans.items()}
+    for old_size, names in ((3, "cdgl"), (4, "l"), (6, "ijk"), (7, "")):
+        assert merkle.consistency_path(tree, old_size, 7) == [node[name] for name in names]
+
+
+def test_only_the_right_path_and_roots_are_consistent():
+    tree, wrong = in_memory(33), bytes(32)
+    climb = run_path(str(ROOT / "examples" / "check.py"))["climb"]
+    for size in range(34):
+        for old_size in range(size + 1):
+            old, new = merkle.root(tree, old_size), merkle.root(tree, size)
+            path = merkle.consistency_path(tree, old_size, size)
+            assert merkle.is_consistent(old_size, old, size, new, path)
+            assert not merkle.is_consistent(old_size, wrong, size, new, path)
+            assert merkle.is_consistent(old_size, old, size, wrong, path) == (old_size == 0 < size)
+            altered = [[*path[:at], *part, *path[at + 1 :]] for at in range(len(path)) for part in ([], [wrong])]
+            for other in ([*path, wrong], [old, *path], *altered):
+                assert not merkle.is_consistent(old_size, old, size, new, other)
+            if old_size:
+                # The example checker works upwards, where `merkle` works downwards, and they must agree.
+                leaf, audit_path = tree(0, old_size - 1), merkle.audit_path(tree, old_size - 1, size)
+                assert climb(old_size - 1, size - 1, leaf, audit_path) == (old, new)
 
 
 def test_a_tree_grown_in_steps_across_tiles_has_the_plain_root(db):
