@@ -1,5 +1,6 @@
 """The log as CloudEvents: in order, with none left out, however often the reader is interrupted."""
 
+import re
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from uuid import UUID, uuid5
 
 import msgspec
 
+from clearbook.domain.refusal import quote
 from clearbook.infrastructure import schema
 from clearbook.infrastructure.stores.base import StorageError, Store, Unavailable
 from clearbook.infrastructure.tree import timestamp
@@ -21,6 +23,7 @@ TYPE_PREFIX = "clearbook."
 SCHEMA_PREFIX = "urn:clearbook:schema:"
 # Part of every ledger's `source`, so it can never change.
 _LEDGERS = UUID("5d0c2c0e-6f5b-4f0b-9a53-0c6b1f7e4a21")
+_POSITION_OR_ID = re.compile(r"\+?(?P<position>[0-9]{1,40})(-(?P<time>[0-9]{1,20}))?")
 _PAGE = 2000
 _POLL_SECONDS = 0.2
 _LONGEST_PAUSE = 5.0
@@ -33,7 +36,7 @@ def source(db: Reader) -> str:
 
 
 def event_id(stored: Stored) -> str:
-    """The position alone would not do: a ledger restored from a backup gives it out again, to another event."""
+    """Its position and its time. A ledger restored from a backup gives a position out again, to another event."""
     return f"{stored.position}-{stored.recorded_at}"
 
 
@@ -60,32 +63,60 @@ class Bookmark(NamedTuple):
     event_id: str = ""
 
 
+def read_bookmark(text: str) -> Bookmark:
+    """From a position or an event's id, as a user gives them. Raises ValueError for anything else."""
+    if not (parts := _POSITION_OR_ID.fullmatch(text.strip())):
+        raise ValueError(f"must be a whole number or an event's id, such as 57-1347638400000000, not {quote(text)}")
+    return Bookmark(int(parts["position"]), parts[0] if parts["time"] else "")
+
+
+class EventNotHeld(StorageError):
+    """The log does not hold the event that a reader last read, so to go on from there would skip events."""
+
+
 class Page(NamedTuple):
     events: list[CloudEvent]
     end: Bookmark
     head: int
+    #: Whether this is a replica that has yet to receive the event after which the page was to begin.
+    lagging: bool = False
 
     @property
     def is_last(self) -> bool:
         return self.end.position >= self.head
 
 
-def read_page(store: Store, after: Bookmark) -> Page:
-    """Each page has a short transaction of its own, so a slow reader holds nothing back in the database."""
+def read_page(store: Store, after: Bookmark, most: int = _PAGE) -> Page:
+    """The next events. Each page has a short transaction, so a slow reader holds nothing back in the database."""
     with schema.opened(store) as db, schema.reading_damage():
-        if after.event_id and [event_id(each) for each in log.at(db, [after.position])] != [after.event_id]:
-            raise StorageError(
+        head = log.head(db)
+        if head < after.position and _may_yet_arrive(store, db, head, after):
+            return Page([], after, head, lagging=True)
+        if after.event_id and (
+            head < after.position or after.event_id not in map(event_id, log.at(db, [after.position]))
+        ):
+            raise EventNotHeld(
                 f"{store.name} does not hold the event last read, at position {after.position}: it is another "
                 "ledger, or was restored from a backup; check its address, or read it again from the start"
             )
-        if (head := log.head(db)) <= after.position:
+        if (last := min(head, after.position + most)) <= after.position:
             return Page([], after, head)
-        last = min(head, after.position + _PAGE)
         stored = list(log.between(db, after.position + 1, last))
         if len(stored) != last - after.position:
             raise schema.damaged()
         origin = source(db)
         return Page([cloud_event(each, origin) for each in stored], Bookmark(last, event_id(stored[-1])), head)
+
+
+def _may_yet_arrive(store: Store, db: Reader, head: int, awaited: Bookmark) -> bool:
+    """Whether an event beyond the end of the log may only be on its way to this replica."""
+    if store.embedded or not db.rows("SELECT pg_is_in_recovery()")[0][0]:
+        return False
+    if not awaited.event_id:
+        return True
+    # Each ingest is recorded later than the one before, so a log that is already past that time has gone another way.
+    (latest,) = log.at(db, [head])
+    return latest.recorded_at < int(awaited.event_id.partition("-")[2])
 
 
 def keep_up(store: Store, advance: Callable[[], bool], stop: threading.Event, warn: Callable[[str], None]) -> None:

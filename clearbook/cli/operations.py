@@ -22,17 +22,30 @@ from clearbook.cli.common import (
 )
 from clearbook.domain.refusal import quote
 from clearbook.event_schemas import event_schemas
-from clearbook.feed import SCHEMA_PREFIX, TYPE_PREFIX, Bookmark, keep_up, read_page
+from clearbook.feed import SCHEMA_PREFIX, TYPE_PREFIX, Bookmark, keep_up, read_bookmark, read_page
 from clearbook.infrastructure.copying import Occupied, copy_ledger
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Store
 
 
+def _read_after(context: click.Context, option: click.Parameter, text: str) -> Bookmark:
+    try:
+        return read_bookmark(text)
+    except ValueError as error:
+        raise click.BadParameter(f"it {error}") from None
+
+
 @click.command
-@click.option("--after", type=click.IntRange(0), default=0, metavar="POSITION", help="Begin with the event after this.")
+@click.option(
+    "--after",
+    default="0",
+    callback=_read_after,
+    metavar="ID|POSITION",
+    help="Begin with the event after this one. An id is safer: it is refused if the log does not hold that event.",
+)
 @click.option("--follow", is_flag=True, help="Go on to print events as they are booked, until interrupted.")
 @with_store
-def feed(store: Store, after: int, follow: bool) -> None:
+def feed(store: Store, after: Bookmark, follow: bool) -> None:
     """Print the log in order, one CloudEvents 1.0 JSON object a line.
 
     \b
@@ -51,14 +64,15 @@ def feed(store: Store, after: int, follow: bool) -> None:
 
 
 class _Printer:
-    def __init__(self, store: Store, after: int) -> None:
-        self._store, self._bookmark = store, Bookmark(after)
+    def __init__(self, store: Store, after: Bookmark) -> None:
+        self._store, self._bookmark = store, after
         self._pages = 0
 
     def advance(self) -> bool:
         page = read_page(self._store, self._bookmark)
         if page.head < page.end.position and not self._pages:
-            say(f"warning: the log ends at position {page.head}, before {page.end.position}; is this the right ledger?")
+            advice = "this replica has not caught up yet" if page.lagging else "is this the right ledger?"
+            say(f"warning: the log ends at position {page.head}, before {page.end.position}; {advice}")
         write_out(msgspec.json.Encoder().encode_lines(page.events))
         if not page.events and _reader_has_left():
             raise BrokenPipeError

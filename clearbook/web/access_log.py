@@ -34,6 +34,12 @@ class AccessLog:
         # JSON in ASCII spells out every character that could act on a terminal or begin a line.
         self._write(without_secrets(json.dumps(entry, ensure_ascii=True)) + "\n")
 
+    def record_broken_download(self, request: Request, sent: int, seconds: float) -> None:
+        """Adds a second line, since the request's first said 200."""
+        cause = getattr(request.state, "trouble", "the connection was closed")
+        request.state.trouble = f"the download broke off after {sent} bytes: {cause}"
+        self.record(request, 200, seconds)
+
     def _write(self, line: str) -> None:
         if self._path is None:
             print(line, end="", file=sys.stderr, flush=True)

@@ -9,14 +9,18 @@ from msgspec.structs import astuple
 from starlette.responses import JSONResponse, Response
 
 from clearbook import queries
+from clearbook.domain.refusal import quote
+from clearbook.feed import Bookmark, read_bookmark
+from clearbook.feed import read_page as read_feed
 from clearbook.infrastructure.output import json_row
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report
 from clearbook.queries import BadQuery
-from clearbook.web import openapi, streams
+from clearbook.web import openapi
 from clearbook.web.cursors import write_cursor
 from clearbook.web.errors import missing
+from clearbook.web.event_stream import ID_KINDS, event_stream
 from clearbook.web.paging import MOST_ROWS, USUAL_ROWS, read_page
 from clearbook.web.parameters import PAST, Question, filters_of, read_number
 
@@ -60,11 +64,14 @@ for _report in REPORTS.values():
     )(_rows_of(_report))
 
 
-@router.get("/explain/{obligation:path}", openapi_extra=openapi.operation(PAST, openapi.reference_to(Explanation)))
-def explain(request: Request, obligation: str) -> Response:
+@router.get(
+    "/explain/{obligation:path}",
+    openapi_extra=openapi.operation(PAST, openapi.reference_to(Explanation), in_path=["obligation"]),
+)
+def explain(request: Request) -> Response:
     """An obligation's life: each amount with its formula, inputs, clause and source."""
     with Question(request, PAST).viewing() as view:
-        found = queries.explanation(view, obligation)
+        found = queries.explanation(view, request.path_params["obligation"])
     if found is None:
         raise missing("obligation")
     return JSONResponse(msgspec.to_builtins(found))
@@ -73,16 +80,24 @@ def explain(request: Request, obligation: str) -> Response:
 @router.get(
     "/feed",
     response_class=Response,
-    openapi_extra=openapi.operation(["after", "Last-Event-ID"], {"type": "string"}, "text/event-stream"),
+    openapi_extra=openapi.operation(["after", "ids", "Last-Event-ID"], {"type": "string"}, "text/event-stream"),
 )
 def feed(request: Request) -> Response:
-    """The log as server-sent events, without end. Each `data` is a CloudEvent, and each `id` its position."""
-    question = Question(request, ["after"])
-    after = read_number(question.given.get("after", "0"), "after")
+    """The log as server-sent events, without end. The `data` of each is a CloudEvent."""
+    given = Question(request, ["after", "ids"]).given
+    if (ids := given.get("ids", "position")) not in ID_KINDS:
+        raise BadQuery(f"ids must be {' or '.join(ID_KINDS)}, not {quote(ids)}")
+    after = _bookmark(given.get("after", "0"), "after")
     if resumed := request.headers.get("last-event-id"):
-        after = read_number(resumed, "Last-Event-ID")
-    with question.viewing() as view:
-        if after > view.known_at:
-            raise BadQuery(f"the log ends at position {view.known_at}, before {after}; is this the right ledger?")
-    # The header keeps nginx from holding events back.
-    return streams.Stream(streams.events(request, after), 200, {"X-Accel-Buffering": "no"}, "text/event-stream")
+        after = _bookmark(resumed, "Last-Event-ID")
+    start = read_feed(request.app.state.store, after, most=0)
+    if start.head < after.position and not start.lagging:
+        raise BadQuery(f"the log ends at position {start.head}, before {after.position}; is this the right ledger?")
+    return event_stream(request, after, ids)
+
+
+def _bookmark(text: str, what: str) -> Bookmark:
+    try:
+        return read_bookmark(text)
+    except ValueError as error:
+        raise BadQuery(f"{what} {error}") from None

@@ -6,6 +6,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from clearbook.feed import EventNotHeld
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.queries import BadQuery
 from clearbook.web.rendering import render
@@ -49,6 +50,11 @@ def _verdict(request: Request, error: Exception) -> tuple[int, str]:
         return error.status_code, _ADVICE.get(error.detail, error.detail)
     if isinstance(error, BadQuery):
         return 400, str(error)
+    if isinstance(error, EventNotHeld):
+        return 409, (
+            "the log does not hold that event: this is another ledger, or it was restored from a backup; "
+            "check the address, or read the feed again from the start"
+        )
     # The cause names hosts and paths, which are the keeper's business.
     if isinstance(error, StorageError):
         request.state.trouble = str(error)

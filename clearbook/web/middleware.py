@@ -56,28 +56,40 @@ class Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["app"] = self._app
         request, started, unlogged = Request(scope), time.monotonic(), False
+        request.state.headers_only = request.method == "HEAD"
         turn = AsyncExitStack()
+        # How many bytes have been sent of a download that is under way.
+        downloaded: int | None = None
 
         async def answer(message: Message) -> None:
-            nonlocal unlogged
+            nonlocal unlogged, downloaded
             if message["type"] == "http.response.start":
                 await turn.aclose()  # Neither a slow reader nor a long answer keeps its turn.
-                message["headers"] = [*(_HEADERS | dict(message["headers"])).items()]
+                headers = _HEADERS | dict(message["headers"])
+                message["headers"] = [*headers.items()]
                 try:
                     self._log.record(request, message["status"], time.monotonic() - started)
                 except OSError:  # No one reads the books unrecorded.
                     unlogged = True
                     raise
+                downloaded = 0 if b"content-disposition" in headers else None
+            elif downloaded is not None:
+                downloaded = downloaded + len(message["body"]) if message.get("more_body") else None
             await send(message)
 
+        # HEAD is answered as GET is. The server keeps the true method in its own scope, and so leaves the body out.
+        routed = {**scope, "method": "GET"} if request.state.headers_only else scope
         try:
             async with turn:
-                await (await self._answerer(request, turn))(scope, receive, answer)
+                await (await self._answerer(request, turn))(routed, receive, answer)
         except Exception:
             if not unlogged:
                 raise
             text = "The access log cannot be written, so nothing is shown; tell the ledger's keeper.\n"
             await PlainTextResponse(text, 503)(scope, receive, send)
+        finally:
+            if downloaded is not None:
+                self._log.record_broken_download(request, downloaded, time.monotonic() - started)
 
     async def _answerer(self, request: Request, turn: AsyncExitStack) -> ASGIApp:
         try:

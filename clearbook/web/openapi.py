@@ -8,6 +8,7 @@ import msgspec
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report
+from clearbook.web.event_stream import ID_KINDS
 from clearbook.web.paging import MOST_ROWS, USUAL_ROWS
 
 Schema = dict[str, Any]
@@ -17,6 +18,8 @@ _TEXT: Schema = {"type": "string"}
 _DATE: Schema = {"type": "string", "format": "date"}
 _FLAG: Schema = {"type": "boolean", "default": False}
 _POSITION: Schema = {"type": "integer", "minimum": 0}
+_PLACE: Schema = {"anyOf": [_POSITION, {"type": "string", "pattern": "^[0-9]+-[0-9]+$"}]}
+_IN_PATH = {"obligation": "The id of an obligation, such as ROSN-9.12:12:S."}
 _PARAMETERS = {
     "account": (_TEXT, "Only this account."),
     "code": (_TEXT, "Only this series, such as ROSN-9.12."),
@@ -32,12 +35,17 @@ _PARAMETERS = {
         f"The most rows in a page. More than {MOST_ROWS} counts as {MOST_ROWS}.",
     ),
     "cursor": (_TEXT, "The `next` of the page before. Keep the other parameters as they were."),
-    "after": (_POSITION, "Begin with the event after this position."),
-    "Last-Event-ID": (_POSITION, "The `id` last received; it overrides `after`."),
+    "after": (_PLACE, "Begin with the event after this one, named by its id or its position."),
+    "ids": (
+        {"type": "string", "enum": list(ID_KINDS), "default": "position"},
+        "What the id of each message is. Ask for `event`: only then is a restored ledger noticed on resuming.",
+    ),
+    "Last-Event-ID": (_PLACE, "The id of the last message received. It overrides `after`."),
 }
 _REFUSALS = {
     "401": "No valid token.",
-    "4XX": "A bad parameter (400), no such thing (404), or too many open streams (429).",
+    "4XX": "A bad parameter (400), a token that may not ask this (403), no such thing (404), "
+    "an event that the log does not hold (409), or too many open streams (429).",
     "503": "The ledger cannot be read just now.",
 }
 
@@ -55,11 +63,15 @@ def page_of(report: Report[Any]) -> Schema:
     return _object(rows=rows, next={"type": ["string", "null"]}, known_at=_POSITION)
 
 
-def operation(parameters: Iterable[str], answer: Schema, media_type: str = "application/json") -> Schema:
+def operation(
+    parameters: Iterable[str], answer: Schema, media_type: str = "application/json", in_path: Iterable[str] = ()
+) -> Schema:
+    """Describes a route. Routes read their own parameters, or FastAPI would promise a 422 that is never given."""
+    required = [_parameter(name, _TEXT, _IN_PATH[name]) | {"in": "path", "required": True} for name in in_path]
     refusal = {"application/json": {"schema": _object(detail=_TEXT)}}
     return {
         "security": [{"token": []}],
-        "parameters": [_parameter(name, *_PARAMETERS[name]) for name in parameters],
+        "parameters": required + [_parameter(name, *_PARAMETERS[name]) for name in parameters],
         "responses": {
             "200": {"content": {media_type: {"schema": answer}}},
             **{status: {"description": text, "content": refusal} for status, text in _REFUSALS.items()},

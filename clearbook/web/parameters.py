@@ -15,7 +15,8 @@ from clearbook.queries import BadQuery
 from clearbook.web.cursors import Cursor, read_cursor
 
 PAST = ("as_of", "known_at", "restated")
-_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+FLAGS = ("restated", "open", "short")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _MOST_DIGITS = 18
 
 
@@ -46,9 +47,14 @@ class Question:
 
     def flag(self, name: str) -> bool:
         text = self.given.get(name, "false")
-        if text.lower() not in _FLAGS:
+        if text.lower() not in _TRUTH:
             raise BadQuery(f"{name} must be true or false, not {quote(text)}")
-        return _FLAGS[text.lower()]
+        return _TRUTH[text.lower()]
+
+    def chosen(self, without: Collection[str] = ()) -> dict[str, str | bool]:
+        """The parameters that make a difference, with True for each flag that is set."""
+        values = {name: self.flag(name) if name in FLAGS else text for name, text in self.given.items()}
+        return {name: value for name, value in values.items() if value and name not in without}
 
     def cursor(self, report: Report[Any]) -> Cursor | None:
         return read_cursor(report, self.given["cursor"]) if "cursor" in self.given else None

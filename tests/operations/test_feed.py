@@ -52,6 +52,27 @@ def test_after_goes_on_from_a_position_over_many_pages(ledger, location):
     assert (beyond.stdout, f"the log ends at position {head}" in beyond.stderr) == ("", True)
 
 
+def test_after_takes_an_id_and_refuses_one_that_a_restore_has_lost(ledger, location, tmp_path):
+    ledger.ingest(DELIVERY)
+    output("copy", location, backup := tmp_path / "backup.db")
+    kept = events(location)[-1]["id"]
+    ledger.ingest(day(1))
+    later = events(location, "--after", kept)
+    assert later == events(location)[-len(later) :] != []
+    for _ in ("while the restored log is shorter", "once it has given that position to another event"):
+        result = invoke("feed", "--db", backup, "--after", later[-1]["id"])
+        assert (result.exit_code, result.stdout, "restored from a backup" in result.stderr) == (3, "", True)
+        Ledger.open(backup).ingest(day(5))
+    assert events(backup, "--after", kept)
+    assert invoke("feed", "--db", location, "--after", f"{10**30}-1").exit_code == 3
+
+
+@pytest.mark.parametrize("text", ["-1", "x", "1-", "1-2-3", "9" * 5000], ids=range(5))
+def test_after_refuses_what_is_neither_a_position_nor_an_id(text):
+    result = invoke("feed", f"--after={text}")
+    assert (result.exit_code, "an event's id" in result.stderr) == (2, True)
+
+
 def test_each_ledger_has_a_source_of_its_own(tmp_path):
     for name in "ab":
         Ledger.open(tmp_path / name).ingest(DELIVERY)

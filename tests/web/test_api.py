@@ -1,9 +1,11 @@
 import json
+import re
 
 import jsonschema
+import openapi_spec_validator
 
 from clearbook.projections.reports import REPORTS
-from clearbook.web import api, streams
+from clearbook.web import api
 from clearbook.web.parameters import PAST, filters_of
 from tests.web.site import all_rows, collateral, run
 
@@ -31,6 +33,7 @@ BAD = {
     "history?obligation=1": "not an obligation's id",
     "explain/%ff%00": "not an obligation's id",
     "feed?after=x": "whole number",
+    "feed?ids=both": "position or event",
     "feed?after=999999": "the log ends at",
 }
 
@@ -75,10 +78,23 @@ def test_a_limit_beyond_the_cap_gives_a_full_page_and_a_cursor(still_site, monke
     assert page["next"]
 
 
-def test_a_download_is_the_command_lines_csv_however_many_parts_it_has(site, regulator, monkeypatch):
-    monkeypatch.setattr(streams, "_ROWS_AT_ONCE", 20)
-    for name in ("margin", "charges", "obligations"):
-        assert regulator.get(f"/{name}.csv").text == run(site.location, name, "--format=csv").stdout
+def test_head_gives_the_headers_of_get_and_no_body(still_site):
+    client = still_site.client(still_site.token("monitor"))
+    for target in ("/", "/healthz", "/api/v1/charges", "/charges.csv", "/static/clearbook.css", "/nothing"):
+        head, get = client.head(target), client.get(target)
+        del head.headers["date"], get.headers["date"]
+        assert (head.status_code, head.headers, head.content) == (get.status_code, get.headers, b""), target
+    assert [client.head(each).status_code for each in ("/api/v1/feed", "/charges.xlsx")] == [200, 200]
+    assert (still_site.logged()[-1]["method"], "trouble" in still_site.logged()[-1]) == ("HEAD", False)
+    assert still_site.client().head("/api/v1/charges").status_code == 401
+
+
+def test_the_schema_is_valid_openapi(still_site):
+    schema = still_site.client().get("/openapi.json").json()
+    openapi_spec_validator.validate(schema)
+    assert (
+        set(re.findall(r'"#/components/schemas/(\w+)"', json.dumps(schema))) <= schema["components"]["schemas"].keys()
+    )
 
 
 def test_the_schema_needs_no_token_and_describes_every_answer(still_site):

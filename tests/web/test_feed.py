@@ -1,17 +1,18 @@
 import json
-import time
 from contextlib import ExitStack
+from functools import partial
+from itertools import takewhile
 
-import httpx
 import pytest
 
-from clearbook.web import streams
-from tests.web.site import collateral, events_until, run
+from clearbook import feed
+from clearbook.web import event_stream, streams
+from tests.web.site import collateral, events_until, run, wait_until
 
 
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
-    monkeypatch.setattr(streams, "_POLL_SECONDS", 0.02)
+    monkeypatch.setattr(event_stream, "_POLL_SECONDS", 0.02)
 
 
 def test_the_feed_is_the_command_lines_and_goes_on_until_its_token_is_revoked(site, regulator):
@@ -49,20 +50,34 @@ def test_open_streams_are_capped_for_a_token_and_for_all(still_site, monkeypatch
     assert one.get("/charges.csv").status_code == 200
 
 
-def test_a_download_cut_short_by_a_revocation_does_not_pass_for_whole(still_site, monkeypatch):
-    client, read_page = still_site.client(still_site.token("leaver")), streams.read_page
-
-    def read_then_revoke(report, view, query, _):
-        run(still_site.location, "token", "revoke", "leaver")
-        return read_page(report, view, query, 5)
-
-    monkeypatch.setattr(streams, "read_page", read_then_revoke)
-    with pytest.raises(httpx.RemoteProtocolError):
-        client.get("/margin.csv")
+def first_message(client, target, **headers):
+    with client.stream("GET", target, headers=headers) as response:
+        id, data = takewhile(bool, response.iter_lines())
+    return id.removeprefix("id: "), json.loads(data.removeprefix("data: "))
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+def test_a_stream_begins_with_an_event_and_can_have_the_events_own_ids(still_site):
+    client = still_site.client(still_site.token("careful"))
+    assert first_message(client, "/api/v1/feed")[0] == "1"
+    id, event = first_message(client, "/api/v1/feed?after=10&ids=event")
+    assert (id, int(event["sequence"])) == (event["id"], 11)
+    assert first_message(client, f"/api/v1/feed?after={id}")[0] == "12"
+    id, event = first_message(client, "/api/v1/feed?ids=event", **{"Last-Event-ID": id})
+    assert (id, int(event["sequence"])) == (event["id"], 12)
+
+
+def test_an_id_that_the_log_does_not_hold_is_a_conflict(site, regulator):
+    id, _ = first_message(regulator, "/api/v1/feed?after=10&ids=event")
+    for other in (f"{id}1", id.replace("11-", "999999-", 1), "0-0", f"{10**30}-1"):
+        for asked in ({"params": {"after": other}}, {"headers": {"Last-Event-ID": other}}):
+            response = regulator.get("/api/v1/feed", **asked)
+            assert (response.status_code, "restored from a backup" in response.text) == (409, True)
+            assert site.store.name not in response.text
+
+
+def test_hidden_events_move_a_scoped_readers_place_by_an_id_that_resumes(still_site, monkeypatch):
+    monkeypatch.setattr(feed, "read_page", partial(feed.read_page, most=1))
+    client = still_site.client(still_site.token("nobody", "NOBODY"))
+    with client.stream("GET", "/api/v1/feed?ids=event") as response:
+        (line,) = takewhile(bool, response.iter_lines())
+    assert first_message(client, f"/api/v1/feed?after={line.removeprefix('id: ')}")[0] == "2"

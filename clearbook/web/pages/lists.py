@@ -1,4 +1,4 @@
-"""A page and a CSV download for each report."""
+"""A page and the downloads for each report."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report
 from clearbook.projections.reports.charge_details import GROUNDS
 from clearbook.projections.reports.charges import CHARGES
-from clearbook.web import labels, streams
+from clearbook.web import downloads, labels
 from clearbook.web.page_context import Visit, visiting
 from clearbook.web.parameters import PAST, Question, filters_of
 
@@ -31,14 +31,15 @@ def _page_of(report: Report[Any]) -> Callable[[Request], Response]:
     return page
 
 
-def _download_of(report: Report[Any]) -> Callable[[Request], Response]:
+def _download_of(report: Report[Any], format: str) -> Callable[[Request], Response]:
     def download(request: Request) -> Response:
-        return streams.download(Question(request, [*filters_of(report), *PAST]), report)
+        return downloads.download_report(Question(request, [*filters_of(report), *PAST]), report, format)
 
     return download
 
 
 for _report in (*REPORTS.values(), GROUNDS):
-    router.get(f"/{_report.name}.csv")(_download_of(_report))
+    for _format in downloads.MEDIA_TYPES:
+        router.get(f"/{_report.name}.{_format}")(_download_of(_report, _format))
     if _report not in (CHARGES, GROUNDS):
         router.get(f"/{_report.name}")(_page_of(_report))

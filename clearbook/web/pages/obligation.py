@@ -5,21 +5,23 @@ from msgspec.structs import astuple
 from starlette.responses import Response
 
 from clearbook import queries
-from clearbook.infrastructure.output import csv_chunks
 from clearbook.projections.explain import Explanation, Step
+from clearbook.web.downloads import download, file_name
 from clearbook.web.errors import missing
 from clearbook.web.page_context import Visit, visiting
 from clearbook.web.rendering import obligation_path
-from clearbook.web.streams import attachment
 
 router = APIRouter()
 
 
 @router.get("/obligations/{id:path}.csv")
+@router.get("/obligations/{id:path}.xlsx")
 def steps(request: Request, id: str) -> Response:
     with visiting(request) as visit:
-        text = b"".join(csv_chunks(map(astuple, _explained(visit, id).steps), Step.__struct_fields__))
-    return Response(text, headers=attachment("obligation"), media_type="text/csv")
+        story = _explained(visit, id)
+    name = file_name("obligation", {"obligation": story.obligation} | visit.question.chosen(without=["known_at"]))
+    format = request.scope["path"].rpartition(".")[2]
+    return download(request, name, Step.__struct_fields__, map(astuple, story.steps), format)
 
 
 @router.get("/obligations/{id:path}")
