@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from datetime import time as Time
 from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 
 import msgspec
 
-from clearbook.domain.days import CLOSE, slot
+from clearbook.domain.days import CLOSE, EARLY_TRADES, LATE_TRADES, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Listing, Resolution
 from clearbook.domain.records.parsing import parse
@@ -25,6 +26,9 @@ from clearbook.projections.tables import AS_BOOKED, RESTATED
 
 _read_session = msgspec.json.Decoder(SessionCleared).decode
 _SESSIONS_AT_ONCE = 4
+
+#: Each account, with its totals by series.
+Holdings = Iterator[tuple[str, Iterator[tuple[str, Totals]]]]
 
 
 @dataclass
@@ -56,6 +60,8 @@ class View:
     restated: bool = False
     #: The only accounts that the reader may see; None for all.
     scope: Collection[str] | None = None
+    #: A Moscow time on the day `as_of`; None for the end of that trading day.
+    time: Time | None = None
     _series: dict[str, SeriesState | None] = field(default_factory=dict)
 
     @cached_property
@@ -72,13 +78,24 @@ class View:
         return self.reference.contract_of(code)
 
     def on(self, day: date) -> "View":
-        view = replace(self, as_of=day, _series={})
+        """The same view at the end of another day."""
+        view = replace(self, as_of=day, time=None, _series={})
         view.horizon = self.horizon
         return view
 
+    def may_name(self, account: str) -> bool:
+        """Whether the reader may see this account."""
+        return self.scope is None or account in self.scope
+
     @property
     def last_slot(self) -> int:
-        return slot(self.as_of, CLOSE)
+        """Sessions up to this slot count. A delivery closes with the evening session."""
+        if self.time is None or not self.position:  # An empty log has no schedule.
+            return slot(self.as_of, CLOSE)
+        schedule = self.reference.days.schedule(self.as_of)
+        if self.time >= schedule.evening:
+            return slot(self.as_of, CLOSE)
+        return slot(self.as_of, LATE_TRADES if schedule.intraday and self.time >= schedule.intraday else EARLY_TRADES)
 
     @property
     def uncounted(self) -> int:
@@ -128,8 +145,8 @@ class View:
 
     def holdings(
         self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None, first_account: str = ""
-    ) -> Iterator[tuple[str, Iterator[tuple[str, Totals]]]]:
-        """Each account, with its totals by series."""
+    ) -> Holdings:
+        """The totals at the end of the day, whatever the view's time."""
         where = self.held(accounts, codes).add("account >= ?", first_account or None)
         totals = ", ".join([LATEST] * len(self._gaps))
         rows = self.db.stream(

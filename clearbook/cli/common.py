@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NoReturn
@@ -99,12 +99,24 @@ known_at_option = click.option(
 )
 
 
-def view_options(command: Command) -> Command:
-    """Passes `as_of`, `known_at` and `restated`."""
+def _whole_day(text: str | None) -> date | None:
+    day, clock = queries.read_as_of(text)
+    if clock is not None:
+        raise queries.time_not_taken(day)
+    return day
+
+
+def view_options(command: Command, takes_time: bool = False) -> Command:
+    """Passes `as_of`, `known_at` and `restated`. If it `takes_time`, `as_of` stays as it was typed."""
     restated = click.option(
         "--restated", is_flag=True, help="As if each correction's record had been there from the start."
     )
-    as_of = day_option("--as-of", "as_of", "The books at the end of that trading day.")
+    as_of = click.option(
+        "--as-of",
+        metavar="DATE|TIME" if takes_time else "DATE",
+        help=f"The books at the end of that trading day{', or at that Moscow time' if takes_time else ''}.",
+        callback=lambda _, __, text: text if takes_time else _whole_day(text),
+    )
     return as_of(known_at_option(restated(command)))
 
 
@@ -117,8 +129,13 @@ def table_options(command: Command) -> Command:
 
 
 def write_rows(
-    rows: Iterable[Sequence[object]], columns: Sequence[str], format: str | None, target: Path | None
+    rows: Iterable[Sequence[object]],
+    columns: Sequence[str],
+    format: str | None,
+    target: Path | None,
+    long_columns: Sequence[str] = (),
 ) -> None:
+    """Writes to the file `target`, or else to standard output. A table shows `long_columns` under each row."""
     ending = target.suffix.lower().lstrip(".") if target else ""
     format = format or (ending if ending in ("csv", "json", "xlsx") else "table")
     if format == "xlsx" and target is None:
@@ -126,12 +143,12 @@ def write_rows(
     rest = iter(rows)
     rows = chain(list(islice(rest, 1)), rest)  # A bad query fails here, before anything is written.
     if target is None:
-        for chunk in output.CHUNKS[format](rows, columns):
+        for chunk in output.chunks(rows, columns, format, long_columns):
             write_out(chunk)
         return
     _require_no_ledger(target)
     with replacing(target) as out:
-        output.write(rows, columns, format, out)
+        output.write(rows, columns, format, out, long_columns)
 
 
 def _require_no_ledger(target: Path) -> None:

@@ -1,6 +1,7 @@
 """A command for each report, made from its definition."""
 
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,40 +9,50 @@ import click
 from msgspec.structs import astuple
 
 from clearbook import queries
-from clearbook.cli.common import day_option, table_options, view_options, with_store, write_rows
+from clearbook.cli.common import day_option, say, table_options, view_options, with_store, write_rows
 from clearbook.infrastructure.stores.base import Store
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.reports.grouping import GROUPS
 
-_FILTERS = {
+_OPTIONS = {
     "account": click.option("--account", metavar="ACCOUNT", help="Only this account."),
     "code": click.option("--code", metavar="CODE", help="Only this series."),
     "since": day_option("--from", "since", "Only this date and later."),
     "kind": click.option("--kind", metavar="KIND", help="Only this kind."),
     "open": click.option("--open", is_flag=True, help="Only those with open contracts."),
     "obligation": click.option("--obligation", metavar="ID", help="Only this obligation's events."),
+    "type": click.option("--type", metavar="TYPE", help="Only such events: obligation.netted, netted or obligation."),
+    "short": click.option("--short", is_flag=True, help="Only accounts with a shortfall."),
+    "group_by": click.option("--group-by", metavar="NAMES", help=f"Sum the amounts by any of {','.join(GROUPS)}."),
+    "sort": click.option("--sort", metavar="[-]COLUMN", help="In the order of this column; descending with a minus."),
+    "limit": click.option("--limit", type=click.IntRange(min=0), metavar="ROWS", help="Only the first so many rows."),
 }
 
 
 def _command(report: Report[Any]) -> click.Command:
-    @view_options
+    @partial(view_options, takes_time=report.takes_time)
     @table_options
     @with_store
     def show(
         store: Store,
-        as_of: date | None,
+        as_of: date | str | None,
         known_at: int | datetime | None,
         restated: bool,
         format: str | None,
         target: Path | None,
-        **filters: Any,
+        **options: Any,
     ) -> None:
+        query = Query(**options)
+        arranged = queries.arranged(report, query)
         with queries.viewing(store, as_of, known_at, restated) as view:
-            rows = queries.run(report, view, Query(**filters))
-            write_rows((astuple(row) for _, row in rows), report.columns, format, target)
+            rows = (astuple(row) for _, row in queries.run(arranged, view, query))
+            write_rows(rows, arranged.columns, format, target, arranged.long_columns)
+            for hint in queries.hints(report, view, query):
+                say(f"note: {hint}")
 
-    for name in reversed(report.filters):
-        show = _FILTERS[name](show)
+    for name in reversed(report.options):
+        show = _OPTIONS[name](show)
     return click.command(
         report.name, help=f"{report.summary}\n\n\b\nExample:\n  clearbook {report.name} {report.example}"
     )(show)

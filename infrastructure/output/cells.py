@@ -50,10 +50,10 @@ def spelled(cell: object) -> str:
     if isinstance(cell, date | time):
         return cell.isoformat()
     if isinstance(cell, dict):
-        if all(type(count) is int for count in cell.values()):
-            return " ".join(f"{name}={count}" for name, count in cell.items())
+        if all(map(is_figure, cell.values())):
+            return " ".join(f"{name}={spelled(figure)}" for name, figure in cell.items())
         return json.dumps(_json_value(cell), ensure_ascii=False)
-    return str(cell)
+    return ", ".join(map(spelled, cell)) if isinstance(cell, list) else str(cell)
 
 
 def is_figure(cell: object) -> bool:

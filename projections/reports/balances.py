@@ -5,6 +5,7 @@ from msgspec import Struct
 
 from clearbook.domain.account import required_margin, shortfall
 from clearbook.domain.money import ZERO
+from clearbook.projections import time_of_day
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.standings import NOTHING
 from clearbook.projections.view import View
@@ -23,7 +24,7 @@ class BalanceRow(Struct, frozen=True):
 
 
 def balances(view: View, accounts: Sequence[str] | None, first_account: str = "") -> Iterator[BalanceRow]:
-    for account, holdings in view.holdings(accounts, first_account=first_account):
+    for account, holdings in time_of_day.holdings(view, accounts, first_account=first_account):
         sums, required = NOTHING, ZERO
         for code, totals in holdings:
             sums = sums.plus(totals)
@@ -37,7 +38,17 @@ def balances(view: View, accounts: Sequence[str] | None, first_account: str = ""
 
 
 def _rows(view: View, query: Query) -> Keyed[BalanceRow]:
-    return (((row.account,), row) for row in balances(view, query.accounts(view), query.start(1)[0]))
+    rows = balances(view, query.accounts(view), query.start(1)[0])
+    return (((row.account,), row) for row in rows if row.shortfall or not query.short)
 
 
-BALANCES = Report("balances", BalanceRow, ("account",), (str,), _rows, "--as-of 2012-09-14")
+BALANCES = Report(
+    "balances",
+    BalanceRow,
+    ("account",),
+    (str,),
+    _rows,
+    "--short --as-of 2012-09-14T14:05",
+    more_filters=("short",),
+    takes_time=True,
+)

@@ -3,33 +3,49 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Generic, TypeVar
+from functools import cached_property
+from itertools import islice
+from types import UnionType
+from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 from msgspec import Struct
 
 from clearbook.projections.view import View
 
 R = TypeVar("R", bound=Struct)
-# Rows come in the order of their keys, which are unique, so a page can begin after any of them.
+# Each row has a key of its own that fixes its place, so a page can begin after any row.
 Key = tuple[Any, ...]
 Keyed = Iterator[tuple[Key, R]]
 
 
 @dataclass(frozen=True)
 class Query:
+    """Which of a report's rows are wanted, and how they are to be arranged."""
+
     account: str | None = None
     code: str | None = None
     since: date | None = None
     kind: str | None = None
     open: bool = False
     obligation: str | None = None
-    #: A report may use it to start further on; `Report.run` drops whatever still comes before.
+    #: The key of the last row already seen. A report may use it to start further on.
     after: Key = ()
+    #: A type of event, or either of its halves: `obligation.netted`, `obligation` or `netted`.
+    type: str | None = None
+    #: Only accounts with a shortfall.
+    short: bool = False
+    #: Names from `grouping.GROUPS`, as a tuple or with commas between them.
+    group_by: tuple[str, ...] | str | None = None
+    #: A column, with a minus before it for descending order.
+    sort: str | None = None
+    #: The most rows to give, counted from `after`. Sorting then keeps only so many in memory.
+    limit: int | None = None
 
     def accounts(self, view: View) -> list[str] | None:
+        """The accounts that are asked for and that the reader may see; None for all."""
         if self.account is None:
             return None if view.scope is None else sorted(view.scope)
-        return [self.account] if view.scope is None or self.account in view.scope else []
+        return [self.account] if view.may_name(self.account) else []
 
     def start(self, parts: int) -> Key:
         """The first parts of `after`, or Nones."""
@@ -40,7 +56,7 @@ class Query:
 class Report(Generic[R]):
     name: str
     row: type[R]
-    #: The fields of Query that it heeds.
+    #: The fields of Query that narrow it.
     filters: tuple[str, ...]
     #: The types of a key's parts.
     key: tuple[type, ...]
@@ -48,6 +64,22 @@ class Report(Generic[R]):
     example: str
     #: The values that the filter `kind` can take.
     kinds: tuple[str, ...] = ()
+    #: Filters that `options` lists, and `filters` does not.
+    more_filters: tuple[str, ...] = ()
+    #: The column by which its rows are ordered first, unless that is its first column.
+    ordered_by: str | None = None
+    #: Whether it takes `Query.group_by`.
+    can_group: bool = False
+    #: Whether it can be asked as of a time of day.
+    takes_time: bool = False
+    #: The columns that are too long for a table, which shows them under their row.
+    long_columns: tuple[str, ...] = ()
+    #: False once it is sorted otherwise. Then `rows` itself must begin just after `Query.after`.
+    keys_ascend: bool = True
+    #: Whether parts of the right types make a key.
+    is_key: Callable[[Key], bool] = bool
+    #: The report of which this one is a grouped or sorted form.
+    source: "Report[Any] | None" = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -57,6 +89,28 @@ class Report(Generic[R]):
     def summary(self) -> str:
         return self.row.__doc__ or ""
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        """All the fields of Query that a user may give it."""
+        return (*self.filters, *self.more_filters, *(["group_by"] if self.can_group else []), "sort", "limit")
+
+    @cached_property
+    def types(self) -> dict[str, Any]:
+        """The type of each column's cells, where they are not empty."""
+        hints = get_type_hints(self.row).items()
+        return {column: get_args(hint)[0] if isinstance(hint, UnionType) else hint for column, hint in hints}
+
+    @property
+    def sortable(self) -> list[str]:
+        """The columns that hold one value, and no map or list."""
+        return [column for column, kind in self.types.items() if get_origin(kind) is None]
+
+    @property
+    def first_in_order(self) -> str:
+        return self.ordered_by or self.columns[0]
+
     def run(self, view: View, query: Query) -> Keyed[R]:
         rows = self.rows(view, query)
-        return (each for each in rows if each[0] > query.after) if query.after else rows
+        if query.after and self.keys_ascend:
+            rows = (each for each in rows if each[0] > query.after)
+        return islice(rows, query.limit)

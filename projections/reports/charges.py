@@ -60,4 +60,5 @@ CHARGES = Report(
     _rows,
     "--account ALFA --kind failure_penalty",
     CHARGE_KINDS,
+    can_group=True,
 )

@@ -40,4 +40,6 @@ def _rows(view: View, query: Query) -> Keyed[DeliveryRow]:
             yield key, DeliveryRow(latest.settlement_day, *(getattr(latest, name) for name in DELIVERIES.columns[1:]))
 
 
-DELIVERIES = Report("deliveries", DeliveryRow, ("account", "code", "since"), (str, str), _rows, "--code ROSN-9.12")
+DELIVERIES = Report(
+    "deliveries", DeliveryRow, ("account", "code", "since"), (str, str), _rows, "--code ROSN-9.12", ordered_by="code"
+)

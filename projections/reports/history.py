@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from clearbook.domain.catalogue import EVENTS
 from clearbook.domain.records.fields import END
 from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.projections import log, spans
@@ -45,9 +46,17 @@ class _Heading(msgspec.Struct, gc=False):
 _read_heading = msgspec.json.Decoder(_Heading).decode
 
 
+def types_named(name: str | None) -> set[str]:
+    """The types of event that a filter stands for: its own, or all of which it is the first or second half."""
+    return {each for each in EVENTS if name in (None, each, *each.split("."))}
+
+
 def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
     since = query.since or dt.date.min
+    types = types_named(query.type)
     for stored in _candidates(view, query):
+        if stored.type not in types:
+            continue
         day, code, account = msgspec.structs.astuple(_read_heading(stored.data))
         if not (query.account in (None, account) and query.code in (None, code) and since <= day <= view.as_of):
             continue
@@ -108,4 +117,6 @@ HISTORY = Report(
     (int,),
     _rows,
     "--obligation BR-9.12:1:B --format json",
+    more_filters=("type",),
+    long_columns=("data",),
 )

@@ -38,5 +38,11 @@ def _rows(view: View, query: Query) -> Keyed[MarginRow]:
 
 
 MARGIN = Report(
-    "margin", MarginRow, ("account", "code", "since"), (int, str, str), _rows, "--from 2012-09-13 --code BR-9.12"
+    "margin",
+    MarginRow,
+    ("account", "code", "since"),
+    (int, str, str),
+    _rows,
+    "--from 2012-09-13 --code BR-9.12",
+    can_group=True,
 )

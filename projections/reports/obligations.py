@@ -37,5 +37,11 @@ def _rows(view: View, query: Query) -> Keyed[ObligationRow]:
 
 
 OBLIGATIONS = Report(
-    "obligations", ObligationRow, ("account", "code", "since", "open"), (str, str, str), _rows, "--open --account ALFA"
+    "obligations",
+    ObligationRow,
+    ("account", "code", "since", "open"),
+    (str, str, str),
+    _rows,
+    "--open --account ALFA",
+    ordered_by="code",
 )

@@ -6,6 +6,7 @@ from msgspec import Struct
 from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.money import times
 from clearbook.domain.reference.contract import ROUBLES
+from clearbook.projections import time_of_day
 from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View
@@ -26,7 +27,7 @@ def _rows(view: View, query: Query) -> Keyed[PositionRow]:
     if accounts is None and codes is None:
         codes = [code for code in series_codes(view.db, view.horizon) if _live(view, code)]
     valued = cache(lambda code: _one_contract(view, code))
-    for account, holdings in view.holdings(accounts, codes, query.start(1)[0]):
+    for account, holdings in time_of_day.holdings(view, accounts, codes, query.start(1)[0]):
         for code, totals in holdings:
             if quantity := totals.contracts:
                 price, value = valued(code)
@@ -53,5 +54,11 @@ def _one_contract(view: View, code: str) -> tuple[Decimal | None, Decimal | None
 
 
 POSITIONS = Report(
-    "positions", PositionRow, ("account", "code"), (str, str), _rows, "--as-of 2012-09-14 --account ALFA"
+    "positions",
+    PositionRow,
+    ("account", "code"),
+    (str, str),
+    _rows,
+    "--as-of 2012-09-14 --account ALFA",
+    takes_time=True,
 )

@@ -35,11 +35,17 @@ def _rows(view: View, query: Query) -> Keyed[TradeRow]:
     for key, life in selected(view, query):
         if speaks_for_trade(life, accounts):
             o = life.obligation
-            other = o.counterparty if view.scope is None or o.counterparty in view.scope else None
+            other = o.counterparty if view.may_name(o.counterparty) else None
             buyer, seller = (o.account, other) if o.sign > 0 else (other, o.account)
             yield key, TradeRow(trade_id(o.id), o.time, key[0], buyer, seller, o.quantity, o.price, day_of(o.slot))
 
 
 TRADES = Report(
-    "trades", TradeRow, ("account", "code", "since"), (str, str, str), _rows, "--from 2012-09-14 --account ALFA"
+    "trades",
+    TradeRow,
+    ("account", "code", "since"),
+    (str, str, str),
+    _rows,
+    "--from 2012-09-14 --account ALFA",
+    ordered_by="code",
 )

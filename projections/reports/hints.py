@@ -1,0 +1,68 @@
+"""What a reader must be told so as not to misread an answer, above all an empty one."""
+
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from typing import Any
+
+from clearbook.domain.refusal import quote
+from clearbook.projections import log
+from clearbook.projections.loading import series_codes, standing_events
+from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.view import View, Where
+
+UNFUNDED_LEFT_OUT = (
+    "shortfall exceptions leave out accounts with no collateral record; "
+    "`clearbook balances --short` lists every account that is short"
+)
+
+
+def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
+    if too_early := before_first_ingest(view):
+        yield too_early
+        return
+    if query.account is not None and not is_account(view, query.account):
+        whose = "the ledger knows" if view.scope is None else "this token sees"
+        yield f"{whose} no account {quote(query.account)}{_nearest(query.account, _accounts(view))}"
+    if query.code is not None and query.code not in (listed := series_codes(view.db, view.horizon)):
+        yield f"no series {query.code} is listed{_nearest(query.code, listed)}"
+    if query.obligation is not None and not _is_obligation(view, query.obligation):
+        yield f"there is no obligation {query.obligation}; `clearbook obligations` lists them"
+    if "shortfall" in report.kinds and query.kind in (None, "shortfall"):
+        yield UNFUNDED_LEFT_OUT
+
+
+def before_first_ingest(view: View) -> str | None:
+    """What to say if the view is of the time before anything was booked, as when a business date is its known-at."""
+    # The first row is the founding.
+    for position, recorded_at in view.db.rows("SELECT position, recorded_at FROM ingests ORDER BY 1 LIMIT 1 OFFSET 1"):
+        if view.known_at < position and view.position == view.known_at:
+            return (
+                f"nothing had been recorded by then: the first ingest is at position {position}, recorded at "
+                f"{log.to_time(recorded_at):%Y-%m-%d %H:%M:%S} UTC. Known at is when records were booked; "
+                "for the books of a business date, use as of"
+            )
+    return None
+
+
+def is_account(view: View, account: str) -> bool:
+    """Whether the reader may see the account, and anything that still stands has been booked to it on any date."""
+    sql = f"SELECT 1 FROM standings WHERE account = ? AND {view.horizon.sql()} LIMIT 1"
+    return view.may_name(account) and bool(view.db.rows(sql, [account]))
+
+
+def _accounts(view: View) -> list[str]:
+    stands = f"EXISTS (SELECT 1 FROM standings s WHERE s.account = h.account AND {view.horizon.sql('s.position')})"
+    where = Where().add(stands).among("account", Query().accounts(view))
+    sql = f"SELECT account FROM (SELECT DISTINCT account FROM holdings) h WHERE {where} ORDER BY 1"
+    return [account for (account,) in view.db.rows(sql, where.parameters)]
+
+
+def _is_obligation(view: View, id: str) -> bool:
+    accounts = (getattr(each.event(), "account", "") for each in standing_events(view.db, [id], view.horizon))
+    return any(map(view.may_name, accounts))
+
+
+def _nearest(name: str, known: Iterable[str]) -> str:
+    by_likeness = {each.casefold(): each for each in known}
+    found = get_close_matches(name.casefold(), by_likeness, n=1, cutoff=0)
+    return f"; the nearest is {by_likeness[found[0]]}" if found else ""
