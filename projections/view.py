@@ -7,9 +7,11 @@ from datetime import time as Time
 from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
+from typing import cast
 
 import msgspec
 
+from clearbook.domain.catalogue import Ingested
 from clearbook.domain.days import CLOSE, EARLY_TRADES, LATE_TRADES, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Listing, Resolution
@@ -18,14 +20,16 @@ from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import Terms, terms_on
 from clearbook.domain.series import SessionCleared
+from clearbook.projections import log
 from clearbook.projections.horizon import Horizon, load_horizon
 from clearbook.projections.loading import load_reference
 from clearbook.projections.sql import Reader, marks, unindexed
 from clearbook.projections.standings import LATEST, LATEST_CONTRACTS, Totals, read_totals
-from clearbook.projections.tables import AS_BOOKED, RESTATED
+from clearbook.projections.tables import AS_BOOKED, RESTATED, STANDINGS
 
 _read_session = msgspec.json.Decoder(SessionCleared).decode
 _SESSIONS_AT_ONCE = 4
+_TOTALS = " || ' ' || ".join(each for each in STANDINGS.columns if each not in STANDINGS.key)
 
 #: Each account, with its totals by series.
 Holdings = Iterator[tuple[str, Iterator[tuple[str, Totals]]]]
@@ -155,6 +159,17 @@ class View:
         )
         for account, held in groupby(rows, lambda row: row[0]):
             yield account, ((code, _summed(texts)) for _, code, *texts in held)
+
+    def running_totals(self, account: str) -> Iterator[tuple[str, str, int, Totals]]:
+        """Every value that an account's totals have had, with its date, series and gap; by date, then as recorded."""
+        where = self.held([account]).add("date <= ?", self.as_of).add(f"gap IN {marks(self._gaps)}", *self._gaps)
+        sql = f"SELECT date, code, gap, {_TOTALS} FROM standings WHERE {where} ORDER BY date, position"
+        return ((day, code, gap, read_totals(text)) for day, code, gap, text in self.db.rows(sql, where.parameters))
+
+    def ingest_of(self, position: int) -> Ingested:
+        """The event that ends the ingest in which a position lies."""
+        ((end,),) = self.db.rows("SELECT MIN(position) FROM ingests WHERE position >= ?", (position,))
+        return cast(Ingested, next(log.at(self.db, [end])).event())
 
     def bought(self, accounts: Sequence[str] | None, code: str) -> int:
         """The sum of the accounts' long positions."""

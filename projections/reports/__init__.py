@@ -5,13 +5,16 @@ from typing import Any
 from clearbook.projections.reports.balances import BALANCES
 from clearbook.projections.reports.base import Report
 from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.corrections import CORRECTIONS
 from clearbook.projections.reports.deliveries import DELIVERIES
 from clearbook.projections.reports.exceptions import EXCEPTIONS
 from clearbook.projections.reports.history import HISTORY
+from clearbook.projections.reports.ingests import INGESTS
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.reports.obligations import OBLIGATIONS
 from clearbook.projections.reports.positions import POSITIONS
 from clearbook.projections.reports.series import SERIES
+from clearbook.projections.reports.statement import STATEMENT
 from clearbook.projections.reports.trades import TRADES
 
 _ALL: list[Report[Any]] = [
@@ -25,5 +28,8 @@ _ALL: list[Report[Any]] = [
     TRADES,
     EXCEPTIONS,
     HISTORY,
+    STATEMENT,
+    CORRECTIONS,
+    INGESTS,
 ]
 REPORTS = {report.name: report for report in _ALL}

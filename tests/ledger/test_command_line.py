@@ -82,7 +82,7 @@ def test_output_cannot_overwrite_a_ledger(tmp_path):
     assert "Verified" in output("verify", "--db", tmp_path / "b.db")
 
 
-@pytest.mark.parametrize("report", REPORTS)
+@pytest.mark.parametrize("report", [name for name in REPORTS if name != "corrections"])
 def test_a_filter_keeps_exactly_the_rows_that_match(books, report):
     rows = json.loads(output(report, "--db", books, "--format", "json"))
     dated = "trading_day" if report in ("obligations", "trades") else "date"
