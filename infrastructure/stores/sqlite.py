@@ -10,15 +10,17 @@ from pathlib import Path
 
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store, Unavailable, busy
 from clearbook.infrastructure.stores.sqlite_connection import SqliteConnection
-from clearbook.infrastructure.stores.sqlite_spares import Spares
+from clearbook.infrastructure.stores.sqlite_idle import IdleConnections
 
+# The first that takes 32,766 parameters in a statement.
+_LOWEST_VERSION = (3, 32, 0)
 _WRITER_CACHE_KIB = 256 * 1024
 # A day's gigabytes go through the WAL and into the file a page at a time, so larger pages save seconds.
 _PAGE_SIZE = 32 * 1024
 _LARGEST_IDLE_WAL = 16 * 2**20
 # A reader waits only while another process recovers the WAL or folds it into the file.
 _READER_WAIT = 60
-_BRIEF_READER_MS = 2000
+_BRIEF_READER_SECONDS = 2
 _TRIES_TO_JOIN = 100
 # By the primary result code.
 _REMEDIES = {
@@ -37,6 +39,19 @@ def result_code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
+def require_recent_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _LOWEST_VERSION:
+        found, needed = (".".join(map(str, each)) for each in (sqlite3.sqlite_version_info, _LOWEST_VERSION))
+        raise StorageError(
+            f"this Python has SQLite {found}, and clearbook needs {needed} or later; use a newer Python, or PostgreSQL"
+        )
+
+
+def _sync_fully(connection: sqlite3.Connection) -> None:
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA fullfsync = ON")
+
+
 class SqliteStore(Store):
     embedded = True
 
@@ -46,7 +61,7 @@ class SqliteStore(Store):
         self._path = Path(os.path.realpath(path))
         self._wal = f"{self._path}-wal"
         self._wait = wait
-        self._spares = Spares()
+        self._idle = IdleConnections()
 
     def exists(self) -> bool:
         try:
@@ -65,7 +80,7 @@ class SqliteStore(Store):
 
     @contextmanager
     def staying_connected(self) -> Iterator[None]:
-        with self._spares.keeping(), self._annex._spares.keeping():
+        with self._idle.keeping(), self._annex._idle.keeping():
             yield
 
     def close(self) -> None:
@@ -89,8 +104,7 @@ class SqliteStore(Store):
             writer = SqliteConnection(connection)
             try:
                 yield writer
-                writer.background.wait()
-                connection.execute("COMMIT")
+                writer.commit()
             finally:
                 writer.end()
                 self._shrink_wal(connection)
@@ -103,9 +117,9 @@ class SqliteStore(Store):
             try:
                 connection.execute(f"PRAGMA page_size = {_PAGE_SIZE}")  # Only a new file heeds it.
                 connection.execute("PRAGMA journal_mode = WAL")
-                connection.execute("PRAGMA synchronous = FULL")
-                connection.execute("PRAGMA fullfsync = ON")
-                connection.execute(f"PRAGMA journal_size_limit = {_LARGEST_IDLE_WAL}")
+                _sync_fully(connection)
+                connection.execute("PRAGMA wal_autocheckpoint = 0")  # See `_fold_wal`.
+                connection.execute("PRAGMA journal_size_limit = 0")
                 connection.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
                 connection.execute("BEGIN IMMEDIATE")
                 return
@@ -117,13 +131,37 @@ class SqliteStore(Store):
                 time.sleep(0.01)
 
     def _shrink_wal(self, connection: sqlite3.Connection) -> None:
-        # The outcome is settled by now. What a reader or a full disk prevents here, a later connection does.
+        # The outcome is settled by now. What a reader, the next writer or a full disk prevents, a later writer does.
         with suppress(sqlite3.Error, OSError):
             connection.rollback()
-            if os.path.getsize(self._wal) > _LARGEST_IDLE_WAL:
-                # Brief readers are waited for, or the last to leave would do this work with all the rest locked out.
-                connection.execute(f"PRAGMA busy_timeout = {_BRIEF_READER_MS}")
-                connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            # Brief readers are waited for, or the last to leave would do this work with all the rest locked out.
+            deadline, pause = time.monotonic() + _BRIEF_READER_SECONDS, 0.0
+            while os.path.getsize(self._wal) > _LARGEST_IDLE_WAL and time.monotonic() < deadline:
+                folded = self._fold_wal(connection)
+                time.sleep(pause)
+                if folded:
+                    # The next write starts the WAL again and cuts its file short, so one is made that changes nothing.
+                    connection.execute("BEGIN IMMEDIATE")
+                    ((unchanged,),) = connection.execute("PRAGMA user_version")
+                    connection.execute(f"PRAGMA user_version = {unchanged}")
+                    connection.execute("COMMIT")
+                pause = 0.1
+
+    def _fold_wal(self, connection: sqlite3.Connection) -> bool:
+        """Copies the WAL into the file, and says whether the readers let all of it through.
+
+        Before 3.51.3, SQLite can lose a commit that starts the WAL again just as another connection begins to copy it
+        (sqlite.org/wal.html, "The WAL-Reset Bug"). So one connection holds the write lock while another copies.
+        SQLite's automatic checkpoint runs without that lock, and so does a TRUNCATE that fails to get it.
+        """
+        connection.execute("BEGIN IMMEDIATE")
+        try:
+            with closing(self._connect("mode=rw")) as copier:
+                _sync_fully(copier)
+                ((blocked, frames, copied),) = copier.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        finally:
+            connection.rollback()
+        return not blocked and frames == copied
 
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
@@ -181,7 +219,7 @@ class SqliteStore(Store):
     @contextmanager
     def _begun(self, options: str) -> Iterator[sqlite3.Connection]:
         opened_as = options, self._stamp()
-        connection = self._spares.take(opened_as) or self._connect(options)
+        connection = self._idle.take(opened_as) or self._connect(options)
         try:
             # BEGIN alone takes no snapshot; the first read does.
             connection.executescript("PRAGMA query_only = ON; BEGIN; SELECT 1 FROM sqlite_master LIMIT 1")
@@ -190,9 +228,10 @@ class SqliteStore(Store):
         except BaseException:
             connection.close()
             raise
-        self._spares.put(opened_as, connection)
+        self._idle.put(opened_as, connection)
 
     def _connect(self, options: str) -> sqlite3.Connection:
+        require_recent_sqlite()
         uri = f"{self._path.as_uri()}?{options}"
         return sqlite3.connect(uri, timeout=_READER_WAIT, uri=True, isolation_level=None, check_same_thread=False)
 

@@ -7,10 +7,13 @@ from weakref import WeakSet
 
 from clearbook.infrastructure.stores.background import Background
 from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name, read_too_late
+from clearbook.projections.log import LOG
 from clearbook.projections.sql import Row, Table, marks
 
 _TYPES = {"integer": "INTEGER", "text": "TEXT", "bytes": "BLOB"}
 _MOST_PARAMETERS = 32_766
+# From so many rows on, it is quicker to drop a trigger and make it again than to run it.
+_BULK = 256
 
 
 class SqliteConnection(Connection):
@@ -18,7 +21,17 @@ class SqliteConnection(Connection):
         self._connection = connection
         self._streams: WeakSet[sqlite3.Cursor] = WeakSet()
         self._ended = False
+        # The tables whose trigger against REPLACE this transaction has dropped, and must make again.
+        self._unguarded: set[Table] = set()
         self.background = Background(self._insert)
+
+    def commit(self) -> None:
+        self.background.wait()
+        # The first release made the log without that trigger.
+        for table in self._unguarded | {LOG}:
+            if self.rows("SELECT 1 FROM sqlite_master WHERE name = ?", [f"{table.name}_no_delete"]):
+                self._refuse_replacing(table)
+        self._connection.execute("COMMIT")
 
     def end(self) -> None:
         """A stream left unfinished would keep the file open and locked, even after its connection was closed."""
@@ -50,6 +63,10 @@ class SqliteConnection(Connection):
         self.background.insert(table, rows)
 
     def _insert(self, table: Table, rows: Sequence[Row]) -> None:
+        if len(rows) >= _BULK and table not in self._unguarded:
+            # These inserts replace nothing, and no other connection ever sees the table without its trigger.
+            self._connection.execute(f"DROP TRIGGER IF EXISTS {table.name}_no_replace")
+            self._unguarded.add(table)
         # Thousands of rows a statement: SQLite then works for long spells without the GIL, which executemany
         # would take back after every row. Powers of two keep the statements few enough to stay prepared.
         done = 0
@@ -85,6 +102,16 @@ class SqliteConnection(Connection):
                 f"CREATE TRIGGER {table.name}_no_{verb} BEFORE {verb} ON {table.name} "
                 f"BEGIN SELECT RAISE(ABORT, '{APPEND_ONLY}'); END"
             )
+        self._refuse_replacing(table)
+
+    def _refuse_replacing(self, table: Table) -> None:
+        """REPLACE deletes the rows in its way without running the trigger on DELETE, so it needs one on INSERT."""
+        clashes = [" AND ".join(f"{name} = NEW.{name}" for name in key) for key in (table.key, table.unique) if key]
+        taken = " OR ".join(f"EXISTS (SELECT 1 FROM {table.name} WHERE {clash})" for clash in clashes)
+        self.rows(
+            f"CREATE TRIGGER IF NOT EXISTS {table.name}_no_replace BEFORE INSERT ON {table.name} WHEN {taken} "
+            f"BEGIN SELECT RAISE(ABORT, '{APPEND_ONLY}'); END"
+        )
 
     def share(self, table: Table, like: Table) -> None:
         """Rights are the file's own."""

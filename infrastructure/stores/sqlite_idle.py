@@ -5,11 +5,11 @@ import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
-_MOST_SPARES = 8
+_MOST_IDLE = 8
 
 
-class Spares:
-    """None is kept unless someone asks: an open connection keeps the WAL alive, and the file unsafe to move."""
+class IdleConnections:
+    """Keeps connections, but only on request: an open one keeps the WAL alive, and the file unsafe to move."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -30,7 +30,7 @@ class Spares:
                 connection.close()
 
     def take(self, opened_as: Hashable) -> sqlite3.Connection | None:
-        """Those that were opened otherwise, or on a file that has changed since, are closed."""
+        """Returns a kept connection, and closes those opened otherwise or on a file that has changed since."""
         while True:
             with self._lock:
                 if not self._kept:
@@ -42,7 +42,7 @@ class Spares:
 
     def put(self, opened_as: Hashable, connection: sqlite3.Connection) -> None:
         with self._lock:
-            if self._keepers and len(self._kept) < _MOST_SPARES:
+            if self._keepers and len(self._kept) < _MOST_IDLE:
                 self._kept.append((opened_as, connection))
                 return
         connection.close()

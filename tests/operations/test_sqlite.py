@@ -3,16 +3,21 @@
 import sqlite3
 import subprocess
 import sys
-from contextlib import contextmanager, nullcontext
+import threading
+from contextlib import closing, contextmanager, nullcontext
 from unittest.mock import Mock
 
 import pytest
 
+from clearbook import Ledger
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import StorageError
-from tests.operations.notes import fill, notes, stored
-from tests.operations.processes import obey_file_modes
+from tests.operations.notes import NOTES, count, fill, notes, stored
+from tests.operations.processes import invoke, obey_file_modes
+from tests.operations.story import day
 
+# The WAL of a commit that writes one page.
+ONE_COMMIT = 2**16
 # Counts the notes, and again in the same snapshot when it is given a line.
 READER = """
 import sys
@@ -95,7 +100,7 @@ def test_the_wal_shrinks_after_a_large_write_though_the_file_stays_open(path):
     idle = sqlite3.connect(path)
     idle.execute("SELECT * FROM notes").fetchall()
     fill(open_store(path), [(number, "", bytes(2**20)) for number in range(3, 23)])
-    assert path.with_name("books.db-wal").stat().st_size == 0
+    assert path.with_name("books.db-wal").stat().st_size < ONE_COMMIT
     idle.close()
 
 
@@ -104,7 +109,63 @@ def test_a_connection_kept_for_the_next_reader_does_not_hold_the_wal(path):
     with store.staying_connected():
         stored(store)
         fill(open_store(path), [(number, "", bytes(2**20)) for number in range(3, 23)])
-        assert path.with_name("books.db-wal").stat().st_size == 0
+        assert path.with_name("books.db-wal").stat().st_size < ONE_COMMIT
+
+
+def test_the_wal_is_copied_into_the_file_only_while_no_other_writer_can_start_it_again(path, monkeypatch):
+    connect, writers_could_begin = sqlite3.connect, []
+
+    def try_to_write_at_a_checkpoint(statement):
+        if "wal_checkpoint" in statement:
+            with closing(connect(path, timeout=0)) as other:
+                try:
+                    writers_could_begin.append(bool(other.execute("BEGIN IMMEDIATE")))
+                except sqlite3.OperationalError:
+                    writers_could_begin.append(False)
+
+    def traced(*arguments, **options):
+        (connection := connect(*arguments, **options)).set_trace_callback(try_to_write_at_a_checkpoint)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", traced)
+    with open_store(path).writing() as writer:
+        assert writer.rows("PRAGMA wal_autocheckpoint") == [(0,)]
+        writer.insert(NOTES, [(number, "", bytes(2**20)) for number in range(3, 23)])
+    assert (writers_could_begin, stored(open_store(path))) == ([False], 22)
+
+
+def test_the_wal_shrinks_once_a_brief_reader_has_left(path):
+    with closing(sqlite3.connect(path, check_same_thread=False)) as reader:
+        reader.executescript("BEGIN; SELECT * FROM notes")
+        with open_store(path).writing() as writer:
+            writer.insert(NOTES, [(number, "", bytes(2**20)) for number in range(3, 23)])
+            assert count(writer) == 22
+            (leaving := threading.Timer(0.3, reader.rollback)).start()
+        leaving.join()
+        assert path.with_name("books.db-wal").stat().st_size < ONE_COMMIT
+
+
+def test_a_sqlite_that_is_too_old_is_named(path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 31, 1))
+    done = invoke("positions", "--db", path)
+    assert (done.exit_code, "has SQLite 3.31.1, and clearbook needs 3.32.0" in done.stderr) == (3, True)
+
+
+@pytest.mark.parametrize("first_release", [False, True])
+@pytest.mark.parametrize("trades", [1, 300])
+def test_replace_cannot_change_the_log(tmp_path, first_release, trades):
+    ledger = Ledger.open(path := tmp_path / "books.db")
+    ledger.ingest([])
+    with closing(sqlite3.connect(path, isolation_level=None)) as outsider:
+        if first_release:
+            outsider.execute("DROP TRIGGER stored_events_no_replace")
+        head = ledger.ingest(day(trades)).position
+        # One clashes with an event's position, and the other with its place in its stream.
+        for row in ("1, 'other', 1", f"{head + 1}, 'ledger', 1"):
+            for verb in ("REPLACE", "INSERT OR REPLACE"):
+                with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+                    outsider.execute(f"{verb} INTO stored_events VALUES ({row}, 'x', x'00', 0)")
+    assert ledger.verify() == head
 
 
 def test_a_rush_of_readers_connects_once_and_leaves_nothing_open(path, monkeypatch):

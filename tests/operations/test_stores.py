@@ -87,6 +87,11 @@ def test_a_reader_keeps_its_snapshot_and_no_writer_blocks_it(store):
         assert (count(early), stored(store)) == (2, 5000)
 
 
+def test_a_connection_names_the_role_that_logged_in(store):
+    with store.writing() as writer:
+        assert writer.role() == (None if store.embedded else "postgres")
+
+
 def test_a_reader_cannot_write(store):
     fill(store, notes(2))
     with pytest.raises(StorageError, match=r"read-?only"), store.reading() as reader:
