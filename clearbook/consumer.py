@@ -25,12 +25,14 @@ def consume(
     database: str | os.PathLike[str],
     follow: bool = False,
     stop: threading.Event | None = None,
+    on_connect: Callable[[Any], object] | None = None,
 ) -> int:
     """Calls `handler(event, connection)` for each event that the consumer `name` has not had; returns its position.
 
     `event` is a CloudEvent, as `clearbook feed` prints it. `connection` is a `sqlite3` or `psycopg` connection to
     `database`, the consumer's own, in a transaction that also moves its position; the handler must not end it.
     If the handler raises, that transaction is rolled back and the exception comes out here.
+    `on_connect(connection)` sets up each new connection to `database`, before any transaction.
 
     It returns when it has caught up or, with `follow`, only when `stop` is set, reconnecting as often as it must.
     """
@@ -39,7 +41,8 @@ def consume(
     except ValueError as error:
         raise ValueError(f"a consumer's name {error}") from None
     stop = stop or threading.Event()
-    with closing(open_store(ledger)) as store, closing(open_own_database(os.fspath(database))) as own:
+    set_up = on_connect or (lambda _: None)
+    with closing(open_store(ledger)) as store, closing(open_own_database(os.fspath(database), set_up)) as own:
         consumer = _Consumer(name, handler, store, own)
         if follow:
             feed.keep_up(store, consumer.advance, stop, logging.getLogger("clearbook").warning)

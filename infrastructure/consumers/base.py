@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 from clearbook.projections.sql import Row
 
 E = TypeVar("E")
+#: Is given each new connection of the driver, outside any transaction.
+SetUp = Callable[[Any], object]
 
 POSITIONS = "clearbook_consumers"
 CREATE_POSITIONS = (

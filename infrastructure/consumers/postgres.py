@@ -8,7 +8,7 @@ import psycopg
 from psycopg.pq import TransactionStatus
 from psycopg.rows import tuple_row
 
-from clearbook.infrastructure.consumers.base import CREATE_POSITIONS, HANDS_OFF, POSITIONS, E, OwnDatabase
+from clearbook.infrastructure.consumers.base import CREATE_POSITIONS, HANDS_OFF, POSITIONS, E, OwnDatabase, SetUp
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
 from clearbook.infrastructure.stores.postgres_address import Address, cause_of
 from clearbook.projections.sql import Row
@@ -19,14 +19,27 @@ _PASSING = (psycopg.errors.DeadlockDetected, psycopg.errors.SerializationFailure
 
 
 class OwnPostgres(OwnDatabase):
-    def __init__(self, url: str) -> None:
-        self._address = Address(url)
+    def __init__(self, url: str, set_up: SetUp) -> None:
+        self._address, self._set_up = Address(url), set_up
+        self._open()
+
+    def _open(self) -> None:
         self._connection = self._connect()
+        try:
+            self._set_up(self._connection)
+            self._connection.commit()
+        except BaseException as error:
+            passing = isinstance(error, psycopg.Error) and self._passes(error) and self._explained(error)
+            self._connection.close()
+            if passing:
+                raise passing from error
+            raise
 
     def _connect(self) -> psycopg.Connection[Any]:
         parameters: dict[str, Any] = self._address.parameters
         try:
-            return psycopg.connect(autocommit=True, **parameters)
+            # Nothing is prepared, since a pooler such as PgBouncer may give each transaction another session.
+            return psycopg.connect(autocommit=True, prepare_threshold=None, **parameters)
         except (psycopg.Error, UnicodeError) as error:
             failure = self._address.unreachable(error)
         raise failure
@@ -34,7 +47,7 @@ class OwnPostgres(OwnDatabase):
     @contextmanager
     def transaction(self) -> Iterator[None]:
         if self._connection.closed:
-            self._connection = self._connect()
+            self._open()
         from_block = False
         try:
             # Inside this block the driver itself refuses `commit()` and `rollback()`.
@@ -70,7 +83,7 @@ class OwnPostgres(OwnDatabase):
 
     def _rows(self, sql: str, parameters: Sequence[object] = ()) -> list[Row]:
         try:
-            with self._connection.cursor(row_factory=tuple_row) as cursor:
+            with psycopg.Cursor(self._connection, row_factory=tuple_row) as cursor:
                 cursor.execute(sql.replace("?", "%s"), parameters)
                 return cursor.fetchall() if cursor.description else []
         except psycopg.Error as error:

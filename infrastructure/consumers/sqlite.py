@@ -6,22 +6,29 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from clearbook.infrastructure.consumers.base import CREATE_POSITIONS, HANDS_OFF, E, OwnDatabase
+from clearbook.infrastructure.consumers.base import CREATE_POSITIONS, HANDS_OFF, E, OwnDatabase, SetUp
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
-from clearbook.infrastructure.stores.sqlite import result_code
+from clearbook.infrastructure.stores.sqlite import require_recent_sqlite, result_code
 from clearbook.projections.sql import Row
 
 _WAIT = 30
 
 
 class OwnSqlite(OwnDatabase):
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, set_up: SetUp) -> None:
+        require_recent_sqlite()
         self._name = path
         self._lent = False
         try:
             self._connection = sqlite3.connect(Path(path).absolute(), timeout=_WAIT, isolation_level=None)
         except sqlite3.Error as error:
             raise self._explained(error) from error
+        try:
+            set_up(self._connection)
+            self._connection.commit()
+        except BaseException:
+            self._connection.close()
+            raise
         self._connection.set_authorizer(self._authorize)
 
     def _authorize(self, action: int, *_: str | None) -> int:

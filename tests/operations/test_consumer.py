@@ -17,6 +17,7 @@ from clearbook.infrastructure.stores import open_store
 from tests.operations import proxy
 from tests.operations.processes import events, run
 from tests.operations.story import CORRECTIONS, DELIVERY, OTHERS, day
+from tests.support.postgres import PGBOUNCER
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "penalties.py"
 # Dies just after it has written the given event or, with 0, as it goes to read its second page.
@@ -181,6 +182,54 @@ def test_a_follower_outlasts_a_restart_of_the_server_that_holds_both(fragile, fr
         fragile.restart()
         head = ledger.ingest(OTHERS).position
     assert seen(fragile_url) == list(range(1, head + 1))
+
+
+def test_the_hook_sets_up_the_connection_outside_any_transaction(books, own, everything):
+    def set_up(db):
+        if isinstance(db, sqlite3.Connection):
+            db.execute("PRAGMA foreign_keys = ON")  # Inside a transaction it would do nothing.
+            db.row_factory = sqlite3.Row
+        else:
+            db.execute("SET TIME ZONE 'Europe/Moscow'")
+            db.row_factory = psycopg.rows.dict_row
+
+    def handler(event, db):
+        name = "foreign_keys" if isinstance(db, sqlite3.Connection) else "TimeZone"
+        shown.add(db.execute(f"{'PRAGMA' if name == 'foreign_keys' else 'SHOW'} {name}").fetchone()[name])
+
+    shown = set()
+    assert consume("settings", handler, ledger=books, database=own, on_connect=set_up) == everything[-1]
+    assert shown in ({1}, {"Europe/Moscow"})
+    with pytest.raises(KeyError, match="oops"):
+        consume("settings", handler, ledger=books, database=own, on_connect=lambda _: {}["oops"])
+
+
+def test_the_hook_sets_up_each_new_connection(books, postgres_url, everything):
+    connections = []
+    with (
+        proxy.faulty(prepared(postgres_url), b"VALUES (9)", proxy.lose_answer) as url,
+        following(
+            lambda event: int(event["sequence"]) == everything[-1],
+            ledger=books,
+            database=url,
+            on_connect=connections.append,
+        ),
+    ):
+        pass
+    assert (len(set(connections)), seen(postgres_url)) == (2, everything)
+
+
+@pytest.mark.skipif(not PGBOUNCER, reason="PgBouncer is not installed")
+def test_a_ledger_and_its_consumers_work_behind_pgbouncer(postgres, postgres_url):
+    def note_by_parameter(event, db):
+        db.execute("INSERT INTO seen VALUES (%s)", [int(event["sequence"])])
+
+    with postgres.pooled(prepared(postgres_url)) as url, Ledger.open(url) as ledger:
+        # Each run has a connection of its own, and gets a session that another has used before it.
+        for records in (DELIVERY, OTHERS, CORRECTIONS):
+            head = ledger.ingest(records).position
+            assert consume("notes", note_by_parameter, ledger=url, database=url) == head
+        assert (ledger.verify(), seen(url)) == (head, list(range(1, head + 1)))
 
 
 def test_the_example_keeps_penalties_by_member_and_month(ledger, location, tmp_path):

@@ -12,7 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
@@ -22,6 +23,7 @@ import psycopg
 _PR_SET_PDEATHSIG = 1
 # Tests kill processes, never the machine, so nothing needs to reach the disk.
 QUICK = {"fsync": "off", "full_page_writes": "off", "autovacuum": "off"}
+PGBOUNCER = shutil.which("pgbouncer", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 
 
 def free_port() -> int:
@@ -126,6 +128,26 @@ class Server:
         self.stop()
         self.start(largest_file)
 
+    @contextmanager
+    def pooled(self, url: str) -> Iterator[str]:
+        """Yields a URL through PgBouncer, where all clients' transactions take turns in two sessions."""
+        port, database = free_port(), url.rpartition("/")[2]
+        settings = {"listen_addr": "127.0.0.1", "listen_port": port, "unix_socket_dir": "", "auth_type": "any"}
+        settings |= {"pool_mode": "transaction", "default_pool_size": 2, "server_round_robin": 1}
+        target = f"{database} = host=127.0.0.1 port={self.port} user=postgres password={self.password}"
+        lines = ["[databases]", target, "[pgbouncer]", *(f"{key} = {value}" for key, value in settings.items())]
+        (file := self._folder / "pgbouncer.ini").write_text("\n".join(lines))
+        file.chmod(0o644)
+        with subprocess.Popen([PGBOUNCER, "--quiet", file], **self._user) as pooler:
+            try:
+                while pooler.poll() is None:
+                    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                        break
+                    time.sleep(0.02)
+                yield url.replace(f":{self.port}/", f":{port}/")
+            finally:
+                pooler.kill()
+
     def _hand_to_nobody(self) -> None:
         # PostgreSQL refuses to run as root, and another user may have no way into the virtual environment.
         installed = self.programs.parents[2]
@@ -144,3 +166,16 @@ class Server:
         options = "-D data -U postgres --pwfile=password --auth=md5 --encoding=UTF8 --locale=C --no-sync"
         command = [self.programs / "initdb", *options.split(), f"--wal-segsize={self._wal_file_mib}"]
         subprocess.run(command, cwd=self._folder, check=True, stdout=subprocess.DEVNULL, **self._user)
+
+
+class Standby(Server):
+    """A streaming replica of another server, until `SELECT pg_promote()`."""
+
+    def __init__(self, primary: Server) -> None:
+        super().__init__()
+        self._primary, self.password = primary, primary.password
+
+    def _initialise(self) -> None:
+        options = "-D data --write-recovery-conf --checkpoint=fast --no-sync"
+        command = [self.programs / "pg_basebackup", *options.split(), "-d", self._primary.url("postgres")]
+        subprocess.run(command, cwd=self._folder, check=True, **self._user)
