@@ -64,11 +64,11 @@ class Connection(ABC):
 
     @abstractmethod
     def protect(self, table: Table) -> None:
-        """Adds triggers that refuse to update, delete or truncate its rows."""
+        """Adds triggers that refuse to update, replace, delete or truncate its rows."""
 
     @abstractmethod
     def share(self, table: Table, like: Table) -> None:
-        """Lets whoever may read `like` read the table too."""
+        """Lets whoever may read `like` read this new table too, and nobody but its owner write it."""
 
 
 class Store(ABC):
@@ -93,7 +93,7 @@ class Store(ABC):
 
     @abstractmethod
     def annex(self) -> "Store":
-        """For what is kept beside the books: it has a write lock of its own, and is closed with this store."""
+        """The store of the access tokens. It has a write lock of its own, and is closed with this store."""
 
     @abstractmethod
     def staying_connected(self) -> AbstractContextManager[None]:

@@ -7,15 +7,17 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 
 import psycopg
+from psycopg.pq import TransactionStatus
 
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store, Unavailable, busy
 from clearbook.infrastructure.stores.postgres_address import Address, cause_of
 from clearbook.infrastructure.stores.postgres_connection import PostgresConnection
 from clearbook.infrastructure.stores.postgres_pool import Pool, Session
+from clearbook.infrastructure.stores.postgres_schemas import confine_reader, confine_writer
 
 # "clearboo" in ASCII. Every release must take the same lock.
 _WRITE_LOCK = 0x636C656172626F6F
-_ANNEX_LOCK = _WRITE_LOCK + 1
+_TOKENS_LOCK = _WRITE_LOCK + 1
 _LONGEST_TIMEOUT_MS = 2**31 - 1
 
 # All are set for the transaction alone, so nothing is left on a session that a pooler hands to someone else.
@@ -39,6 +41,14 @@ _BEGIN_READING = f"BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; {_SETTINGS}"
 _BEGIN_WRITING = f"""
     BEGIN ISOLATION LEVEL READ COMMITTED; {_SETTINGS}
     SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
+    -- A warning is the only sign that the wait for a standby was cut short.
+    SET LOCAL client_min_messages = warning;
+"""
+# A transaction that wrote nothing does not wait for the standby, yet it may have read a commit that is not there.
+# Once it writes anything to the WAL it does wait, for that and for all before it.
+_AWAIT_STANDBY = """
+    SELECT pg_logical_emit_message(true, 'clearbook', '')
+    WHERE current_setting('synchronous_standby_names') <> '' AND txid_current_if_assigned() IS NULL
 """
 # By SQLSTATE, or by its class.
 _REMEDIES = {
@@ -68,7 +78,7 @@ class PostgresStore(Store):
 
     def annex(self) -> Store:
         annex = copy(self)
-        annex._lock_key, annex._turn = _ANNEX_LOCK, threading.Lock()
+        annex._lock_key, annex._turn = _TOKENS_LOCK, threading.Lock()
         return annex
 
     def staying_connected(self) -> AbstractContextManager[None]:
@@ -80,7 +90,8 @@ class PostgresStore(Store):
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with self._transaction(_BEGIN_READING) as (_, reader):
+        with self._transaction(_BEGIN_READING) as (session, reader):
+            confine_reader(session)
             yield reader
 
     @contextmanager
@@ -92,6 +103,7 @@ class PostgresStore(Store):
             with self._transaction(_BEGIN_WRITING) as (session, writer):
                 self._check_encoding(session)
                 self._lock(session, deadline)
+                confine_writer(session, self.name, with_strays=self._lock_key == _TOKENS_LOCK)
                 yield writer
                 writer.background.wait()
                 writer.analyse()
@@ -115,10 +127,20 @@ class PostgresStore(Store):
             raise busy(self.name, self._wait) from None
 
     def _commit(self, session: Session) -> None:
+        """Returns only once the transaction, and all that it read, is as durable as the server is set to make it."""
+        # After an error that the block swallowed, the server would answer COMMIT with a quiet ROLLBACK.
+        if session.info.transaction_status == TransactionStatus.INERROR:
+            raise StorageError(f"a statement failed on {self.name}, so nothing was written; repeat the command")
+        session.execute(_AWAIT_STANDBY)
+        warnings: list[str | None] = []
+
+        def keep_warning(notice: psycopg.errors.Diagnostic) -> None:
+            if notice.severity_nonlocalized == "WARNING":
+                warnings.append(notice.message_primary)
+
+        session.add_notice_handler(keep_warning)
         try:
-            # After an error that the block swallowed, the server answers COMMIT with a quiet ROLLBACK.
-            if session.execute("COMMIT").statusmessage != "COMMIT":
-                raise StorageError(f"a statement failed on {self.name}, so nothing was written; repeat the command")
+            session.execute("COMMIT")
         except psycopg.Error:
             if not session.broken:
                 raise
@@ -126,6 +148,13 @@ class PostgresStore(Store):
                 f"the connection to {self.name} was lost at commit, so the outcome is unknown: all was written, or "
                 "nothing; it is safe to repeat the command, as records already booked are skipped"
             ) from None
+        finally:
+            session.remove_notice_handler(keep_warning)
+        if warnings:
+            raise Unavailable(
+                f"{self.name} committed, but no standby confirmed it ({warnings[0]}), so a failover could lose it; "
+                "repeat the command when the standby is back, as records already booked are skipped"
+            )
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[tuple[Session, PostgresConnection]]:

@@ -146,11 +146,17 @@ class PostgresConnection(Connection):
             )
 
     def share(self, table: Table, like: Table) -> None:
-        readers = self.rows(
+        # Default privileges that let a clerk fill the report tables would let it fill this one too.
+        for role in self._grantees(table, "grantee <> relowner"):
+            self.rows(f"REVOKE INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER ON {table.name} FROM {role}")
+        for role in self._grantees(like, "privilege_type = 'SELECT'"):
+            self.rows(f"GRANT SELECT ON {table.name} TO {role}")
+
+    def _grantees(self, table: Table, condition: str) -> list[str]:
+        found = self.rows(
             "SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END "
             "FROM pg_class, aclexplode(COALESCE(relacl, acldefault('r', relowner))) "
-            "WHERE oid = to_regclass(?) AND privilege_type = 'SELECT'",
-            [like.name],
+            f"WHERE oid = to_regclass(?) AND {condition}",
+            [table.name],
         )
-        for (role,) in readers:
-            self.rows(f"GRANT SELECT ON {table.name} TO {role}")
+        return [role for (role,) in found]

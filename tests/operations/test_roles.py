@@ -16,9 +16,13 @@ from tests.support.tampering import tamper
 MANUAL = Path(__file__).parents[2] / "docs" / "operations.md"
 
 
+def sql_blocks():
+    return re.findall(r"```sql\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+
+
 @pytest.fixture(scope="module")
 def url_of(postgres):
-    set_up, roles = re.findall(r"```sql\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    set_up, roles = sql_blocks()
     for statement in set_up.split(";")[:-1]:
         postgres.execute(statement)
 
@@ -52,6 +56,30 @@ def test_an_auditor_cannot_book(url_of, tmp_path):
 def test_a_clerk_cannot_lift_the_logs_protection(url_of):
     with pytest.raises(Exception, match="must be owner"):
         tamper(url_of("clerk"), "stored_events", "DELETE FROM stored_events")
+
+
+def test_only_the_owner_makes_tokens(postgres, url_of):
+    def forge():
+        with psycopg.connect(url_of("clerk")) as clerk, pytest.raises(psycopg.errors.InsufficientPrivilege):
+            clerk.execute("INSERT INTO clearbook_tokens VALUES ('hash', 'forged', 'null', 1, 0, 0)")
+
+    def refused_to_the_clerk():
+        done = invoke("token", "create", "forged", "--db", url_of("clerk"))
+        return done.exit_code == 3 and "permission denied" in done.stderr
+
+    with psycopg.connect(postgres.url("books"), autocommit=True) as superuser:
+        # The first release's manual gave this, and a clerk may have a schema of its own.
+        superuser.execute("ALTER DEFAULT PRIVILEGES FOR ROLE clearbook GRANT INSERT ON TABLES TO clerk")
+        superuser.execute("CREATE SCHEMA AUTHORIZATION clerk")
+        assert refused_to_the_clerk()
+        output("token", "create", "desk", "--db", url_of("clearbook"))
+        assert refused_to_the_clerk()
+        forge()
+        # The manual's grants hold when they are given after the first token, or over those of the first release.
+        superuser.execute("GRANT INSERT ON clearbook_tokens TO clerk")
+        superuser.execute(re.sub(r"CREATE ROLE .*", "", sql_blocks()[1]))
+        forge()
+    assert "desk" in output("token", "list", "--db", url_of("auditor"))
 
 
 def test_pg_dump_makes_a_backup_too(postgres, url_of, postgres_url):
