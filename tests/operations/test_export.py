@@ -1,5 +1,6 @@
 """Parquet, as DuckDB and Arrow read it."""
 
+import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any, Literal
@@ -12,7 +13,7 @@ import pytest
 from clearbook import Ledger
 from clearbook.infrastructure.parquet import write_parquet
 from tests.operations.processes import output
-from tests.support.books import CORRECTION_FILE, MARKET_FILES
+from tests.support.books import CORRECTION_FILE, MARKET_FILES, ROOT
 
 
 class Part(msgspec.Struct):
@@ -41,12 +42,19 @@ def test_an_empty_report_is_read_by_the_same_query_as_a_full_one(exports):
         assert pq.read_table(empty / name).schema == pq.read_table(full / name).schema
 
 
+def test_the_manual_gives_the_columns_of_the_events(exports):
+    events = duckdb.sql(f"SELECT * EXCLUDE (month) FROM '{exports[1]}/events/*/*.parquet'")
+    section = (ROOT / "docs" / "parquet.md").read_text("utf-8").split("\n## ")[2]
+    listed = re.findall(r"^\| `(\w+)` \| `(.*?)` \|", section, re.M)
+    assert listed == list(zip(events.columns, map(str, events.types), strict=True))
+
+
 def test_every_kind_of_column_keeps_its_values(tmp_path):
     now, money = datetime(2012, 9, 14, 15, tzinfo=UTC), Decimal("-1.50")
     columns = {
         "flag": (bool, True, True),
         "kind": (Literal["a", "b"], "a", "a"),
-        "recorded_at": (datetime, now, now),
+        "undo_recorded_at": (datetime, now, now),
         "sums": (dict[str, Decimal], {"fee": money}, [("fee", money)]),
         "record": (dict[str, Any] | None, {"on": date(2012, 9, 14), "at": money}, '{"on":"2012-09-14","at":"-1.50"}'),
         "names": (list[str], ["Щ"], ["Щ"]),
