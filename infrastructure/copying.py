@@ -39,7 +39,7 @@ def copy_ledger(source: Store, target: Store, on_rows: Callable[[str, int], None
 
 
 def _snapshot(source: Store) -> Generator[tuple[Table, list[Row]], None, None]:
-    """A generator, so that the source answers for its own errors, and has ended well before the target commits."""
+    """Yields every table's rows. As a generator it names the source in its errors, and ends before the commit."""
     with schema.opened(source) as db:
         if missing := _NAMES - db.tables():
             raise StorageError(f"{source.name} lacks the table {min(missing)}; run `clearbook rebuild` on it first")

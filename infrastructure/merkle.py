@@ -28,7 +28,7 @@ def _split(size: int) -> int:
 
 
 def root(subtrees: Subtrees, end: int, start: int = 0) -> bytes:
-    """MTH of the leaves from `start` up to `end`."""
+    """The root hash (the RFC's MTH) of the leaves from `start` up to `end`."""
     size = end - start
     if size == 0:
         return _EMPTY_ROOT
@@ -39,7 +39,7 @@ def root(subtrees: Subtrees, end: int, start: int = 0) -> bytes:
 
 
 def audit_path(subtrees: Subtrees, index: int, end: int, start: int = 0) -> list[bytes]:
-    """PATH, from the leaf's sibling upwards."""
+    """The hashes that prove a leaf (the RFC's PATH), from its sibling upwards."""
     if end - start == 1:
         return []
     middle = start + _split(end - start)
@@ -63,7 +63,7 @@ def root_from_path(leaf: bytes, index: int, size: int, path: Sequence[bytes]) ->
 
 
 def consistency_path(subtrees: Subtrees, old_size: int, end: int, start: int = 0) -> list[bytes]:
-    """PROOF that the first `old_size` leaves begin the tree of `end` leaves, from the bottom upwards."""
+    """The hashes that prove that the tree of `end` leaves begins with that of `old_size` (the RFC's PROOF)."""
     if old_size in (0, end):
         # A subtree that starts at the first leaf is the whole old tree, whose root the checker already has.
         return [root(subtrees, end, start)] if start else []

@@ -27,8 +27,8 @@ _TYPES = {
     datetime: pa.timestamp("us"),
     Decimal: pa.decimal128(_DIGITS, 2),
 }
-# The columns whose Python type does not say enough.
-_BY_NAME = {"price": pa.decimal128(_DIGITS, MOST_PLACES), "recorded_at": pa.timestamp("us", "UTC")}
+# Where a column's Python type does not say enough, the last word of its name does: `price`, `undo_recorded_at`.
+_BY_LAST_WORD = {(Decimal, "price"): pa.decimal128(_DIGITS, MOST_PLACES), (datetime, "at"): pa.timestamp("us", "UTC")}
 # The partition of a table with no rows. Hive's own name for a null would leave Arrow unable to tell the key's type.
 _NO_PARTITION = "none"
 
@@ -73,7 +73,7 @@ def _column(name: str, hint: Any) -> _Column:
     if origin is Literal:
         return _column(name, type(arguments[0]))
     if hint in _TYPES:
-        return _Column(_BY_NAME.get(name) or _TYPES[hint])
+        return _Column(_BY_LAST_WORD.get((hint, name.rpartition("_")[2])) or _TYPES[hint])
     if origin is dict and arguments[0] is str and arguments[1] in _TYPES:
         return _Column(pa.map_(pa.string(), _TYPES[arguments[1]]))
     if origin is list or (origin is tuple and ... in get_args(hint)):

@@ -1,4 +1,4 @@
-"""Who may read the books over HTTP. Tokens are no business events, so they live in the annex, not in the log."""
+"""Who may read the books over HTTP. Tokens are no business events, so they have a table beside the log."""
 
 import hashlib
 import json
@@ -56,14 +56,14 @@ def without_secrets(text: str) -> str:
 
 class Tokens:
     def __init__(self, store: Store) -> None:
-        self._store, self._annex = store, store.annex()
+        self._store, self._token_store = store, store.annex()
 
     def create(self, name: str, accounts: Collection[str] | None, expires_at: datetime | None, now: datetime) -> str:
-        """Returns the secret, which is kept nowhere."""
+        """Makes a token and returns its secret, which is kept nowhere."""
         self._require_ledger()
         secret = _PREFIX + secrets.token_hex(32)
         scope = json.dumps(None if accounts is None else sorted(set(accounts)))
-        with self._annex.writing() as db:
+        with self._token_store.writing() as db:
             if TOKENS.name not in db.tables():
                 db.create(TOKENS)
                 db.share(TOKENS, like=LOG)
@@ -77,7 +77,7 @@ class Tokens:
     def revoke(self, name: str, now: datetime) -> None:
         if all(each.name != name for each in self.all()):
             raise TokenRefused(f"there is no token called {quote(name)}; `clearbook token list` shows them all")
-        with self._annex.writing() as db:
+        with self._token_store.writing() as db:
             sql = f"UPDATE {TOKENS.name} SET revoked_at = ? WHERE name = ? AND revoked_at = 0"
             db.rows(sql, (to_microseconds(now), name))
 
@@ -86,7 +86,7 @@ class Tokens:
         return self._read("1 = 1")
 
     def find(self, secret: str) -> Token | None:
-        """Whatever its status. It is looked up every time, so that a revocation holds at once on every host."""
+        """Returns the token, whatever its status. Nothing is cached, so a revocation holds at once on every host."""
         if not _SECRET.fullmatch(secret):
             return None
         if found := self._read("hash = ?", _hashed(secret)):
@@ -95,9 +95,9 @@ class Tokens:
         return None
 
     def _read(self, condition: str, *values: object) -> list[Token]:
-        if not self._annex.exists():
+        if not self._token_store.exists():
             return []
-        with self._annex.reading() as db:
+        with self._token_store.reading() as db:
             return _select(db, condition, *values) if TOKENS.name in db.tables() else []
 
     def _require_ledger(self) -> None:
@@ -106,7 +106,7 @@ class Tokens:
 
 
 def _hashed(secret: str) -> str:
-    """No salt and no slow hash: 256 random bits cannot be guessed."""
+    """Hashes a secret, with no salt and no slow hash, since 256 random bits cannot be guessed."""
     return hashlib.sha256(secret.encode()).hexdigest()
 
 

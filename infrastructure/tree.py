@@ -23,7 +23,7 @@ def timestamp(recorded_at: int) -> str:
 
 
 def leaf_hashes(rows: Sequence[Row], spell: Callable[[Any], str] = timestamp) -> bytes:
-    """Of rows of the log. docs/audit.md publishes these bytes; no part holds a line feed, so they have one reading."""
+    """Hashes rows of the log, as docs/audit.md publishes. No part holds a line feed, so a leaf has one reading."""
     return b"".join(
         [
             sha256(f"{LEAF_PREFIX}{at}\n{aggregate}\n{version}\n{type}\n{spell(time)}\n".encode() + data).digest()
@@ -33,8 +33,9 @@ def leaf_hashes(rows: Sequence[Row], spell: Callable[[Any], str] = timestamp) ->
 
 
 def read_tile(db: Reader, level: int, tile: int) -> bytes:
-    found = db.rows(f"SELECT hashes FROM {TREE.name} WHERE level = ? AND tile = ?", (level, tile))
-    return found[0][0] if found and isinstance(found[0][0], bytes) else b""
+    """Returns a tile's hashes, or none if its row is missing or holds something else."""
+    rows = db.rows(f"SELECT hashes FROM {TREE.name} WHERE level = ? AND tile = ?", (level, tile))
+    return next((hashes for (hashes,) in rows if isinstance(hashes, bytes)), b"")
 
 
 def subtrees(db: Reader) -> merkle.Subtrees:

@@ -23,7 +23,7 @@ def _on_worker(arguments: tuple[Any, ...], check: Callable[..., Any], location: 
 
 
 class Cluster:
-    """Each task only reads, so Dask may run it again on another worker if one dies."""
+    """Runs checks on Dask's workers. Each only reads, so Dask may run it again elsewhere if a worker dies."""
 
     def __init__(self, client: Any, location: str) -> None:
         self._client = client

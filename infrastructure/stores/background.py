@@ -31,7 +31,7 @@ class Background:
         del gathered[:whole]
 
     def wait(self) -> None:
-        """Until every row has been written."""
+        """Waits until every row has been written."""
         while self._waiting:
             self._waiting.popleft().result()
         while self._gathered:

@@ -41,7 +41,7 @@ class Connection(ABC):
 
     @abstractmethod
     def stream(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[Row]:
-        """For results of any size. Other statements may run meanwhile; it ends with the transaction."""
+        """Runs a query whose result may be of any size. Other statements may run meanwhile; it ends with the transaction."""
 
     @abstractmethod
     def tables(self) -> set[str]: ...
@@ -72,7 +72,7 @@ class Connection(ABC):
 
 
 class Store(ABC):
-    """Safe to share between threads."""
+    """The database that holds a ledger. It is safe to share between threads."""
 
     #: For messages; never holds a password.
     name: str
@@ -97,7 +97,7 @@ class Store(ABC):
 
     @abstractmethod
     def staying_connected(self) -> AbstractContextManager[None]:
-        """For a rush of readers, here and in the annex: while any such block lasts, they reuse their connections."""
+        """Lets readers, of tokens too, reuse their connections for as long as any such block lasts."""
 
     @abstractmethod
     def close(self) -> None: ...

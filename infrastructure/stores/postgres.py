@@ -82,7 +82,7 @@ class PostgresStore(Store):
         return annex
 
     def staying_connected(self) -> AbstractContextManager[None]:
-        """The pool always does."""
+        """Does nothing, since the pool always keeps its connections."""
         return nullcontext()
 
     def close(self) -> None:

@@ -41,7 +41,7 @@ class Address:
         self.name = f"postgresql://{user}{parts.get('host', '')}{port}/{parts.get('dbname', '')}"
 
     def unreachable(self, error: Exception) -> StorageError:
-        """Made of the driver's words alone: its exception holds the password, so it must not be chained."""
+        """Says why connecting failed. The driver's exception holds the password, so it must not be chained."""
         lines = str(error).splitlines() or [type(error).__name__]
         cause = " ".join(re.split(r"failed: |FATAL: ", lines[0])[-1].split())
         for pattern, remedy in _REMEDIES.items():
@@ -51,12 +51,12 @@ class Address:
 
 
 def cause_of(error: psycopg.Error) -> str:
-    """In one line, for an error on a connection that was made."""
+    """Gives the cause in one line, for an error on a connection that was made."""
     return " ".join((error.diag.message_primary or str(error).partition("\n")[0]).split())
 
 
 def _parts(url: str) -> dict[str, str] | None:
-    """None if libpq cannot read it, or would take a piece of the password for something that messages show."""
+    """Splits a URL. Returns None if libpq cannot, or would take a piece of the password for what messages show."""
     credentials, _, _ = url.partition("://")[2].rpartition("@")
     if re.search(r"[@/]|^[^:]*\?|password=", credentials) or "\0" in url:
         return None

@@ -47,7 +47,7 @@ class PostgresConnection(Connection):
         self.background = Background(self._copy)
 
     def end(self) -> None:
-        """The session goes back to the pool, where a stream left unfinished must not reach it."""
+        """Cuts any unfinished stream off from the session, which is going back to the pool."""
         self._ended = True
         self.background.stop()
 

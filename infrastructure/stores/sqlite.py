@@ -194,7 +194,7 @@ class SqliteStore(Store):
         self._check_unchanged(stamp)
 
     def _join_wal(self, stack: ExitStack) -> sqlite3.Connection | None:
-        """A reader with no right to write can share a WAL that is there, though it may be just coming or going."""
+        """Shares an existing WAL without the right to write. Returns None if it is just coming or going."""
         try:
             return stack.enter_context(self._begun("mode=ro"))
         except sqlite3.OperationalError as error:

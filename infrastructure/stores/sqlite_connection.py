@@ -34,7 +34,7 @@ class SqliteConnection(Connection):
         self._connection.execute("COMMIT")
 
     def end(self) -> None:
-        """A stream left unfinished would keep the file open and locked, even after its connection was closed."""
+        """Closes any unfinished stream, which would keep the file open and locked even after its connection closed."""
         self._ended = True
         self.background.stop()
         for cursor in list(self._streams):
@@ -114,4 +114,4 @@ class SqliteConnection(Connection):
         )
 
     def share(self, table: Table, like: Table) -> None:
-        """Rights are the file's own."""
+        """Does nothing, since the rights are those of the file."""
