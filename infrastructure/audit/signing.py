@@ -82,7 +82,8 @@ def sign_checkpoint(store: Store, key: PrivateKey, key_file: Path, warn: Callabl
                 0,
                 f"nothing was signed, because the log does not extend the last checkpoint of this key, {memory.path} "
                 f"({found.message}); check that --db names this key's ledger, and no lagging replica; if it was "
-                "restored from an older backup, tell your auditors and sign with a new key of a new name, from `clearbook keygen`",
+                "restored from an older backup, tell your auditors and sign with a new key of a new name, from "
+                "`clearbook keygen`",
             ) from None
     note = key.sign(str(checkpoint))
     if trouble := memory.keep(note):

@@ -41,7 +41,7 @@ class Connection(ABC):
 
     @abstractmethod
     def stream(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[Row]:
-        """Runs a query whose result may be of any size. Other statements may run meanwhile; it ends with the transaction."""
+        """Runs a query of any size. Other statements may run meanwhile; it ends with the transaction."""
 
     @abstractmethod
     def tables(self) -> set[str]: ...
