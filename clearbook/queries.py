@@ -19,7 +19,9 @@ from clearbook.infrastructure import schema
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.projections import log
 from clearbook.projections.explain import Explanation, explain
+from clearbook.projections.reports import charge_details
 from clearbook.projections.reports.base import Keyed, Query, R, Report
+from clearbook.projections.reports.charge_details import Why
 from clearbook.projections.reports.grouping import GROUPS, grouped_by
 from clearbook.projections.reports.hints import hints_for
 from clearbook.projections.reports.history import types_named
@@ -147,6 +149,12 @@ def explanation(view: View, obligation: str) -> Explanation | None:
     id = read_obligation(view, obligation)
     with schema.reading_damage():
         return explain(view, id)
+
+
+def why(view: View, query: Query) -> Why | None:
+    """Why a charge was due. The query names it by account, code, kind and, in `since`, its day."""
+    with exactly(), schema.reading_damage():
+        return charge_details.why(view, _spelled(view, query))
 
 
 def _spelled(view: View, query: Query) -> Query:

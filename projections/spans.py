@@ -52,7 +52,11 @@ def obligation_events(
             own = Where().add("code = ?", code).among("account", accounts)
             where = Where().add(f"originator_id IN (SELECT id FROM obligations WHERE {own})", *own.parameters)
             where.add(f"{unindexed('notification_id')} BETWEEN ? AND ?", first, last)
-        where.add(f"topic IN {marks(types)}", *types)
-        order = "notification_id" if accounts is None else unindexed("notification_id")
-        sql = f"SELECT {', '.join(log.LOG.columns)} FROM {log.LOG.name} WHERE {where} ORDER BY {order}"
-        yield from map(log.Stored._make, view.db.stream(sql, where.parameters))
+        yield from events_where(view, where.add(f"topic IN {marks(types)}", *types), by_position=accounts is None)
+
+
+def events_where(view: View, where: Where, by_position: bool = False) -> Iterator[log.Stored]:
+    """The events that meet a condition, in order. Unless they are found `by_position`, they are sorted afterwards."""
+    order = "notification_id" if by_position else unindexed("notification_id")
+    sql = f"SELECT {', '.join(log.LOG.columns)} FROM {log.LOG.name} WHERE {where} ORDER BY {order}"
+    return map(log.Stored._make, view.db.stream(sql, where.parameters))

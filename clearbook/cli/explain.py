@@ -42,13 +42,10 @@ def _lines(found: Explanation) -> Iterator[str]:
     yield found.obligation
     yield found.heading
     for step in found.steps:
+        first, *further = step.text.split("\n")
         yield ""
-        yield f"{step.date}  {step.text}"
-        for label, text in (
-            ("formula", step.formula),
-            ("clause", step.clause),
-            ("terms", step.terms),
-            ("source", step.source),
-        ):
-            for number, line in enumerate(text.split("\n") if text and label == "formula" else filter(None, [text])):
+        yield f"{step.date}  {first}"
+        yield from (f"{'':12}{line}" for line in further)
+        for label in ("formula", "clause", "terms", "source"):
+            for number, line in enumerate(filter(None, (getattr(step, label) or "").split("\n"))):
                 yield f"    {'' if number else label:8}{line}"

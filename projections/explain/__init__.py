@@ -14,7 +14,10 @@ from clearbook.projections.view import View
 
 
 class Step(Struct, frozen=True):
-    """One event. `terms` are those in force, and `source` names the record that caused it."""
+    """One event. `terms` are those in force, and `source` names the record that caused it.
+
+    `text` and `formula` may have several lines.
+    """
 
     position: int
     date: dt.date
@@ -43,15 +46,15 @@ def explain(view: View, obligation: str) -> Explanation | None:
         in_time = event.date <= view.as_of or (
             view.restated and any(each.date <= view.as_of for each in event.restated())
         )
-        if in_time and (view.scope is None or event.account in view.scope):
+        if in_time and view.may_name(event.account):
             events.append((stored.position, event))
     if not any(isinstance(event, Concluded | Corrected) for _, event in events):
         return None
     with exactly():
-        story = Story(view, obligation, events[0][1].code)
+        story = Story(view, obligation, events)
         steps = []
         for position, event in events:
             told = story.tell(position, event)
             amount = getattr(event, "amount", None)
-            steps.append(Step(position, event.date, event.type, told.text, amount, *told[1:]))
+            steps.append(Step(position, event.date, event.type, amount=amount, **told._asdict()))
         return Explanation(obligation, story.code, events[-1][1].account, story.heading(), steps)

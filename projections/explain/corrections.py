@@ -13,18 +13,18 @@ from clearbook.domain.series import Series, SessionCleared
 from clearbook.projections.explain.formulas import contracts, margin_formula, number
 
 # By date and kind: an obligation's contracts and money, as all its events so far leave them.
-Totals = dict[tuple[date, str], tuple[int, Decimal]]
+PostingSums = dict[tuple[date, str], tuple[int, Decimal]]
 Marks = list[tuple[MarginSettled, SessionCleared]]
 
 
-def correction_formula(event: Corrected, obligation: Obligation, totals: Totals, series: Series) -> str | None:
+def correction_formula(event: Corrected, obligation: Obligation, sums: PostingSums, series: Series) -> str | None:
     """All but `event` are as the correction left them."""
     marks = _marks(obligation, series) if event.now else {}
     lines = [
         line
         for each in event.differences
         for line in _difference(
-            each, *totals[each.date, each.kind], marks.get((each.date, each.kind), []), obligation.sign
+            each, *sums[each.date, each.kind], marks.get((each.date, each.kind), []), obligation.sign
         )
     ]
     if len(amounts := [number(each.money) for each in event.differences if each.money]) > 1:

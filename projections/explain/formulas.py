@@ -12,6 +12,10 @@ def contracts(count: int) -> str:
     return f"{count:,} contract{'' if abs(count) == 1 else 's'}"
 
 
+def basket(securities: dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in securities.items())
+
+
 def number(value: Decimal) -> str:
     return f"({value:f})" if value < 0 else f"{value:f}"
 

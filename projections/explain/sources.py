@@ -1,76 +1,115 @@
 """Finds the record behind an event, and the file that it came from."""
 
 from bisect import bisect_left
-from typing import Any, cast
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import Any
 
 from clearbook.domain.aggregate import Event, Input
-from clearbook.domain.catalogue import Ingested
-from clearbook.domain.obligation import Concluded
+from clearbook.domain.obligation import ObligationEvent
 from clearbook.domain.reference.aggregate import REFERENCE
-from clearbook.domain.series import CorrectionRecorded, Restated, Series, SeriesInput, SessionCleared
-from clearbook.projections import log
-from clearbook.projections.loading import standing_events
+from clearbook.domain.series import DeliveryFinished, Series, SeriesInput, SessionCleared
+from clearbook.projections.corrections import BookedCorrection, bearing_on, restating_at, restating_before
+from clearbook.projections.loading import load_reference, standing_events
 from clearbook.projections.view import View
 
 
+def origin(view: View, position: int, file: int, line: int) -> str:
+    """Where a record came from, for the end of a sentence. A file's name could tell of other accounts."""
+    files = view.ingest_of(position).files
+    if file >= len(files) or not files[file].name or view.scope is not None:
+        return f", at position {position}"
+    return f", from line {line} of {files[file].name} (SHA-256 {files[file].sha256}), at position {position}"
+
+
+def cite(view: View, position: int, event: Input) -> str:
+    """Names a record and where it came from. A correction's reason could tell of other accounts."""
+    record = event.received().record
+    reason = f" ({one_line(record.reason)})" if record.type == "correction" and view.scope is None else ""
+    return f"{record.type} {record.identity}{reason}{origin(view, position, event.file, event.line)}"
+
+
+def one_line(text: str) -> str:
+    """A user's text, which must not pass for further lines of an explanation."""
+    return " ".join(text.split())
+
+
 class Sources:
+    """The events of one series, by position."""
+
     def __init__(self, view: View, code: str) -> None:
-        self._view, self._code = view, code
+        self.view, self.code = view, code
         stream = standing_events(view.db, [code], view.horizon)
         self._positions = [each.position for each in stream]
         self._events = [each.event() for each in stream]
 
     def session(self, position: int) -> SessionCleared:
-        """A session's own event follows those of its obligations."""
-        later = self._events[bisect_left(self._positions, position) :]
-        return next(each for each in later if isinstance(each, SessionCleared))
+        """The session in which an obligation's event was made. Its own event follows those of the obligations."""
+        return next(each for _, each in self._after(position) if isinstance(each, SessionCleared))
+
+    def around(self, position: int) -> tuple[int, int]:
+        """The positions of the series' own events just before and just after an obligation's."""
+        return next(self._before(position))[0], next(self._after(position))[0]
+
+    def had_intraday_session(self, day: date) -> bool:
+        sessions = self.series(self.view.position).sessions
+        return any((each.date, each.session) == (day, "intraday") for each in sessions)
+
+    def delivery(self, position: int, account: str, by_the_close: bool) -> DeliveryFinished | None:
+        """An account's delivery. The close sums it up after the obligations' events, and a correction before them."""
+        events = self._after(position) if by_the_close else self._before(position)
+        return next(
+            (each for _, each in events if isinstance(each, DeliveryFinished) and each.account == account), None
+        )
 
     def series(self, position: int) -> Series:
-        series = Series(self._code)
+        """The series as it stood before a position."""
+        series = Series(self.code)
         for event in self._events[: bisect_left(self._positions, position)]:
             series.apply(event)
         return series
 
     def cause(self, position: int) -> str:
-        """The series' last record before an event: a session's, or a default's."""
-        return next(self._cite(at, event) for at, event in self._before(position) if isinstance(event, SeriesInput))
+        """The series' last record before an event: a session's, a default's or a transfer's."""
+        return next(
+            cite(self.view, at, event) for at, event in self._before(position) if isinstance(event, SeriesInput)
+        )
 
-    def corrections(self, position: int) -> str:
-        ids = next(event.corrections for _, event in self._before(position) if isinstance(event, Restated))
-        found = [
-            (at, e) for at, e in self._before(position) if isinstance(e, CorrectionRecorded) and e.record["id"] in ids
-        ]
-        return "; ".join(self._cite(at, event) for at, event in reversed(found))
+    def corrections(self, position: int, events: Iterable[tuple[str, ObligationEvent]]) -> str:
+        """The corrections that bear on these events, which all belong to the restatement at a position."""
+        together = restating_at(self.view, restating_before(self.view, self.code, position)).corrections
+        bearing = {each.position for id, event in events for each in bearing_on(together, id, event)}
+        return "; ".join(dict.fromkeys(self._correction(each) for each in together if each.position in bearing))
+
+    def _correction(self, correction: BookedCorrection) -> str:
+        if correction.accounts and not any(map(self.view.may_name, correction.accounts)):
+            return "a correction of another account's record"
+        return cite(self.view, correction.position, correction.event)
 
     def record(self, position: int, type: str, **fields: Any) -> str:
         """The latest record before a position that has these fields, whether a correction gave it or not."""
-        reference = [
-            (each.position, each.event())
-            for each in standing_events(self._view.db, [REFERENCE], self._view.horizon.at(position))
-        ]
-        for at, event in (*self._before(position), *reversed(reference)):
-            if isinstance(event, Input):
-                record = event.record.get("record", event.record)
-                if record.get("type") == type and all(record.get(name) == value for name, value in fields.items()):
-                    return self._cite(at, event)
+        for at, event in self._inputs(position):
+            record = event.record.get("record", event.record)
+            if record.get("type") == type and all(record.get(name) == value for name, value in fields.items()):
+                return cite(self.view, at, event)
         return type
 
-    def trade(self, position: int, id: str, event: Concluded) -> str:
-        return f"trade {id}{self._origin(position, event.file, event.line)}"
+    def tariff(self, position: int, symbol: str, day: date) -> str:
+        """The tariff of a day, as the ledger knew it at a position."""
+        tariff = load_reference(self.view.db, self.view.horizon.at(position)).tariff(symbol, day)
+        return self.record(position, **tariff.as_json()) if tariff else "the tariff"
 
-    def _before(self, position: int) -> list[tuple[int, Event]]:
-        end = bisect_left(self._positions, position)
-        return list(zip(self._positions[:end], self._events, strict=False))[::-1]
+    def _inputs(self, position: int) -> Iterator[tuple[int, Input]]:
+        """The series' records and then the reference data, each latest first."""
+        yield from ((at, event) for at, event in self._before(position) if isinstance(event, Input))
+        for stored in reversed(standing_events(self.view.db, [REFERENCE], self.view.horizon.at(position))):
+            if isinstance(event := stored.event(), Input):
+                yield stored.position, event
 
-    def _cite(self, position: int, event: Input) -> str:
-        record = event.received().record
-        # A correction's reason is free text, which may speak of other accounts.
-        reason = f" ({record.reason})" if record.type == "correction" and self._view.scope is None else ""
-        return f"{record.type} {record.identity}{reason}{self._origin(position, event.file, event.line)}"
+    def _before(self, position: int) -> Iterator[tuple[int, Event]]:
+        """Latest first."""
+        return ((self._positions[n], self._events[n]) for n in reversed(range(bisect_left(self._positions, position))))
 
-    def _origin(self, position: int, file: int, line: int) -> str:
-        ((end,),) = self._view.db.rows("SELECT MIN(position) FROM ingests WHERE position >= ?", (position,))
-        source = cast(Ingested, next(log.at(self._view.db, [end])).event()).files[file]
-        if not source.name or self._view.scope is not None:  # So may a file's name.
-            return f", at position {position}"
-        return f", from line {line} of {source.name} (SHA-256 {source.sha256}), at position {position}"
+    def _after(self, position: int) -> Iterator[tuple[int, Event]]:
+        start = bisect_left(self._positions, position)
+        return zip(self._positions[start:], self._events[start:], strict=True)

@@ -1,17 +1,24 @@
-"""What stands behind the charges of one day, account and kind: the obligations that bore them, or their reasons."""
+"""The charges of one day, account, series and kind: why they were due, and which events bore them."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import cast
+from itertools import groupby
+from typing import NamedTuple, cast
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from clearbook.domain.account import AccountCharged
-from clearbook.domain.catalogue import decode
+from clearbook.domain.aggregate import Event
+from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
+from clearbook.domain.codes import trade_id
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised, Posting
+from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised
 from clearbook.projections import log, spans
+from clearbook.projections.corrections import restating_before
+from clearbook.projections.explain import charges
+from clearbook.projections.explain.sources import Sources, cite, one_line
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.sql import marks, unindexed
 from clearbook.projections.view import View, Where
@@ -29,47 +36,149 @@ class GroundRow(Struct, frozen=True):
     amount: Decimal
 
 
+class Why(Struct, frozen=True):
+    """Why a charge was due. All but `heading` are whole sentences."""
+
+    #: The kind of charge, or that it is a refund.
+    heading: str
+    #: The clause, in plain words.
+    rule: str
+    #: What was due and what was ready, a default's ground or the reason given, each with its record.
+    facts: list[str]
+    #: What was later refunded, taken back or added.
+    reversals: list[str]
+
+
+class _Part(NamedTuple):
+    """What one event adds to the charge of `own_date`. A correction's event is itself dated later."""
+
+    position: int
+    obligation: str | None
+    event: Event
+    own_date: date
+    contracts: int
+    amount: Decimal
+
+    @property
+    def is_correction(self) -> bool:
+        return isinstance(self.event, Corrected)
+
+    def counts_on(self, day: date, view: View) -> bool:
+        return day == (self.own_date if view.restated else self.event.date)
+
+
 def _rows(view: View, query: Query) -> Keyed[GroundRow]:
-    if not query.accounts(view) or query.since is None or query.since > view.as_of:
+    own = (part for part in _parts(view, query) if part.counts_on(query.since or date.min, view))
+    for position, same in groupby(own, lambda part: part.position):
+        parts = list(same)
+        event, obligation, amount = parts[0].event, parts[0].obligation, sum((each.amount for each in parts), ZERO)
+        if obligation is None:
+            yield (position,), GroundRow(position, None, getattr(event, "reason", ""), None, amount)
+        else:
+            reason = f"{'Corrected' if parts[0].is_correction else 'Booked'} on {event.date}"
+            yield (position,), GroundRow(position, obligation, reason, sum(each.contracts for each in parts), amount)
+
+
+def _parts(view: View, query: Query) -> Iterator[_Part]:
+    """Those of the query's account, series and kind, from its day on."""
+    if not (query.account and query.accounts(view)) or query.since is None or query.since > view.as_of:
         return iter(())
-    return _reasons(view, query) if query.kind == "other" else _obligations(view, query, query.since)
+    if query.kind == "other":
+        parts = _of_account(view, query.account)
+        return (each for each in parts if getattr(each.event, "code", None) == query.code)
+    return _of_obligations(view, query, query.since)
 
 
-def _reasons(view: View, query: Query) -> Keyed[GroundRow]:
-    where = Where().add("type = 'charge' AND account = ? AND date = ?", query.account, query.since)
-    where.add("code = ?", query.code or "").add(view.horizon.sql())
-    found = view.db.rows(f"SELECT position FROM records WHERE {where} ORDER BY position", where.parameters)
-    for stored in log.at(view.db, [position for (position,) in found]):
+def _of_account(view: View, account: str) -> Iterator[_Part]:
+    """All its charges of the kind `other`."""
+    where = Where().add("originator_id = ? AND topic = ?", f"account:{account}", AccountCharged.type)
+    for stored in _events(view, where):
         event = cast(AccountCharged, stored.event())
-        yield (stored.position,), GroundRow(stored.position, None, event.reason, None, event.amount)
+        yield _Part(stored.position, None, event, event.date, 1, event.amount)
 
 
-def _obligations(view: View, query: Query, day: date) -> Keyed[GroundRow]:
+def _of_obligations(view: View, query: Query, day: date) -> Iterator[_Part]:
     own = Where().add("account = ? AND code = ?", query.account, query.code or "")
     bearers = "id FROM obligations"
     if query.kind == "default_penalty":  # Its row names its obligation, which spares a search of them all.
         bearers, own = "source FROM charges", own.add("date = ? AND kind = ?", day, query.kind)
     first, _ = spans.bounds(view, query.code, day)
-    sql = (
-        f"SELECT notification_id, originator_id, topic, state FROM {log.LOG.name}"
-        f" WHERE originator_id IN (SELECT {bearers} WHERE {own})"
-        f" AND topic IN {marks(_CHARGING)} AND {unindexed('notification_id')} >= ?"
-        f" AND {view.horizon.sql('notification_id')} ORDER BY {unindexed('notification_id')}"
+    where = Where().add(f"originator_id IN (SELECT {bearers} WHERE {own})", *own.parameters)
+    where.add(f"topic IN {marks(_CHARGING)} AND {unindexed('notification_id')} >= ?", *_CHARGING, first)
+    for stored in _events(view, where):
+        event = cast(ObligationEvent, stored.event())
+        for each in event.postings():
+            if (event.account, each.kind) == (query.account, query.kind):
+                yield _Part(stored.position, stored.aggregate, event, each.date, each.contracts, each.money)
+
+
+def _events(view: View, where: Where) -> Iterator[log.Stored]:
+    return spans.events_where(view, where.add(view.horizon.sql("notification_id")))
+
+
+def why(view: View, query: Query) -> Why | None:
+    """The query names the charge as for GROUNDS. None if the view has no such charge."""
+    parts = list(_parts(view, query))
+    own = [each for each in parts if each.counts_on(query.since or date.min, view)]
+    if not (own and query.account and query.kind):
+        return None
+    sources = Sources(view, query.code or "")
+    dates, amount = {each.own_date for each in own}, sum((each.amount for each in own), ZERO)
+    later = [
+        each
+        for each in parts
+        if each.is_correction and each.own_date in dates and own[0].event.date < each.event.date <= view.as_of
+    ]
+    changes = [] if view.restated else list(_changes(sources, query.account, query.kind, own, "On"))
+    reversals = [] if view.restated else list(_changes(sources, query.account, query.kind, later, "Later, on"))
+    return Why(
+        heading=charges.heading(query.kind, amount),
+        rule=charges.rule(query.kind, view.contract(query.code) if query.code else None),
+        facts=[*changes, *_facts(sources, query.account, query.kind, own)],
+        reversals=[*reversals, *_refunds(view, query, amount)],
     )
-    for position, id, type, data in view.db.stream(sql, [*own.parameters, *_CHARGING, first]):
-        event = cast(ObligationEvent, decode(type, data))
-        parts = [each for each in _effects(view, event) if (each.date, each.kind) == (day, query.kind)]
-        if parts and event.account == query.account:
-            reason = f"{'Corrected' if isinstance(event, Corrected) else 'Booked'} on {event.date}"
-            contracts, amount = sum(each.contracts for each in parts), sum((each.money for each in parts), ZERO)
-            yield (position,), GroundRow(position, id, reason, contracts, amount)
 
 
-def _effects(view: View, event: ObligationEvent) -> list[Posting]:
-    """As booked, a correction's differences fall on its own date."""
-    if posting := event.posting():
-        return [posting]
-    return [each if view.restated else replace(each, date=event.date) for each in event.restated()]
+def _facts(sources: Sources, account: str, kind: str, parts: Sequence[_Part]) -> Iterator[str]:
+    view, last = sources.view, parts[-1]
+    position = view.position if view.restated else last.position
+    if kind in DELIVERY_CHARGES:
+        yield from charges.readiness(sources, position, account, not (view.restated or last.is_correction))
+    elif kind == "default_penalty":
+        for obligation in dict.fromkeys(each.obligation for each in parts):
+            yield from charges.default_ground(sources, position, trade_id(obligation or ""))
+    else:
+        yield from (_other_charge(view, each) for each in parts)
+
+
+def _other_charge(view: View, part: _Part) -> str:
+    event = cast(AccountCharged, part.event)
+    moved = f"is refunded {part.amount}" if part.amount > 0 else f"pays {abs(part.amount)}"
+    source = cite(view, part.position, event)
+    return f"On {event.date}, {event.account} {moved} for the reason “{one_line(event.reason)}”, by {source}."
+
+
+def _changes(sources: Sources, account: str, kind: str, parts: Sequence[_Part], opening: str) -> Iterator[str]:
+    """A sentence for each restatement that changed the charge."""
+    together = defaultdict(list)
+    for part in (each for each in parts if each.is_correction):
+        together[restating_before(sources.view, sources.code, part.position), part.own_date].append(part)
+    for (_, day), same in together.items():
+        if amount := sum((each.amount for each in same), ZERO):
+            events = [(each.obligation or "", cast(ObligationEvent, each.event)) for each in same]
+            change, by = (
+                charges.change_of_charge(account, kind, day, amount),
+                sources.corrections(same[0].position, events),
+            )
+            yield f"{opening} {same[0].event.date}, {change}, by {by}."
+
+
+def _refunds(view: View, query: Query, amount: Decimal) -> Iterator[str]:
+    """A charge record below zero does not say which charge it refunds, so only an equal amount is pointed out."""
+    for part in _of_account(view, query.account or "") if amount < 0 else ():
+        fits = part.amount == -amount and getattr(part.event, "code", None) in (None, query.code)
+        if fits and not part.is_correction and (query.since or date.min) <= part.event.date <= view.as_of:
+            yield f"A refund of the same amount may be for this charge. {_other_charge(view, part)}"
 
 
 #: Here `since` names the one day.

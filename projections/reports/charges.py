@@ -5,8 +5,9 @@ from itertools import groupby
 
 from msgspec import Struct
 
-from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS, DELIVERY_CHARGES
+from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS
 from clearbook.domain.money import ZERO
+from clearbook.projections.explain.charges import clause_of
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View, Where
 
@@ -45,7 +46,7 @@ def _row(view: View, day: str, code: str, account: str, kind: str, by_rate: Coun
     clause = term = None
     if code:
         contract = view.contract(code)
-        clause = DELIVERY_CHARGES[kind].clause if kind in DELIVERY_CHARGES else contract.liability
+        clause = clause_of(kind, contract)
         term = contract.wording.words.get(kind)
     rates = [rate for rate, contracts in by_rate.items() if contracts and rate]
     contracts, rate = None if kind == "other" else by_rate.total(), Decimal(rates[0]) if len(rates) == 1 else None
