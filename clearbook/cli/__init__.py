@@ -1,79 +1,12 @@
-"""The command line."""
+"""The command line. `group` lists the commands, `common` has what they share, and each other module defines some.
+
+This module imports nothing that is slow, so that `main` is there to hear a Ctrl-C while the rest is being loaded.
+"""
 
 import gc
 import os
+import signal
 import sys
-from importlib import import_module
-
-import click
-
-from clearbook.cli.common import INTERRUPTED, REFUSED, STORAGE, USAGE, fail
-from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.stores.base import StorageError
-from clearbook.projections.reports import REPORTS
-from clearbook.queries import BadQuery
-
-# Each command's module is imported only when it is asked for, so that a small report starts quickly.
-_COMMANDS = {
-    "ingest": "ingest",
-    "undo": "ingest",
-    "update-calendar": "ingest",
-    **dict.fromkeys(REPORTS, "reports"),
-    "explain": "explain",
-    **dict.fromkeys(("verify", "rebuild", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
-    "export": "export",
-    "template": "files",
-    "reconcile": "files",
-    "feed": "operations",
-    "schema": "operations",
-    "copy": "operations",
-    "serve": "web",
-    "token": "web",
-}
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        module = import_module(f"clearbook.cli.{_COMMANDS[cmd_name]}")
-        command: click.Command | None = getattr(module, cmd_name.replace("-", "_"), None)
-        return command
-
-    def invoke(self, ctx: click.Context) -> object:
-        try:
-            return super().invoke(ctx)
-        except BadQuery as error:
-            fail(USAGE, str(error))
-        except Discrepancy as error:
-            fail(REFUSED, str(error))
-        except StorageError as error:
-            fail(STORAGE, str(error))
-        except KeyboardInterrupt:
-            fail(INTERRUPTED, "interrupted; a command writes all or nothing, so it is safe to run it again")
-        except BrokenPipeError:  # Its reader, such as `head`, has seen enough.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return None
-        except OSError as error:
-            fail(STORAGE, f"{error.filename or 'output'}: {error.strerror or error}; check the path and the disk")
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.option("--db", metavar="PATH|URL", help="The ledger; it may also follow the command.")
-@click.version_option(package_name="clearbook")
-def cli(db: str | None) -> None:
-    """A ledger of exchange futures obligations: right to the kopeck, and provably unaltered.
-
-    Exit status: 0 done; 1 input refused, or a check found a difference; 2 wrong usage; 3 storage unavailable or busy.
-
-    \b
-    Example:
-      clearbook ingest listings.csv trades.csv clearings.csv
-      clearbook positions --as-of 2012-09-14
-    """
 
 
 def main() -> None:
@@ -81,4 +14,25 @@ def main() -> None:
     gc.set_threshold(200_000, 50, 100)
     # Lets the thread that feeds the database have the GIL without waiting 5 ms each time.
     sys.setswitchinterval(0.001)
+    # A library that is being imported can turn KeyboardInterrupt into an error of its own, so none is raised.
+    usual = signal.getsignal(signal.SIGINT)
+    if usual is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _leave_at_once)
+    from clearbook.cli.group import cli
+
+    signal.signal(signal.SIGINT, usual)
     cli(prog_name="clearbook")
+
+
+def _leave_at_once(number: int, _: object) -> None:
+    os.write(2, b"clearbook: interrupted before it began\n")
+    os._exit(128 + number)
+
+
+def __getattr__(name: str) -> object:
+    """Loads `cli`, the group of all commands, when it is first asked for."""
+    if name != "cli":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from clearbook.cli.group import cli
+
+    return cli

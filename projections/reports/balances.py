@@ -48,7 +48,7 @@ BALANCES = Report(
     ("account",),
     (str,),
     _rows,
-    "--short --as-of 2012-09-14T14:05",
+    "--short --as-of 2012-09-11T11:30",
     more_filters=("short",),
     takes_time=True,
 )

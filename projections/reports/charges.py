@@ -59,7 +59,7 @@ CHARGES = Report(
     ("account", "code", "since", "kind"),
     (str,) * 5,
     _rows,
-    "--account ALFA --kind failure_penalty",
+    "--account GAMMA --kind failure_penalty",
     CHARGE_KINDS,
     can_group=True,
 )

@@ -46,6 +46,6 @@ TRADES = Report(
     ("account", "code", "since"),
     (str, str, str),
     _rows,
-    "--from 2012-09-14 --account ALFA",
+    "--from 2012-09-04 --account ALFA",
     ordered_by="code",
 )

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import os
+import stat
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from itertools import count
@@ -9,6 +11,7 @@ import openpyxl
 import pytest
 
 from clearbook.infrastructure.output import csv_chunks, printable, workbook, write
+from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.output.text import unguarded
 
 COLUMNS = ["account", "id", "date", "at", "quantity", "amount", "securities", "open", "term"]
@@ -101,3 +104,30 @@ def test_rows_are_written_before_the_last_is_known():
 
 def test_control_characters_are_spelled_out():
     assert printable("Счёт\x1b[2J\n\u202e\x9b") == "Счёт\\x1b[2J\\n\\u202e\\x9b"
+
+
+def test_a_replaced_file_keeps_its_links_and_its_permissions(tmp_path):
+    (real := tmp_path / "real.csv").write_text("old")
+    real.chmod(0o640)
+    (link := tmp_path / "link.csv").symlink_to(real)
+    with replacing(link) as out:
+        out.write(b"new")
+        out.flush()
+        assert real.read_text() == "old"
+    assert (link.is_symlink(), real.read_text(), stat.S_IMODE(real.stat().st_mode)) == (True, "new", 0o640)
+    assert sorted(tmp_path.iterdir()) == [link, real]
+
+
+def test_a_pipe_or_an_open_descriptor_is_written_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader, (tmp_path / "log").open("w+b") as log:
+        for path in (pipe, f"/dev/fd/{log.fileno()}"):
+            with replacing(path) as out:
+                out.write(b"rows")
+        assert (reader.read(), log.read(), pipe.is_fifo()) == (b"rows", b"rows", True)
+
+
+def test_an_error_names_the_file_that_was_asked_for(tmp_path):
+    with pytest.raises(FileNotFoundError) as raised, replacing(tmp_path / "missing" / "a.csv"):
+        pass
+    assert raised.value.filename == str(tmp_path / "missing" / "a.csv")

@@ -9,6 +9,7 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
+import click
 import duckdb
 import pytest
 
@@ -26,9 +27,67 @@ def books(ledger, location):
     return location
 
 
-@pytest.mark.parametrize("command", cli.list_commands(None))
+def commands(group=cli, path=()):
+    for name in group.list_commands(None):
+        yield (*path, name)
+        if isinstance(command := group.get_command(None, name), click.Group):
+            yield from commands(command, (*path, name))
+
+
+@pytest.mark.parametrize("command", list(commands()), ids=" ".join)
 def test_each_commands_help_has_an_example(command):
-    assert f"  clearbook {command}" in output(command, "--help").partition("Example")[2]
+    assert f"  clearbook {' '.join(command)}" in output(*command, "--help").partition("Example")[2]
+
+
+def test_the_example_of_each_report_gives_rows(books):
+    for name, report in REPORTS.items():
+        assert json.loads(output(name, *report.example.split(), "--db", books, "--format", "json")), name
+
+
+def test_a_misspelt_command_gets_a_suggestion():
+    done = invoke("postions")
+    assert (done.exit_code, "Did you mean 'positions'?" in done.stderr) == (2, True)
+
+
+def test_the_shell_completes_commands_and_options_as_the_help_says():
+    (line,) = (each for each in output("--help").splitlines() if "_CLEARBOOK_COMPLETE" in each)
+    script = f"""{line}
+        COMP_WORDS=(clearbook stat) COMP_CWORD=1; _clearbook_completion clearbook
+        COMP_WORDS=(clearbook balances --sh) COMP_CWORD=2; _clearbook_completion clearbook
+        echo "${{COMPREPLY[@]}}" """
+    done = run("bash", "-c", script, env=os.environ | {"PATH": f"{COMMAND.parent}:{os.environ['PATH']}"})
+    assert done.stdout == "statement --short\n"
+
+
+def test_a_table_of_events_has_no_long_lines_and_loses_nothing(books):
+    table = output("history", "--db", books)
+    assert max(map(len, table.splitlines())) < 140
+    for row in json.loads(output("history", "--db", books, "--format", "json"))[:20]:
+        assert "".join(json.dumps(row["data"]).split()) in "".join(table.split())
+
+
+@pytest.mark.parametrize("library", ["click"])
+def test_ctrl_c_during_start_up_prints_no_traceback(library):
+    program = f"""if True:
+        import signal, sys
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.addaudithook(lambda event, about: event == "import" and about[0] == "{library}" and signal.raise_signal(2))
+        from clearbook.cli import main
+        main()"""
+    done = run(sys.executable, "-c", program, "positions")
+    assert (done.returncode, done.stderr) == (130, "clearbook: interrupted before it began\n")
+
+
+def test_ctrl_c_while_writing_a_file_leaves_the_old_one(books, tmp_path, monkeypatch):
+    def interrupted(rows, columns, format, out, long_columns):
+        out.write(b"a part")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("clearbook.infrastructure.output.write", interrupted)
+    (folder := tmp_path / "out").mkdir()
+    (folder / "margin.csv").write_text("old")
+    assert invoke("margin", "--db", books, "--output", folder / "margin.csv").exit_code == 130
+    assert [(each.name, each.read_text()) for each in folder.iterdir()] == [("margin.csv", "old")]
 
 
 def test_a_refusal_names_the_file_the_line_and_the_remedy(tmp_path):
@@ -114,7 +173,7 @@ def test_users_text_cannot_act_on_a_terminal(ledger, location):
 
 
 def test_a_long_ingest_shows_progress_on_a_terminal(tmp_path):
-    at_once = "import clearbook.cli as c; c.common._QUIET_SECONDS = 0; c.main()"
+    at_once = "from clearbook.cli import common, main; common._QUIET_SECONDS = 0; main()"
     screen, terminal = pty.openpty()
     subprocess.run(
         [sys.executable, "-c", at_once, "ingest", *MARKET_FILES],

@@ -1,0 +1,102 @@
+"""The `clearbook` command: its list of commands, and how any of them fails."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from importlib import import_module
+
+import click
+
+from clearbook.cli.common import INTERRUPTED, REFUSED, STORAGE, USAGE, fail
+from clearbook.domain.refusal import quote
+from clearbook.infrastructure.audit import Discrepancy
+from clearbook.infrastructure.stores.base import StorageError
+from clearbook.projections.reports import REPORTS
+from clearbook.queries import BadQuery
+
+# Each command's module is imported only when it is asked for, so that a small report starts quickly.
+_COMMANDS = {
+    "ingest": "ingest",
+    "undo": "ingest",
+    "update-calendar": "ingest",
+    **dict.fromkeys(REPORTS, "reports"),
+    "explain": "explain",
+    **dict.fromkeys(("verify", "rebuild", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
+    "export": "export",
+    "template": "files",
+    "reconcile": "files",
+    "feed": "operations",
+    "schema": "operations",
+    "copy": "operations",
+    "serve": "web",
+    "token": "web",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"clearbook.cli.{_COMMANDS[cmd_name]}")
+        command: click.Command | None = getattr(module, cmd_name.replace("-", "_"), None)
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        near = get_close_matches(args[0].lower(), _COMMANDS, n=1)
+        if near and args[0] not in _COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {quote(args[0])}. Did you mean {near[0]!r}?")
+        return super().resolve_command(ctx, args)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _failing_plainly():  # --help loads every command, which leaves time for a Ctrl-C.
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> object:
+        with _failing_plainly():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _failing_plainly() -> Iterator[None]:
+    """Turns what can go wrong in any command into a message and an exit status."""
+    try:
+        yield
+    except BadQuery as error:
+        fail(USAGE, str(error))
+    except Discrepancy as error:
+        fail(REFUSED, str(error))
+    except StorageError as error:
+        fail(STORAGE, str(error))
+    except KeyboardInterrupt:
+        fail(INTERRUPTED, "interrupted; no ledger or output file is left half written, so it is safe to run it again")
+    except BrokenPipeError:  # Its reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except OSError as error:
+        fail(STORAGE, f"{error.filename or 'output'}: {error.strerror or error}; check the path and the disk")
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.option("--db", metavar="PATH|URL", help="The ledger; it may also follow the command.")
+@click.version_option(package_name="clearbook")
+def cli(db: str | None) -> None:
+    """A ledger of exchange futures obligations: right to the kopeck, and provably unaltered.
+
+    Exit status: 0 done; 1 input refused, or a check found a difference; 2 wrong usage; 3 storage unavailable or busy.
+
+    \b
+    Example:
+      clearbook ingest listings.csv trades.csv clearings.csv
+      clearbook positions --as-of 2012-09-14
+
+    \b
+    For completion by Tab, put this into ~/.bashrc (with zsh_source, into ~/.zshrc):
+      eval "$(_CLEARBOOK_COMPLETE=bash_source clearbook)"
+    """
