@@ -48,7 +48,7 @@ class Reader:
         return json.loads(self.connect().get(self._address(f"/api/v1/{report}", limit=5000))[1])["rows"]
 
     def _address(self, path, **parameters):
-        return f"{quote(path, safe='/:')}?{urlencode(parameters | self._past)}"
+        return f"{quote(path, safe='/:')}?{urlencode(self._past | parameters)}"
 
     def _pages(self):
         """The addresses of each kind. The accounts and obligations are many, so that few answers are remembered."""
@@ -69,6 +69,17 @@ class Reader:
             "its events": [at("/history", account=each) for each in accounts],
             "why a charge": [at("/grounds", **each) for each in charges],
             "an obligation": [at(f"/obligations/{row['id']}") for row in self.rows("obligations")],
+            "its statement": [at("/statement", account=each) for each in accounts],
+            "its corrections": [at("/corrections", account=each) for each in accounts],
+            "a correction": [at(f"/corrections/{row['id']}") for row in self.rows("corrections")],
+            "short accounts": [at("/balances", short="true", sort="-shortfall")],
+            "at a time": [
+                at("/positions", account=row["account"], as_of=f"{row['date']}T14:05") for row in self.rows("margin")
+            ],
+            "sums by month": [at("/margin", account=each, group_by="month") for each in accounts],
+            "a mistyped name": [at("/charges", account=f"{each}?") for each in accounts],
+            "integrity": [at("/integrity")],
+            "API": [at("/api")],
             "search": [at("/search", q=each) for each in accounts],
         }
         return {name: addresses for name, addresses in pages.items() if addresses}

@@ -1,11 +1,13 @@
 """Times the web pages: each alone and for the first time, then with many clients during an ingest.
 
-With no LEDGER it books a busy day, with collateral, fees and defaults, and the clients browse while as large a day
-again is booked. On a LEDGER of your own the ingest is a dry run, repeated, unless --ingest names files to book.
+With no LEDGER it books a busy day, with collateral, fees, defaults and corrections, and the clients browse while as
+large a day again is booked.
+On a LEDGER of your own the ingest is a dry run, repeated, unless --ingest names files to book.
 Tokens are made for the run, and revoked. The exit status is 1 if a request failed or a page was too slow.
 """
 
 import argparse
+import json
 import os
 import sys
 import tempfile
@@ -22,6 +24,7 @@ from tests.support.postgres import Server
 
 BUDGET_MS = 300
 MEMBERS_ACCOUNTS = 10
+CORRECTIONS = 20
 
 
 def busy_ledger(stack, folder, options):
@@ -29,11 +32,29 @@ def busy_ledger(stack, folder, options):
     ledger = stack.enter_context(Server(SERVER)).fresh_database() if options.postgres else folder / "busy.db"
     market = markets.from_file(folder, options.day) if options.day else markets.busy_day(folder, options.trades)
     ingest(ledger, [*market.files, markets.write_money(folder / "money.jsonl", market)])
+    ingest(ledger, [write_corrections(folder / "corrections.jsonl", market)])
     return ledger, markets.next_day(folder, market, options.trades)
 
 
+def write_corrections(path, market):
+    """Trades that are added late. They have a series of their own, so that the busy one is not cleared again."""
+    code, day = "ROSN-12.16", str(market.day)
+    records = [
+        {"type": "listing", "code": code, "first_trading_day": day, "initial_margin": 3000},
+        {"type": "clearing", "code": code, "date": day, "price": 35_000},
+    ]
+    for n in range(CORRECTIONS):
+        trade = {"type": "trade", "id": f"L{n}", "time": f"{day}T11:00", "code": code, "quantity": 1, "price": 34_900}
+        trade |= {"buyer": f"A{n:06}", "seller": f"A{n + 1:06}"}
+        records.append({"type": "correction", "id": f"K{n}", "date": day, "reason": "Left out", "record": trade})
+    path.write_text("".join(json.dumps(record) + "\n" for record in records))
+    return path
+
+
 def made_up_trades(reader, folder):
-    trading = [row for row in reader.rows("series") if row["status"] == "trading" and row["price"]]
+    trading = [
+        row for row in reader.rows("series") if row["status"] == "trading" and row["price"] and row["last_trading_day"]
+    ]
     if not trading:
         sys.exit("no series is trading, so no trades can be made up; name files with --ingest")
     code, price, day = (trading[0][name] for name in ("code", "price", "last_trading_day"))
@@ -112,4 +133,5 @@ def main():
         return 0 if report(first_times, crowded) else 1
 
 
-sys.exit(main())
+if __name__ == "__main__":
+    sys.exit(main())

@@ -108,9 +108,14 @@ def read_page(store: Store, after: Bookmark, most: int = _PAGE) -> Page:
         return Page([cloud_event(each, origin) for each in stored], Bookmark(last, event_id(stored[-1])), head)
 
 
+def is_replica(store: Store, db: Reader) -> bool:
+    """Whether this is a PostgreSQL standby, whose log may end before its primary's."""
+    return not store.embedded and bool(db.rows("SELECT pg_is_in_recovery()")[0][0])
+
+
 def _may_yet_arrive(store: Store, db: Reader, head: int, awaited: Bookmark) -> bool:
     """Whether an event beyond the end of the log may only be on its way to this replica."""
-    if store.embedded or not db.rows("SELECT pg_is_in_recovery()")[0][0]:
+    if not is_replica(store, db):
         return False
     if not awaited.event_id:
         return True

@@ -1,5 +1,6 @@
 """Ways into the books that no report gives: what is recent, and what matches a few letters."""
 
+from collections.abc import Iterable
 from datetime import date
 from itertools import islice
 
@@ -7,11 +8,10 @@ from clearbook.projections import log
 from clearbook.projections.explain import explain
 from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Query
-from clearbook.projections.sql import unindexed
+from clearbook.projections.reports.corrections import CORRECTIONS
 from clearbook.projections.view import View, Where
 
-_SIDES = ("B", "S", "MB", "MS")
-_LAST_CHARACTER = "\U0010ffff"
+SIDES = ("B", "S", "MB", "MS")
 
 
 def _until(view: View) -> Where:
@@ -28,18 +28,20 @@ def business_days(view: View, most: int) -> list[date]:
     return _latest_days(view, "spans", _until(view).add("series <> ''"), most)
 
 
-def charge_days(view: View, accounts: list[str] | None, most: int) -> list[date]:
+def charge_days(view: View, query: Query, most: int) -> list[date]:
     """Latest first."""
-    where = _until(view).add("counted <> ?", view.uncounted).among("account", accounts)
+    where = _until(view).add("counted <> ?", view.uncounted).among("account", query.accounts(view))
+    where.add("code = ?", query.code)
     return _latest_days(view, "charges", where, most)
 
 
 def last_charge(view: View) -> int:
-    """The position at which anyone's charges last changed."""
-    return view.db.rows("SELECT MAX(position) FROM charges WHERE position <= ?", (view.position,))[0][0] or 0
+    """The position at which anyone's charges may last have changed: by a new row, or by an undo."""
+    ((last,),) = view.db.rows("SELECT MAX(position) FROM charges WHERE position <= ?", (view.position,))
+    return max([last or 0, *(each.last for each in view.horizon.void)])
 
 
-def margin_days(view: View, account: str, most: int) -> list[date]:
+def margin_days(view: View, account: str | None, most: int) -> list[date]:
     """Latest first."""
     return _latest_days(view, "standings", _until(view).add("account = ? AND code <> ''", account), most)
 
@@ -51,23 +53,54 @@ def liveliest_series(view: View, most: int) -> list[str]:
     return [code for (code,) in view.db.rows(sql, [*where.parameters, most])]
 
 
+def has_few_obligations(view: View, accounts: list[str] | None, most: int) -> bool:
+    where = Where().add(view.horizon.sql()).among("account", accounts)
+    return not view.db.rows(f"SELECT 1 FROM obligations WHERE {where} LIMIT 1 OFFSET ?", [*where.parameters, most])
+
+
+def names_like(text: str, names: Iterable[str], most: int) -> list[str]:
+    """Those that hold every word of the text, in any order and letter case. Those that begin with it come first."""
+    words = text.casefold().split()
+    found = {name for name in names if all(word in name.casefold() for word in words)}
+    return sorted(found, key=lambda name: (not name.casefold().startswith(text.casefold()), name))[:most]
+
+
 def series_like(view: View, text: str, most: int) -> list[str]:
-    return [code for code in series_codes(view.db, view.horizon) if text.upper() in code.upper()][:most]
+    return names_like(text, series_codes(view.db, view.horizon), most)
 
 
-def accounts_like(view: View, text: str, most: int) -> list[str]:
-    """Those that begin with the text, as it is or in capitals."""
-    found = set()
-    for start in {text, text.upper()}:
-        where = Where().add("account BETWEEN ? AND ?", start, start + _LAST_CHARACTER)
-        where.add(f"{unindexed('position')} <= ?", view.position).among("account", Query().accounts(view))
-        sql = f"SELECT DISTINCT account FROM holdings WHERE {where} ORDER BY account LIMIT ?"
-        found |= {account for (account,) in view.db.rows(sql, [*where.parameters, most])}
-    return sorted(found)[:most]
+def correction_dates(view: View) -> dict[str, date]:
+    """The date of each correction by its id, whether or not the reader may see it."""
+    where = _until(view).add("type = 'correction'")
+    rows = view.db.rows(f"SELECT identity, date FROM records WHERE {where}", where.parameters)
+    return {id: date.fromisoformat(day) for id, day in rows}
+
+
+def corrections_like(view: View, text: str, most: int) -> list[str]:
+    dates = correction_dates(view)
+    ids = names_like(text, dates, len(dates))
+    if ids and view.scope is not None:
+        seen = {row.id for _, row in CORRECTIONS.run(view, Query(since=min(dates[id] for id in ids)))}
+        ids = [id for id in ids if id in seen]
+    return ids[:most]
+
+
+def accounts(view: View) -> list[str]:
+    """All that the reader may see."""
+    where = view.held(Query().accounts(view))
+    return [name for (name,) in view.db.rows(f"SELECT DISTINCT account FROM holdings WHERE {where}", where.parameters)]
+
+
+def resolutions_like(view: View, text: str, most: int) -> list[tuple[str, str]]:
+    """The id of each, and its series."""
+    sql = f"SELECT DISTINCT identity, code FROM records WHERE type = 'resolution' AND {view.horizon.sql()}"
+    found = sorted(view.db.rows(sql))
+    ids = names_like(text, (id for id, _ in found), most)
+    return [(id, code) for id, code in found if id in ids][:most]
 
 
 def obligations_of_trade(view: View, trade: str, most: int) -> list[str]:
     """In any series, since a trade's id is unique only within one."""
-    ids = [f"{code}:{trade}:{side}" for code in series_codes(view.db, view.horizon) for side in _SIDES]
+    ids = [f"{code}:{trade}:{side}" for code in series_codes(view.db, view.horizon) for side in SIDES]
     made = sorted(each.aggregate for each in log.first_events(view.db, ids, view.position))
     return list(islice((id for id in made if explain(view, id)), most))

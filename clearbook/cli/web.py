@@ -25,8 +25,13 @@ _MOST_ACCOUNTS = 1000
     type=click.Path(dir_okay=False, path_type=Path),
     help="Add a line for each request to this file.  [default: standard error]",
 )
+@click.option(
+    "--checkpoint",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Show this file as the latest published checkpoint. It is read afresh for each request.",
+)
 @with_store
-def serve(store: Store, host: str, port: int, access_log: Path | None) -> None:
+def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoint: Path | None) -> None:
     """Serve the web pages and the HTTP API to those who have a token. It only reads the books.
 
     \b
@@ -39,6 +44,8 @@ def serve(store: Store, host: str, port: int, access_log: Path | None) -> None:
 
     if not any(each.status(datetime.now(UTC)) == "active" for each in Tokens(store).all()):
         say("warning: no token is active, so no one can sign in; make one with `clearbook token create NAME`")
+    if checkpoint:
+        _check_published(checkpoint)
     log = AccessLog(access_log)
     try:
         listener = server.listen(host, port)
@@ -48,11 +55,24 @@ def serve(store: Store, host: str, port: int, access_log: Path | None) -> None:
     if not server.is_local(listener):
         say("warning: tokens and figures cross the network unencrypted; put a proxy that speaks HTTPS in front")
     say(f"Serving {store.name} at {server.address(listener)}; stop it with Ctrl+C.")
-    ready = server.Server(store, log)
+    ready = server.Server(store, log, checkpoint)
     # Unlike an ingest, requests leave cycles behind, and collecting a great heap of them at once would stall everyone.
     gc.freeze()
     gc.set_threshold(10_000, 10, 10)
     ready.run_on(listener)
+
+
+def _check_published(checkpoint: Path) -> None:
+    from clearbook.infrastructure.audit import Discrepancy
+    from clearbook.web.integrity import read_checkpoint
+
+    if not checkpoint.exists():
+        say(f"warning: there is no checkpoint at {checkpoint} yet; write one with `clearbook checkpoint --output`")
+        return
+    try:
+        read_checkpoint(checkpoint)
+    except Discrepancy as error:
+        fail(USAGE, f"{checkpoint}: {error}")
 
 
 @click.group

@@ -1,4 +1,4 @@
-"""The HTTP API: a route for each report, `explain` and the feed."""
+"""The HTTP API: a route for each report, `explain`, the feed, and the proofs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,33 +6,35 @@ from typing import Any
 import msgspec
 from fastapi import APIRouter, Request
 from msgspec.structs import astuple
-from starlette.responses import JSONResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 
 from clearbook import queries
 from clearbook.domain.refusal import quote
 from clearbook.feed import Bookmark, read_bookmark
 from clearbook.feed import read_page as read_feed
+from clearbook.infrastructure.audit.proofs import ConsistencyProof, InclusionProof
 from clearbook.infrastructure.output import json_row
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report
+from clearbook.projections.reports.charge_details import Why
 from clearbook.queries import BadQuery
-from clearbook.web import openapi
+from clearbook.web import integrity, openapi
 from clearbook.web.cursors import write_cursor
 from clearbook.web.errors import missing
 from clearbook.web.event_stream import ID_KINDS, event_stream
 from clearbook.web.paging import MOST_ROWS, USUAL_ROWS, read_page
-from clearbook.web.parameters import PAST, Question, filters_of, read_number
+from clearbook.web.parameters import CHARGE, PAST, Parameters, parameters_of, read_number
 
 router = APIRouter(prefix="/api/v1")
 
 
 def _parameters(report: Report[Any]) -> list[str]:
-    return [*filters_of(report), *PAST, "limit", "cursor"]
+    return [*parameters_of(report), *PAST, "limit", "cursor"]
 
 
-def _limit(question: Question) -> int:
-    limit = read_number(question.given.get("limit", str(USUAL_ROWS)), "limit")
+def _limit(parameters: Parameters) -> int:
+    limit = read_number(parameters.given.get("limit", str(USUAL_ROWS)), "limit")
     if not limit:
         raise BadQuery(f"limit must be at least 1; a page holds up to {MOST_ROWS} rows")
     return min(limit, MOST_ROWS)
@@ -40,14 +42,16 @@ def _limit(question: Question) -> int:
 
 def _rows_of(report: Report[Any]) -> Callable[[Request], Response]:
     def rows(request: Request) -> Response:
-        question = Question(request, _parameters(report))
-        cursor, limit = question.cursor(report), _limit(question)
-        with question.viewing(cursor) as view:
-            page = read_page(report, view, question.query(cursor), limit)
+        parameters = Parameters(request, _parameters(report))
+        cursor, limit = parameters.cursor(report), _limit(parameters)
+        query = parameters.query(cursor)
+        arranged = queries.arranged(report, query)
+        with parameters.viewing(cursor) as view:
+            page = read_page(arranged, view, query, limit, cursor.skip if cursor else 0)
         return JSONResponse(
             {
-                "rows": [json_row(report.columns, astuple(row)) for row in page.rows],
-                "next": page.next and write_cursor(report, page.next),
+                "rows": [json_row(arranged.columns, astuple(row)) for row in page.rows],
+                "next": page.next and write_cursor(arranged, page.next),
                 "known_at": view.known_at,
             }
         )
@@ -70,10 +74,21 @@ for _report in REPORTS.values():
 )
 def explain(request: Request) -> Response:
     """An obligation's life: each amount with its formula, inputs, clause and source."""
-    with Question(request, PAST).viewing() as view:
+    with Parameters(request, PAST).viewing() as view:
         found = queries.explanation(view, request.path_params["obligation"])
     if found is None:
         raise missing("obligation")
+    return JSONResponse(msgspec.to_builtins(found))
+
+
+@router.get("/why", openapi_extra=openapi.operation([*CHARGE, *PAST], openapi.reference_to(Why)))
+def why(request: Request) -> Response:
+    """Why one charge was due, and any later reversal. Name it by its account, code and kind, and its date in `from`."""
+    parameters = Parameters(request, [*CHARGE, *PAST])
+    with parameters.viewing() as view:
+        found = queries.why(view, parameters.charge())
+    if found is None:
+        raise missing("charge")
     return JSONResponse(msgspec.to_builtins(found))
 
 
@@ -84,7 +99,7 @@ def explain(request: Request) -> Response:
 )
 def feed(request: Request) -> Response:
     """The log as server-sent events, without end. The `data` of each is a CloudEvent."""
-    given = Question(request, ["after", "ids"]).given
+    given = Parameters(request, ["after", "ids"]).given
     if (ids := given.get("ids", "position")) not in ID_KINDS:
         raise BadQuery(f"ids must be {' or '.join(ID_KINDS)}, not {quote(ids)}")
     after = _bookmark(given.get("after", "0"), "after")
@@ -101,3 +116,39 @@ def _bookmark(text: str, what: str) -> Bookmark:
         return read_bookmark(text)
     except ValueError as error:
         raise BadQuery(f"{what} {error}") from None
+
+
+@router.get(
+    "/integrity", name="integrity", openapi_extra=openapi.operation([], openapi.reference_to(integrity.Integrity))
+)
+def log_and_checkpoint(request: Request) -> Response:
+    """The log's size and root hash, and the latest checkpoint that its keeper published."""
+    Parameters(request, [])
+    return JSONResponse(msgspec.to_builtins(integrity.integrity(request)))
+
+
+@router.get(
+    "/checkpoint", response_class=Response, openapi_extra=openapi.operation([], {"type": "string"}, "text/plain")
+)
+def checkpoint(request: Request) -> Response:
+    """The latest published checkpoint, as the file that was signed."""
+    Parameters(request, [])
+    return PlainTextResponse(integrity.published(request))
+
+
+@router.get(
+    "/proofs/inclusion",
+    openapi_extra=openapi.operation(["position", "checkpoint"], openapi.reference_to(InclusionProof)),
+)
+def inclusion_proof(request: Request) -> Response:
+    """A proof that one event is in a checkpoint. It needs a token that sees all accounts."""
+    return JSONResponse(msgspec.to_builtins(integrity.inclusion_proof(Parameters(request, ["position", "checkpoint"]))))
+
+
+@router.get(
+    "/proofs/consistency",
+    openapi_extra=openapi.operation(["since", "checkpoint"], openapi.reference_to(ConsistencyProof)),
+)
+def consistency_proof(request: Request) -> Response:
+    """A proof that a checkpoint extends an earlier one. It needs a token that sees all accounts."""
+    return JSONResponse(msgspec.to_builtins(integrity.consistency_proof(Parameters(request, ["since", "checkpoint"]))))

@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 
 from fastapi import FastAPI
 from starlette.exceptions import HTTPException
@@ -11,7 +12,7 @@ from clearbook.infrastructure.stores.base import StorageError, Store
 from clearbook.infrastructure.tokens import Tokens
 from clearbook.queries import BadQuery
 from clearbook.web import api, openapi
-from clearbook.web.cache import Memory
+from clearbook.web.cache import AnswerCache
 from clearbook.web.errors import refusal
 from clearbook.web.pages import PAGES
 from clearbook.web.streams import Streams
@@ -19,20 +20,21 @@ from clearbook.web.streams import Streams
 _ASSETS = {"clearbook.css": "text/css", "icon.svg": "image/svg+xml"}
 
 
-def create_app(store: Store, streams: Streams) -> FastAPI:
-    """It answers only behind a Gate, which gives each request its token."""
+def create_app(store: Store, streams: Streams, checkpoint: Path | None = None) -> FastAPI:
+    """It answers only behind a Guard, which gives each request its token."""
     app = FastAPI(
         title="clearbook",
         summary="A ledger of exchange futures obligations, to read.",
         version=version("clearbook"),
-        docs_url=None,  # Those pages load their scripts from other hosts.
+        docs_url=None,  # Those pages load their scripts from other hosts, so /api stands in for them.
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
     for error in (HTTPException, BadQuery, StorageError, Exception):
         app.add_exception_handler(error, refusal)
-    app.state.store, app.state.tokens, app.state.memory, app.state.streams = store, Tokens(store), Memory(), streams
+    app.state.store, app.state.tokens, app.state.cache, app.state.streams = store, Tokens(store), AnswerCache(), streams
+    app.state.checkpoint = checkpoint
     app.get("/healthz")(healthz)
     app.include_router(api.router)
     for pages in PAGES:

@@ -20,7 +20,7 @@ class _Answer:
         self.good_until = float("-inf")
 
 
-class Memory:
+class AnswerCache:
     def __init__(self) -> None:
         self._answers: OrderedDict[Hashable, _Answer] = OrderedDict()
         self._lock = threading.Lock()

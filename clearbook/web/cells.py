@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+# A longer text is wrapped in a narrow cell, so that it cannot push the amounts out of view.
+_LONGEST_UNWRAPPED = 24
+
 
 class Cell(NamedTuple):
     label: str
     text: str
     style: str
     link: str | None = None
+    #: What a line under its row shows when it is opened.
+    details: str | None = None
 
 
 def table_rows(rows: Iterable[list[Cell]]) -> Markup:
@@ -21,13 +26,22 @@ def table_rows(rows: Iterable[list[Cell]]) -> Markup:
 
 def _row(cells: list[Cell]) -> str:
     if (last := cells[-1]).style == "data":  # Too long for a column, it has a line of its own.
-        return f'{_row(cells[:-1])}\n<tr class="data"><td colspan="{len(cells) - 1}">{escape(last.text)}</td></tr>'
+        return _row(cells[:-1]) + _line_below(last, len(cells) - 1)
     return f"<tr>{''.join(map(_cell, cells))}</tr>"
 
 
+def _line_below(cell: Cell, columns: int) -> str:
+    content = escape(cell.text)
+    if cell.details:
+        content = f"<details><summary>{content}</summary><pre>{escape(cell.details)}</pre></details>"
+    return content and f'\n<tr class="data"><td colspan="{columns}">{content}</td></tr>'
+
+
 def _cell(cell: Cell) -> str:
-    label, text, style, link = cell
+    label, text, style, link, _ = cell
     content = f'<a href="{escape(link)}">{escape(text)}</a>' if link else escape(text)
+    if not style and len(text) > _LONGEST_UNWRAPPED:
+        style = "long"
     return f"{_opening(style, label)}{content}</td>"
 
 

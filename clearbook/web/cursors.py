@@ -1,4 +1,4 @@
-"""Where a page begins: a position of the log, which fixes the rows for good, and the key of the row before."""
+"""Where a page begins: a position of the log, which fixes the rows for good, and a place among those rows."""
 
 import base64
 from datetime import date
@@ -10,18 +10,23 @@ from clearbook.projections.reports.base import Key, Report
 from clearbook.projections.reports.exceptions import EXCEPTIONS
 from clearbook.queries import BadQuery
 
-_LONGEST = 4000
+_LONGEST = 8000
 _LARGEST_NUMBER = 2**62
+# Stands in place of the report's name in a cursor that counts rows, which suits any report in any order.
+_COUNTED = "rows"
 
 
 class Cursor(NamedTuple):
     known_at: int
+    #: The key of the row before. The API's cursors have one.
     after: Key
+    #: Without a key, the number of rows before. The pages' cursors have this, so that they can lead back.
+    skip: int = 0
 
 
 def write_cursor(report: Report[Any], cursor: Cursor) -> str:
-    text = msgspec.json.encode([report.name, cursor.known_at, *cursor.after])
-    return base64.urlsafe_b64encode(text).decode().rstrip("=")
+    parts = [report.name, cursor.known_at, *cursor.after] if cursor.after else [_COUNTED, cursor.known_at, cursor.skip]
+    return base64.urlsafe_b64encode(msgspec.json.encode(parts)).decode().rstrip("=")
 
 
 def read_cursor(report: Report[Any], text: str) -> Cursor:
@@ -38,12 +43,15 @@ def read_cursor(report: Report[Any], text: str) -> Cursor:
 def _decoded(report: Report[Any], text: str) -> Cursor:
     if len(text) > _LONGEST:
         raise ValueError("too long")
-    _, known_at, *after = msgspec.json.decode(base64.urlsafe_b64decode(text + "=="), type=list[Any])
-    if not all(map(_storable, [known_at, *after])) or [*map(type, [known_at, *after])] != [int, *report.key]:
+    name, known_at, *place = msgspec.json.decode(base64.urlsafe_b64decode(text + "=="), type=list[Any])
+    types = [int, int] if name == _COUNTED else [int, *report.key]
+    if not all(map(_storable, [known_at, *place])) or [*map(type, [known_at, *place])] != types:
         raise ValueError("no key of this report")
+    if name == _COUNTED:
+        return Cursor(known_at, (), place[0])
     if report is EXCEPTIONS:
-        date.fromisoformat(after[0])
-    return Cursor(known_at, tuple(after))
+        date.fromisoformat(place[0])
+    return Cursor(known_at, tuple(place))
 
 
 def _storable(part: object) -> bool:

@@ -8,7 +8,8 @@ sent with its length.
 import re
 import tempfile
 from asyncio import CancelledError
-from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any, BinaryIO
 from urllib.parse import quote
@@ -18,13 +19,13 @@ from msgspec.structs import astuple
 from starlette.requests import Request
 from starlette.types import Send
 
+from clearbook import queries
 from clearbook.infrastructure import output
 from clearbook.projections import log
 from clearbook.projections.reports.base import Report
-from clearbook.web.cursors import Cursor
 from clearbook.web.middleware import admit
-from clearbook.web.paging import Page, read_page
-from clearbook.web.parameters import Question
+from clearbook.web.paging import ReportPage, read_page
+from clearbook.web.parameters import Parameters
 from clearbook.web.streams import Stream, Streams
 
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
@@ -35,34 +36,44 @@ _LONGEST_NAME = 200
 # Their values speak for themselves in a file's name.
 _UNLABELLED = ("account", "code", "obligation", "kind", "type")
 
-Rows = Iterable[Sequence[object]]
+Rows = Generator[Sequence[object], None, None]
 
 
-def download_report(question: Question, report: Report[Any], format: str) -> Stream:
-    """Every row of the report, read in short transactions that all see the books at one position."""
+def download_report(parameters: Parameters, report: Report[Any], format: str) -> Stream:
+    """Every row of the report, as the books stood at one position."""
 
-    def rows(page: Page[Any]) -> Rows:
+    def rows(page: ReportPage[Any]) -> Rows:
         yield from map(astuple, page.rows)
-        while page.next:
-            page = read(page.next)
-            admit(question.request, question.request.state.secret)
+        if page.next and is_arranged:
+            # To sort or sum them again for each page would take the square of the time.
+            with parameters.viewing(page.next) as view:
+                yield from (astuple(row) for _, row in queries.run(report, view, parameters.query(page.next)))
+            return
+        while cursor := page.next:
+            with parameters.viewing(cursor) as view:
+                page = read_page(report, view, parameters.query(cursor), _ROWS_AT_ONCE)
+            admit(parameters.request, parameters.request.state.secret)
             yield from map(astuple, page.rows)
 
-    def read(cursor: Cursor) -> Page[Any]:
-        with question.viewing(cursor) as view:
-            return read_page(report, view, question.query(cursor), _ROWS_AT_ONCE)
-
+    report = queries.arranged(report, parameters.query())
+    is_arranged = report.source is not None
     # The first rows are read now, while a bad question can still be refused.
-    with question.viewing() as view:
-        first, is_latest = read_page(report, view, question.query(), _ROWS_AT_ONCE), view.known_at == log.head(view.db)
+    with parameters.viewing() as view:
+        first, is_latest = (
+            read_page(report, view, parameters.query(), _ROWS_AT_ONCE),
+            view.known_at == log.head(view.db),
+        )
     # Each link on a page names its position, which tells a reader nothing while it is the latest.
-    name = file_name(report.name, question.chosen(without=["sort", *(["known_at"] if is_latest else [])]))
-    return download(question.request, name, report.columns, rows(first), format)
+    name = file_name(report.name, parameters.chosen(without=["sort", *(["known_at"] if is_latest else [])]))
+    # Arranged rows are read in one transaction, which must not wait for a slow client.
+    return download(parameters.request, name, report.columns, rows(first), format, whole=is_arranged)
 
 
-def download(request: Request, name: str, columns: Sequence[str], rows: Rows, format: str) -> Stream:
+def download(
+    request: Request, name: str, columns: Sequence[str], rows: Rows, format: str, whole: bool = False
+) -> Stream:
     headers = {"Content-Disposition": _attachment(f"{name}.{format}")}
-    if format == "csv" and request.scope["http_version"] != "1.0":
+    if format == "csv" and request.scope["http_version"] != "1.0" and not whole:
         return Stream(_streamed(request, output.csv_chunks(rows, columns)), 200, headers, MEDIA_TYPES[format])
     return _WholeFile(columns, rows, format, headers)
 
@@ -117,6 +128,7 @@ class _WholeFile(Stream):
             except (Exception, CancelledError) as failure:
                 failures.append(failure)
 
-        output.write(rows(), self._columns, self._format, file)
+        with closing(self._rows):
+            output.write(rows(), self._columns, self._format, file)
         if failures:
             raise failures[0]

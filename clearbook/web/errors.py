@@ -1,5 +1,6 @@
 """Every refusal, as JSON for a program and as a page for a person."""
 
+from collections.abc import Sequence
 from http import HTTPStatus
 
 from starlette.exceptions import HTTPException
@@ -9,6 +10,8 @@ from starlette.responses import JSONResponse, Response
 from clearbook.feed import EventNotHeld
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.queries import BadQuery
+from clearbook.web.hints import Hint
+from clearbook.web.labels import sentence
 from clearbook.web.rendering import render
 
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "5"}}
@@ -19,9 +22,10 @@ _ADVICE = {
 }
 
 
-def missing(what: str) -> HTTPException:
-    """The same words whether it does not exist or is not this token's to see."""
-    return HTTPException(404, f"there is no such {what} in this view of the books; check its spelling and the dates")
+def missing(what: str, hints: Sequence[Hint] = ()) -> HTTPException:
+    """A 404, in the same words whether the thing does not exist or is not this token's to see."""
+    usual = f"there is no such {what} in this view of the books; check its spelling and the dates"
+    return HTTPException(404, " ".join(sentence(each.text) for each in hints) or usual)
 
 
 def refusal(request: Request, error: Exception) -> Response:
@@ -33,7 +37,9 @@ def refusal(request: Request, error: Exception) -> Response:
     elif status == HTTPStatus.UNAUTHORIZED:
         response = sign_in_page(request, message if hasattr(request.state, "token_name") else None, status)
     else:
-        response = render(request, "error.html", status, title=HTTPStatus(status).phrase.capitalize(), message=message)
+        form = getattr(request.state, "form", None)
+        title = HTTPStatus(status).phrase.capitalize()
+        response = render(request, "error.html", status, title=title, message=message, form=form)
     response.headers.update(headers)
     return response
 

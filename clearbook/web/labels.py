@@ -1,12 +1,28 @@
 """How names and values read on a page."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
+from typing import Any, NamedTuple
 
-from clearbook.infrastructure.output.cells import spelled
+from clearbook.infrastructure.output.cells import is_figure, spelled
 
-_TITLES = {"charges": "Forfeits and penalties", "balances": "Accounts", "history": "Events"}
-_LABELS = {"code": "Series", "id": "ID", "recorded_at": "Recorded, UTC", "time": "Time, Moscow"}
+_TITLES = {"charges": "Forfeits and penalties", "balances": "Accounts", "history": "Events", "statement": "Statements"}
+_LABELS = {
+    "code": "Series",
+    "id": "ID",
+    "recorded_at": "Recorded, UTC",
+    "time": "Time, Moscow",
+    "by": "Booked by",
+    "record_type": "Record",
+}
+# Many readers take a comma for the decimal point, so digits are grouped by a narrow space that never breaks a line.
+_SIGNS = str.maketrans({",": "\u202f", "-": "−"})
+# The list of events has columns for these.
+_IN_COLUMNS = ("date", "code", "account")
+# The ledger's own bookkeeping, and long lists and states. They are among its details.
+_UNTOLD = ("rank", "file", "line", "slot", "sha256", "now", "differences", "records", "sessions", "withdrawn")
+_MOST_ITEMS = 5
 
 
 def words(name: str) -> str:
@@ -31,11 +47,59 @@ def shown(value: object) -> str:
             return value
         case Decimal():
             # Never one place alone, so that 114.20 lines up with 114.02.
-            return format(value, ",.2f" if value.as_tuple().exponent == -1 else ",f").replace("-", "−")
+            return format(value, ",.2f" if value.as_tuple().exponent == -1 else ",f").translate(_SIGNS)
         case int() if not isinstance(value, bool):
-            return f"{value:,}".replace("-", "−")
+            return f"{value:,}".translate(_SIGNS)
         case datetime():
             return value.isoformat(" ")[:19]
-        case dict() if all(type(count) is int for count in value.values()):
-            return ", ".join(f"{name} {shown(count)}" for name, count in value.items())
+        case dict() if all(map(is_figure, value.values())):
+            return ", ".join(f"{name} {shown(figure)}" for name, figure in value.items())
     return spelled(value)
+
+
+def event_type(type: str) -> str:
+    """`obligation.margin_settled` reads as "Obligation: margin settled"."""
+    return words(type).replace(".", ": ")
+
+
+def event_data(data: Mapping[str, Any]) -> str:
+    """An event's main fields in one line of words, with those of its record among them."""
+    record = {name: value for name, value in data.get("record", {}).items() if name != "type"}
+    fields = {name: value for name, value in (record | dict(data)).items() if name not in _IN_COLUMNS}
+    # Only a correction's record holds another record.
+    fields["record"] = record.get("record")
+    return " · ".join(_pairs(fields))
+
+
+def _pairs(fields: Mapping[str, Any]) -> Iterator[str]:
+    told = ((name, value) for name, value in fields.items() if name not in _UNTOLD and value not in (None, "", [], {}))
+    return (f"{name.replace('_', ' ')}: {field_value(value)}" for name, value in told)
+
+
+def first_few(items: Sequence[str], separator: str = ", ") -> str:
+    rest = [f"and {shown(len(items) - _MOST_ITEMS)} more"] if items[_MOST_ITEMS:] else []
+    return separator.join([*items[:_MOST_ITEMS], *rest])
+
+
+def field_value(value: object) -> str:
+    """Any value of an event or a record, without the punctuation of JSON."""
+    if isinstance(value, dict):
+        return f"({', '.join(_pairs(value))})"
+    if isinstance(value, list):
+        return first_few([field_value(each) for each in value])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return spelled(value)
+
+
+class ComparedField(NamedTuple):
+    name: str
+    was: str
+    now: str
+
+
+def compared_fields(was: Mapping[str, Any] | None, now: Mapping[str, Any] | None) -> list[ComparedField]:
+    """Each field of a record before and after a correction. Either may be absent."""
+    was, now = was or {}, now or {}
+    names = (name for name in {**was, **now} if name != "type")
+    return [ComparedField(name, field_value(was.get(name)), field_value(now.get(name))) for name in names]

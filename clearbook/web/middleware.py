@@ -14,7 +14,7 @@ from clearbook.infrastructure.stores.base import StorageError
 from clearbook.infrastructure.tokens import Tokens
 from clearbook.web.access_log import AccessLog
 from clearbook.web.errors import refusal
-from clearbook.web.request_queue import Turns
+from clearbook.web.request_queue import RequestQueue
 
 COOKIE = "clearbook_token"
 #: Every other address, even one that leads nowhere, needs a token.
@@ -49,9 +49,9 @@ def _secret(request: Request) -> str:
     return secret.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
 
 
-class Gate:
-    def __init__(self, app: ASGIApp, log: AccessLog, turns: Turns) -> None:
-        self._app, self._log, self._turns = app, log, turns
+class Guard:
+    def __init__(self, app: ASGIApp, log: AccessLog, queue: RequestQueue) -> None:
+        self._app, self._log, self._queue = app, log, queue
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["app"] = self._app
@@ -94,7 +94,7 @@ class Gate:
     async def _answerer(self, request: Request, turn: AsyncExitStack) -> ASGIApp:
         try:
             if request.scope["path"] not in PUBLIC:
-                await turn.enter_async_context(self._turns.taken())
+                await turn.enter_async_context(self._queue.taken())
                 await to_thread.run_sync(admit, request, _secret(request))
         except (HTTPException, StorageError) as error:
             return refusal(request, error)

@@ -5,21 +5,27 @@ from typing import Any
 
 import msgspec
 
+from clearbook.infrastructure.audit.proofs import ConsistencyProof, InclusionProof
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report
+from clearbook.projections.reports.charge_details import Why
+from clearbook.projections.reports.grouping import GROUPS
 from clearbook.web.event_stream import ID_KINDS
+from clearbook.web.integrity import Integrity
 from clearbook.web.paging import MOST_ROWS, USUAL_ROWS
 
 Schema = dict[str, Any]
 
 _COMPONENT = "#/components/schemas/{name}"
 _TEXT: Schema = {"type": "string"}
+_TEXT_OR_NULL: Schema = {"type": ["string", "null"]}
 _DATE: Schema = {"type": "string", "format": "date"}
 _FLAG: Schema = {"type": "boolean", "default": False}
 _POSITION: Schema = {"type": "integer", "minimum": 0}
 _PLACE: Schema = {"anyOf": [_POSITION, {"type": "string", "pattern": "^[0-9]+-[0-9]+$"}]}
 _IN_PATH = {"obligation": "The id of an obligation, such as ROSN-9.12:12:S."}
+_REQUIRED = ("position", "since")
 _PARAMETERS = {
     "account": (_TEXT, "Only this account."),
     "code": (_TEXT, "Only this series, such as ROSN-9.12."),
@@ -27,7 +33,17 @@ _PARAMETERS = {
     "kind": (_TEXT, "Only this kind."),
     "open": (_FLAG, "Only those with open contracts."),
     "obligation": (_TEXT, "Only this obligation's events."),
-    "as_of": (_DATE, "The books at the end of that trading day."),
+    "type": (_TEXT, "Only this type of event, or all of which it is one half: obligation.netted, obligation, netted."),
+    "short": (_FLAG, "Only accounts that are short of margin."),
+    "group_by": (
+        _TEXT,
+        f"Sum the amounts by one or more of {','.join(GROUPS)}. Each row then has just those and its sum.",
+    ),
+    "sort": (_TEXT, "The column to sort by, with a minus before it for descending order."),
+    "position": ({"type": "integer", "minimum": 1}, "The position of the event to prove."),
+    "since": (_TEXT, "The whole text of the earlier checkpoint."),
+    "checkpoint": (_TEXT, "The whole text of a checkpoint to use in place of the published one."),
+    "as_of": (_TEXT, "The books at the end of that trading day. Positions and balances also take a Moscow time."),
     "known_at": (_TEXT, "Only what had been recorded by this position or time (UTC unless it has an offset)."),
     "restated": (_FLAG, "As if each correction's record had been there from the start."),
     "limit": (
@@ -59,8 +75,11 @@ def reference_to(kind: type) -> Schema:
 
 
 def page_of(report: Report[Any]) -> Schema:
-    rows = {"type": "array", "items": reference_to(report.row)}
-    return _object(rows=rows, next={"type": ["string", "null"]}, known_at=_POSITION)
+    row = reference_to(report.row)
+    if report.can_group:
+        sums = {"type": "object", "properties": dict.fromkeys(GROUPS, _TEXT_OR_NULL) | {"amount": _TEXT}}
+        row = {"anyOf": [row, sums | {"required": ["amount"], "additionalProperties": False}]}
+    return _object(rows={"type": "array", "items": row}, next=_TEXT_OR_NULL, known_at=_POSITION)
 
 
 def operation(
@@ -80,10 +99,18 @@ def operation(
 
 
 def _parameter(name: str, schema: Schema, description: str) -> Schema:
-    return {"name": name, "in": "query" if name.islower() else "header", "schema": schema, "description": description}
+    place = "query" if name.islower() else "header"
+    return {"name": name, "in": place, "required": name in _REQUIRED, "schema": schema, "description": description}
 
 
 def components() -> Schema:
-    kinds = [Explanation, *(report.row for report in REPORTS.values())]
+    kinds = [
+        Explanation,
+        Why,
+        Integrity,
+        InclusionProof,
+        ConsistencyProof,
+        *(report.row for report in REPORTS.values()),
+    ]
     _, schemas = msgspec.json.schema_components(kinds, ref_template=_COMPONENT)
     return {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}}

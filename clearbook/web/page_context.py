@@ -1,6 +1,6 @@
 """One page being made: its view of the books, and the tables that it shows of them."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -9,51 +9,84 @@ from typing import Any, TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
+from clearbook import queries
 from clearbook.domain.money import exactly
-from clearbook.projections import log
+from clearbook.projections import log, search
+from clearbook.projections.corrected_rows import corrected_rows
 from clearbook.projections.reports.base import Query, R, Report
+from clearbook.projections.reports.charges import CHARGES
 from clearbook.projections.view import View
-from clearbook.web.cache import Memory
-from clearbook.web.cursors import Cursor, write_cursor
-from clearbook.web.paging import Page, read_page
-from clearbook.web.parameters import PAST, Question, filters_of
+from clearbook.web.cache import AnswerCache
+from clearbook.web.cursors import Cursor
+from clearbook.web.downloads import MEDIA_TYPES
+from clearbook.web.hints import Hint, for_page
+from clearbook.web.paging import ReportPage, read_page
+from clearbook.web.parameters import PAST, Parameters
 from clearbook.web.rendering import Links, local_path, render
-from clearbook.web.tables import Sheet, sheet
+from clearbook.web.tables import PageTable, page_table
 
 T = TypeVar("T")
 
-ROWS_IN_A_LIST = 50
 ROWS_IN_A_SECTION = 10
 
 
-class Visit:
-    def __init__(self, question: Question, view: View, cursor: Cursor | None) -> None:
-        self.question, self.view, self.cursor = question, view, cursor
-        self.links = Links(question.request)
+class PageContext:
+    def __init__(self, parameters: Parameters, view: View) -> None:
+        self.parameters, self.links = parameters, Links(parameters.request)
+        self._view_asked_for = view
+        #: At the end of the day. A time of day follows the reader from page to page, though few reports take one.
+        self.view = view if view.time is None else view.on(view.as_of)
         self._recorded_at = self._time_of(view.known_at)
 
     def _time_of(self, position: int) -> datetime | None:
         return next((log.to_time(each.recorded_at) for each in log.at(self.view.db, [position])), None)
 
-    def recall(self, key: Hashable, work_out: Callable[[], T], settled_at: int | None = None) -> T:
-        """`settled_at` is a position after which nothing in the view has changed the answer."""
+    def view_for(self, report: Report[Any]) -> View:
+        return self._view_asked_for if report.takes_time else self.view
+
+    def cached(self, key: Hashable, work_out: Callable[[], T], settled_at: int | None = None) -> T:
+        """Works an answer out once for each view. After position `settled_at`, nothing in the view has changed it."""
 
         def worked_out() -> T:
             with exactly():
                 return work_out()
 
-        request, view = self.question.request, self.view
-        memory: Memory = request.app.state.memory
+        request, view = self.parameters.request, self._view_asked_for
+        cache: AnswerCache = request.app.state.cache
         # With the time, since a ledger restored from a backup gives a position out again.
         known = (view.known_at, self._recorded_at) if settled_at is None else (settled_at, self._time_of(settled_at))
-        return memory.recall((known, view.as_of, view.restated, request.state.token.accounts, key), worked_out)
+        return cache.recall(
+            (known, view.as_of, view.time, view.restated, request.state.token.accounts, key), worked_out
+        )
 
-    def page(self, report: Report[R], query: Query, limit: int) -> Page[R]:
-        return self.recall((report.name, query, limit), lambda: read_page(report, self.view, query, limit))
+    def rows(self, report: Report[R], query: Query, limit: int, skip: int = 0) -> ReportPage[R]:
+        view = self.view_for(report)
+        key = (report.name, query, limit, skip)
+        return self.cached(key, lambda: read_page(report, view, query, limit, skip), self.settled_at(report))
 
-    def section(self, title: str, report: Report[Any], query: Query, without: Collection[str] = ()) -> Sheet:
+    def settled_at(self, report: Report[Any]) -> int | None:
+        """Most ingests charge no one, so what was worked out of the charges outlasts them."""
+        return search.last_charge(self.view) if report.name == CHARGES.name else None
+
+    def hints(self, report: Report[Any], query: Query) -> list[Hint]:
+        told = self.cached(("hints", report.name, query), lambda: queries.hints(report, self.view_for(report), query))
+        return [for_page(each, self.links) for each in told]
+
+    def table(
+        self,
+        title: str,
+        report: Report[R],
+        rows: Sequence[R],
+        filters: Mapping[str, object],
+        without: Collection[str] = (),
+    ) -> PageTable:
+        """The rows, with the corrected ones marked, and links that download all the rows that the filters give."""
+        table = page_table(title, report.row, rows, self.links, without, corrected_rows(self.view, rows))
+        return replace(table, downloads=self.downloads(f"/{report.name}", filters, report.takes_time))
+
+    def section(self, title: str, report: Report[Any], query: Query, without: Collection[str] = ()) -> PageTable:
         """The first rows, with a link to the rest."""
-        page = self.page(report, query, ROWS_IN_A_SECTION)
+        page = self.rows(report, query, ROWS_IN_A_SECTION)
         return self.excerpt(title, report, page.rows, query, without, complete=page.next is None)
 
     def excerpt(
@@ -64,39 +97,36 @@ class Visit:
         query: Query,
         without: Collection[str] = (),
         complete: bool = False,
-    ) -> Sheet:
+    ) -> PageTable:
         filters = {"account": query.account, "code": query.code}
         more = None if complete else self.links.to(f"/{report.name}", filters)
-        return replace(sheet(title, report.row, rows, self.links, without), csv=self.csv(report, filters), more=more)
+        return replace(self.table(title, report, rows, filters, without), more=more)
 
-    def listing(self, title: str, report: Report[Any], without: Collection[str] = ()) -> dict[str, Any]:
-        """The page of a report that the address asks for, with the ways to its other pages."""
-        page = self.page(report, self.question.query(self.cursor), ROWS_IN_A_LIST)
-        filters = {name: self.question.given.get(name) for name in filters_of(report)}
-        path = f"/{report.name}"
-        return {
-            "sheet": replace(sheet(title, report.row, page.rows, self.links, without), csv=self.csv(report, filters)),
-            "first": self.cursor and self.links.to(path, filters),
-            "next": page.next and self.links.to(path, filters | {"cursor": write_cursor(report, page.next)}),
-        }
+    def downloads(self, path: str, parameters: Mapping[str, object], takes_time: bool = False) -> dict[str, str]:
+        """The address of each format of download."""
+        if self._view_asked_for.time is not None and not takes_time:
+            parameters = {**parameters, "as_of": self.view.as_of}
+        return {format.upper(): self.pinned(f"{path}.{format}", parameters) for format in MEDIA_TYPES}
 
-    def csv(self, report: Report[Any], filters: dict[str, str | None]) -> str:
-        return self.pinned(f"/{report.name}.csv", filters)
-
-    def pinned(self, path: str, parameters: dict[str, Any]) -> str:
+    def pinned(self, path: str, parameters: Mapping[str, object]) -> str:
         """An address that gives these very figures, whatever is booked later."""
-        return self.links.to(path, parameters | {"known_at": self.view.known_at})
+        return self.links.to(path, {**parameters, "known_at": self.view.known_at})
 
-    def render(self, template: str, **context: Any) -> Response:
-        request = self.question.request
-        link = self.pinned(local_path(request), self.question.given)
+    def render(self, template: str, **values: Any) -> Response:
+        request = self.parameters.request
+        link = self.pinned(local_path(request), self.parameters.given)
         known = {"position": self.view.known_at, "time": self._recorded_at, "link": link}
-        return render(request, template, known=known, **context)
+        return render(request, template, known=known, time_of_day=self._view_asked_for.time, **values)
 
 
 @contextmanager
-def visiting(request: Request, *parameters: str, paged: Report[Any] | None = None) -> Iterator[Visit]:
-    question = Question(request, [*parameters, *([*filters_of(paged), "cursor"] if paged else []), *PAST])
-    cursor = question.cursor(paged) if paged else None
-    with question.viewing(cursor) as view:
-        yield Visit(question, view, cursor)
+def open_page(request: Request, *allowed: str) -> Iterator[PageContext]:
+    """For a page that takes these parameters besides the view of the past."""
+    with open_page_at(Parameters(request, [*allowed, *PAST]), None) as context:
+        yield context
+
+
+@contextmanager
+def open_page_at(parameters: Parameters, cursor: Cursor | None) -> Iterator[PageContext]:
+    with parameters.viewing(cursor) as view:
+        yield PageContext(parameters, view)

@@ -1,5 +1,6 @@
 """One page of a report."""
 
+from dataclasses import replace
 from itertools import islice
 from typing import Generic, NamedTuple
 
@@ -12,12 +13,14 @@ from clearbook.web.cursors import Cursor
 USUAL_ROWS, MOST_ROWS = 1000, 5000
 
 
-class Page(NamedTuple, Generic[R]):
+class ReportPage(NamedTuple, Generic[R]):
     rows: list[R]
     next: Cursor | None
 
 
-def read_page(report: Report[R], view: View, query: Query, limit: int) -> Page[R]:
-    found = list(islice(queries.run(report, view, query, at_once=limit + 1), limit + 1))
+def read_page(report: Report[R], view: View, query: Query, limit: int, skip: int = 0) -> ReportPage[R]:
+    # One row more than the page holds tells whether another page follows.
+    rows = queries.run(report, view, replace(query, limit=skip + limit + 1), at_once=limit + 1)
+    found = list(islice(rows, skip, None))
     following = Cursor(view.known_at, found[limit - 1][0]) if len(found) > limit else None
-    return Page([row for _, row in found[:limit]], following)
+    return ReportPage([row for _, row in found[:limit]], following)

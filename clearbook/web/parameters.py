@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from typing import Any
 
 from starlette.requests import Request
@@ -15,13 +14,16 @@ from clearbook.queries import BadQuery
 from clearbook.web.cursors import Cursor, read_cursor
 
 PAST = ("as_of", "known_at", "restated")
+#: Together they name one row of the charges. `from` is its date.
+CHARGE = ("account", "code", "from", "kind")
 FLAGS = ("restated", "open", "short")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _MOST_DIGITS = 18
 
 
-def filters_of(report: Report[Any]) -> list[str]:
-    return ["from" if each == "since" else each for each in report.filters]
+def parameters_of(report: Report[Any]) -> list[str]:
+    """Its filters, and the ways to arrange its rows. On the web, `limit` is the size of a page, and no report's own."""
+    return ["from" if each == "since" else each for each in report.options if each != "limit"]
 
 
 def read_number(text: str, what: str) -> int:
@@ -30,7 +32,7 @@ def read_number(text: str, what: str) -> int:
     return int(text)
 
 
-class Question:
+class Parameters:
     """An empty parameter is an absent one, as in a form. An unknown one is refused: a typo must not widen an answer."""
 
     def __init__(self, request: Request, allowed: Collection[str]) -> None:
@@ -40,10 +42,15 @@ class Question:
             if not value.strip():
                 continue
             if name not in allowed:
-                raise BadQuery(f"there is no parameter {quote(name)} here; use {', '.join(allowed)}")
+                raise BadQuery(f"there is no parameter {quote(name)} here; use {', '.join(allowed) or 'none'}")
             if name in self.given:
                 raise BadQuery(f"{name} is given twice; give it once")
             self.given[name] = value.strip()
+
+    def required(self, name: str) -> str:
+        if name not in self.given:
+            raise BadQuery(f"the parameter {name} is missing; give it")
+        return self.given[name]
 
     def flag(self, name: str) -> bool:
         text = self.given.get(name, "false")
@@ -57,20 +64,38 @@ class Question:
         return {name: value for name, value in values.items() if value and name not in without}
 
     def cursor(self, report: Report[Any]) -> Cursor | None:
-        return read_cursor(report, self.given["cursor"]) if "cursor" in self.given else None
+        if "cursor" not in self.given:
+            return None
+        return read_cursor(queries.arranged(report, self.query()), self.given["cursor"])
 
     def query(self, cursor: Cursor | None = None) -> Query:
         get = self.given.get
-        since = queries.read_day(get("from"), "from")
-        query = Query(get("account"), get("code"), since, get("kind"), self.flag("open"), get("obligation"))
-        return replace(query, after=cursor.after) if cursor else query
+        return Query(
+            account=get("account"),
+            code=get("code"),
+            since=queries.read_day(get("from"), "from"),
+            kind=get("kind"),
+            open=self.flag("open"),
+            obligation=get("obligation"),
+            type=get("type"),
+            short=self.flag("short"),
+            group_by=get("group_by"),
+            sort=get("sort"),
+            after=cursor.after if cursor else (),
+        )
+
+    def charge(self) -> Query:
+        query = self.query()
+        if not (query.account and query.since and query.kind):
+            raise BadQuery("a charge is named by account, from, kind and its code; give those of a row of the charges")
+        return query
 
     def viewing(self, cursor: Cursor | None = None) -> AbstractContextManager[View]:
         """The only way from a request to the books, so the token's scope is never left out."""
         known_at = queries.read_known_at(self.given["known_at"]) if "known_at" in self.given else None
         return queries.viewing(
             self.request.app.state.store,
-            queries.read_day(self.given.get("as_of"), "as of"),
+            self.given.get("as_of"),
             cursor.known_at if cursor else known_at,
             self.flag("restated"),
             self.request.state.token.accounts,

@@ -13,8 +13,21 @@ from clearbook.web import labels
 from clearbook.web.cells import table_rows
 from clearbook.web.parameters import PAST
 
-_FIRST = ("charges", "exceptions", "balances", "positions", "series")
-_MENU = [*_FIRST, *(name for name in REPORTS if name not in _FIRST)]
+_REPORTS_BY_HEADING = {
+    "Money": ("charges", "balances", "statement", "margin"),
+    "Contracts": ("positions", "series", "trades", "obligations", "deliveries"),
+    "Audit": ("exceptions", "corrections", "ingests", "history"),
+}
+
+
+def _menu() -> dict[str, list[tuple[str, str]]]:
+    """The address and title of each page, by heading. A report that has been given no heading comes last."""
+    placed = {name for names in _REPORTS_BY_HEADING.values() for name in names}
+    reports = _REPORTS_BY_HEADING | {"Audit": (*_REPORTS_BY_HEADING["Audit"], *sorted(REPORTS.keys() - placed))}
+    menu = {heading: [(f"/{name}", labels.title(name)) for name in names] for heading, names in reports.items()}
+    menu["Audit"] += [("/integrity", "Integrity"), ("/api", "API")]
+    return {"": [("/", "Overview")]} | menu
+
 
 _templates = Environment(
     loader=PackageLoader("clearbook.web"),
@@ -24,9 +37,11 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.filters |= {"shown": labels.shown, "words": labels.words, "sentence": labels.sentence}
-_templates.filters["table_rows"] = table_rows
-_templates.globals["menu"] = [(f"/{name}", labels.title(name)) for name in _MENU]
+_templates.filters |= {
+    each.__name__: each
+    for each in (labels.shown, labels.words, labels.label, labels.sentence, labels.event_type, table_rows)
+}
+_templates.globals["menu"] = _menu()
 for _name in _templates.list_templates():  # Compiled now, and not while the first reader waits.
     _templates.get_template(_name)
 
@@ -45,7 +60,17 @@ class Links:
         return f"{path}?{query}" if query else path
 
     def account(self, account: str) -> str:
-        return self.to(f"/accounts/{quote(account, safe='')}")
+        return self._named("/accounts/", account)
+
+    def short_accounts(self) -> str:
+        return self.to("/balances", {"short": "true", "sort": "-shortfall"})
+
+    def correction(self, id: str) -> str:
+        return self._named("/corrections/", id)
+
+    def _named(self, folder: str, name: str) -> str:
+        # A browser takes these two for folders, however they are escaped.
+        return self.to(folder, {"name": name}) if name in (".", "..") else self.to(folder + quote(name, safe=""))
 
     def series(self, code: str) -> str:
         return self.to(f"/series/{quote(code, safe='')}")
@@ -59,11 +84,11 @@ def obligation_path(id: str) -> str:
 
 
 def local_path(request: Request) -> str:
-    """Never one that a browser would take for another host's."""
-    return "/" + quote(request.scope["path"].lstrip("/"), safe="/:")
+    """The page's own path, escaped as it came, and never one that a browser would take for another host's."""
+    return "/" + quote(request.scope["raw_path"].lstrip(b"/"), safe="/:%")
 
 
-def render(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
+def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
     asked = {name: text for name, text in request.query_params.items() if text and name not in (*PAST, "cursor")}
     frame = {
         "token": getattr(request.state, "token", None),
@@ -72,5 +97,9 @@ def render(request: Request, template: str, status: int = 200, **context: Any) -
         "asked": asked,
         "known": None,
         "section": None,
+        # Whether the page has a view of the past, the time of day that was asked for, and whether the page heeds it.
+        "dated": True,
+        "time_of_day": None,
+        "takes_time": False,
     }
-    return HTMLResponse(_templates.get_template(template).render(frame | context), status)
+    return HTMLResponse(_templates.get_template(template).render(frame | values), status)

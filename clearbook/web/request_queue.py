@@ -18,7 +18,7 @@ _AT_ONCE_ON_A_SERVER = 4
 _LONGEST_TURN = 0.1
 
 
-class Turns:
+class RequestQueue:
     """Only the event loop touches it."""
 
     def __init__(self, store: Store) -> None:

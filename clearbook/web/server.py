@@ -3,14 +3,15 @@
 import socket
 from contextlib import suppress
 from ipaddress import ip_address
+from pathlib import Path
 
 import uvicorn
 
 from clearbook.infrastructure.stores.base import Store
 from clearbook.web.access_log import AccessLog
 from clearbook.web.app import create_app
-from clearbook.web.middleware import Gate
-from clearbook.web.request_queue import Turns
+from clearbook.web.middleware import Guard
+from clearbook.web.request_queue import RequestQueue
 from clearbook.web.streams import Streams
 
 _GRACE_SECONDS = 3
@@ -34,10 +35,10 @@ def address(listener: socket.socket) -> str:
 
 
 class Server(uvicorn.Server):
-    def __init__(self, store: Store, log: AccessLog) -> None:
+    def __init__(self, store: Store, log: AccessLog, checkpoint: Path | None = None) -> None:
         self.streams = Streams()
         config = uvicorn.Config(
-            Gate(create_app(store, self.streams), log, Turns(store)),
+            Guard(create_app(store, self.streams, checkpoint), log, RequestQueue(store)),
             lifespan="off",
             ws="none",
             access_log=False,

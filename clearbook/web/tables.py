@@ -1,66 +1,128 @@
 """A report's rows as a table on a page: each cell with its text, its style and where it leads."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cache
-from typing import Any, get_args, get_type_hints
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 import msgspec
 
-from clearbook.projections.reports.base import R
+from clearbook.projections.explain import charges
+from clearbook.projections.reports.base import R, Report
 from clearbook.projections.reports.charge_details import GroundRow
 from clearbook.projections.reports.charges import ChargeRow
+from clearbook.projections.reports.corrections import CorrectionRow
+from clearbook.projections.reports.ingests import IngestRow
 from clearbook.projections.reports.trades import TradeRow
 from clearbook.web import labels
 from clearbook.web.cells import Cell
 from clearbook.web.rendering import Links
+from clearbook.web.summaries import SUMMARIES
 
-_WORDED = ("kind", "status", "side", "session")
+# Their values are names in the code, such as `late_forfeit`.
+_WORDED = ("kind", "status", "side", "session", "action", "record_type")
 _STYLES = {"message": "prose", "reason": "prose", "changes": "prose", "data": "data", "ended": "wraps"}
 _SPELLINGS: dict[str, Callable[[Any], str]] = {
     "message": labels.sentence,
-    "data": lambda data: msgspec.json.format(msgspec.json.encode(data), indent=0).decode(),
+    "type": labels.event_type,
+    # A position names an event, as a number names a page, so its digits are not grouped.
+    "position": str,
 }
 
 
-@dataclass
-class Sheet:
+class Column(NamedTuple):
+    name: str
+    label: str
+    style: str
+    #: The address that sorts by it, and "ascending" or "descending" if the rows are in its order now.
+    sort_link: str | None = None
+    order: str | None = None
+
+
+@dataclass(frozen=True)
+class PageTable:
     title: str
-    heading: list[Cell]
+    columns: list[Column]
     rows: list[list[Cell]]
-    csv: str | None = None
+    totals: list[Cell] | None = None
+    #: The address of each format.
+    downloads: dict[str, str] = field(default_factory=dict)
     #: Where the rows that are left out can be seen.
     more: str | None = None
 
 
 @cache
-def _heading(row: type) -> dict[str, Cell]:
-    heading = {}
-    for column, hint in get_type_hints(row).items():
-        figure = (get_args(hint) or [hint])[0] in (int, Decimal)
-        heading[column] = Cell(labels.label(column), "", "figure" if figure else _STYLES.get(column, ""))
-    return heading | {"why": Cell("Why", "", "why")} if row is ChargeRow else heading
+def _columns(row: type) -> list[Column]:
+    columns = []
+    for name, hint in get_type_hints(row).items():
+        is_figure = (get_args(hint) or [hint])[0] in (int, Decimal) and name not in _SPELLINGS
+        columns.append(Column(name, labels.label(name), "figure" if is_figure else _STYLES.get(name, "")))
+    for name, summary in SUMMARIES.get(row, {}).items():
+        columns = [each for each in columns if each.name not in summary.replaces]
+        columns.append(Column(name, labels.label(name), summary.style))
+    return [*columns, Column("why", "", "why")] if row is ChargeRow else columns
 
 
-def sheet(title: str, kind: type[R], rows: Sequence[R], links: Links, without: Collection[str] = ()) -> Sheet:
-    heading = {column: cell for column, cell in _heading(kind).items() if column not in without}
-    cells = [[_cell(row, column, head, links) for column, head in heading.items()] for row in rows]
-    return Sheet(title, list(heading.values()), cells)
+def page_table(
+    title: str,
+    kind: type[R],
+    rows: Sequence[R],
+    links: Links,
+    without: Collection[str] = (),
+    corrected: Sequence[bool] = (),
+) -> PageTable:
+    columns = [each for each in _columns(kind) if each.name not in without]
+    cells = [[_cell(row, column, links) for column in columns] for row in rows]
+    if any(corrected):
+        columns.append(Column("corrected", "", "mark"))
+        for line, row, is_corrected in zip(cells, rows, corrected, strict=True):
+            line.append(_mark(row, links) if is_corrected else Cell("", "", "mark"))
+    return PageTable(title, columns, cells)
 
 
-def _cell(row: Any, column: str, head: Cell, links: Links) -> Cell:
-    if column == "why":
-        return _why(row, links)
-    if (value := getattr(row, column)) is None:
-        return head
-    if column in _WORDED:
-        return Cell(head.label, labels.words(value), f"status {value}" if column == "status" else "")
-    if head.style == "figure":
-        alarming = value < 0 or (value and column in ("shortfall", "failed"))
-        return Cell(head.label, labels.shown(value), "figure minus" if alarming else "figure")
-    text = _SPELLINGS.get(column, labels.shown)(value)
-    return Cell(head.label, text, head.style, _link(row, column, value, links))
+def with_sorting(table: PageTable, report: Report[Any], sort: str | None, link: Callable[[str], str]) -> PageTable:
+    """Each heading leads to the order of its column: figures from the largest, and the present order reversed."""
+    sort = (sort or report.first_in_order).lower()
+
+    def sortable(column: Column) -> Column:
+        order = {column.name: "ascending", f"-{column.name}": "descending"}.get(sort)
+        descend = order == "ascending" if order else column.style == "figure"
+        return column._replace(sort_link=link(f"-{column.name}" if descend else column.name), order=order)
+
+    return replace(table, columns=[sortable(each) if each.name in report.sortable else each for each in table.columns])
+
+
+def with_totals(table: PageTable, rows: int, sums: Mapping[str, Decimal | int]) -> PageTable:
+    """With a last line that holds the sums of all the rows, on whichever page they are."""
+    cells = [_figure(each, sums[each.name]) if each.name in sums else Cell("", "", "") for each in table.columns[1:]]
+    return replace(table, totals=[Cell("", f"Total of {labels.shown(rows)}", "total"), *cells])
+
+
+def _cell(row: Any, column: Column, links: Links) -> Cell:
+    if column.name == "why":
+        charge = {"from": row.date, "code": row.code, "account": row.account, "kind": row.kind}
+        return Cell("", "Why", "why", links.to("/grounds", charge))
+    if summary := SUMMARIES.get(type(row), {}).get(column.name):
+        return Cell(column.label, summary.text(row), column.style)
+    if (value := getattr(row, column.name)) is None:
+        return Cell(column.label, "", column.style)
+    if column.name == "data":
+        whole = msgspec.json.format(msgspec.json.encode(value), indent=0).decode()
+        return Cell(column.label, labels.event_data(value), column.style, details=whole)
+    if column.name == "kind" and isinstance(row, ChargeRow):  # A refund must not read as a second penalty.
+        return Cell(column.label, charges.heading(row.kind, row.amount), "wraps")
+    if column.name in _WORDED:
+        return Cell(column.label, labels.words(value), f"status {value}" if column.name == "status" else "")
+    if column.style == "figure":
+        return _figure(column, value)
+    text = _SPELLINGS.get(column.name, labels.shown)(value)
+    return Cell(column.label, text, column.style, _link(row, column.name, value, links))
+
+
+def _figure(column: Column, value: Decimal | int) -> Cell:
+    alarming = value < 0 or (value and column.name in ("shortfall", "failed"))
+    return Cell(column.label, labels.shown(value), "figure minus" if alarming else "figure")
 
 
 def _link(row: object, column: str, value: Any, links: Links) -> str | None:
@@ -71,6 +133,10 @@ def _link(row: object, column: str, value: Any, links: Links) -> str | None:
             return links.series(value)
         case "id" if isinstance(row, TradeRow):
             return links.to("/search", {"q": value})
+        case "id" if isinstance(row, CorrectionRow):
+            return links.correction(value)
+        case "position" if isinstance(row, IngestRow):
+            return links.to("/history", {"known_at": value})
         case "obligation" if isinstance(row, GroundRow):
             return f"{links.obligation(value)}#event-{row.position}"
         case "id" | "obligation":
@@ -78,6 +144,6 @@ def _link(row: object, column: str, value: Any, links: Links) -> str | None:
     return None
 
 
-def _why(row: ChargeRow, links: Links) -> Cell:
-    charge = {"from": row.date, "code": row.code, "account": row.account, "kind": row.kind}
-    return Cell("Why", "Reason" if row.kind == "other" else "Obligations", "why", links.to("/grounds", charge))
+def _mark(row: object, links: Links) -> Cell:
+    about = {name: getattr(row, name, None) for name in ("account", "code")}
+    return Cell("", "Corrected", "mark", links.to("/corrections", about))

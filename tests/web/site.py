@@ -27,6 +27,41 @@ def book_examples(location):
         ledger.ingest_files(EXAMPLES / "correction.jsonl")
 
 
+LONG_NAME = "Общество с ограниченной ответственностью Северная зерновая корпорация 1"
+
+
+def book_crowd(location, folder):
+    """The example market, and 300 accounts more. Only MEMBER-217 of them is short, and correction K-77 moves money."""
+    book_examples(location)
+    accounts = [f"MEMBER-{number:03}" for number in range(298)] + [LONG_NAME, ".."]
+    code, day = "ROSN-3.13", "2012-09-20"
+
+    def trade(id, clock, buyer, seller, price="21480"):
+        parties = {"buyer": buyer, "seller": seller}
+        return {
+            "type": "trade",
+            "id": id,
+            "time": f"{day}T{clock}",
+            "code": code,
+            "quantity": 2,
+            "price": price,
+        } | parties
+
+    records = [{"type": "listing", "code": code, "first_trading_day": day, "initial_margin": "3000"}]
+    records += [trade(f"T{n}", "11:00", *accounts[2 * n : 2 * n + 2]) for n in range(150)]
+    records += [trade("AFTERNOON", "15:30", "MEMBER-000", "MEMBER-001")]
+    records += [collateral(each, each, day) | {"amount": "50000"} for each in accounts if each != "MEMBER-217"]
+    records += [
+        {"type": "charge", "id": "LATE", "date": day, "account": LONG_NAME, "amount": 70, "reason": "Late report"}
+    ]
+    records += [{"type": "clearing", "date": day, "code": code, "price": "21500"}]
+    mended = trade("T7", "11:00", "MEMBER-014", "MEMBER-015", "21408")
+    correction = {"type": "correction", "id": "K-77", "date": "2012-09-21", "reason": "Two digits were swapped"}
+    for by, batch in [("clerk", records), ("supervisor", [correction | {"record": mended}])]:
+        (path := folder / f"{by}.jsonl").write_text("\n".join(map(json.dumps, batch)))
+        assert run(location, "ingest", str(path)).exit_code == 0
+
+
 def run(location, *arguments):
     return CliRunner().invoke(cli, ["--db", location, *arguments], catch_exceptions=False)
 
@@ -41,12 +76,13 @@ class Site(ExitStack):
     def __init__(self, location, folder, served_as=None):
         super().__init__()
         self.location, self.log_file = location, folder / "access.log"
+        self.checkpoint = folder / "published.txt"
         self.store = self.enter_context(closing(open_store(location, wait=1)))
         self.tokens = Tokens(self.store)
         listener = server.listen("127.0.0.1", 0)
         self.url = server.address(listener).rstrip("/")
         served = self.enter_context(closing(open_store(served_as or location)))
-        self.server = server.Server(served, AccessLog(self.log_file))
+        self.server = server.Server(served, AccessLog(self.log_file), self.checkpoint)
         thread = threading.Thread(target=self.server.run_on, args=[listener], daemon=True)
         thread.start()
         self.callback(thread.join)

@@ -6,7 +6,7 @@ import openapi_spec_validator
 
 from clearbook.projections.reports import REPORTS
 from clearbook.web import api
-from clearbook.web.parameters import PAST, filters_of
+from clearbook.web.parameters import PAST, parameters_of
 from tests.web.site import all_rows, collateral, run
 
 VIEWS = [
@@ -14,7 +14,10 @@ VIEWS = [
     {"as_of": "2012-09-12", "restated": "true"},
     {"known_at": "400", "code": "rosn-09.12"},
     {"account": "GAMMA", "from": "2012-09-17"},
+    {"as_of": "17.09.2012", "sort": "-account", "type": "penalised", "group_by": "month,account"},
+    {"as_of": "2012-09-10", "short": "true"},
 ]
+PROOFS = ("/api/v1/proofs/inclusion", "/api/v1/proofs/consistency")
 BAD = {
     "charges?limit=0": "at least 1",
     "charges?limit=-1": "whole number",
@@ -28,6 +31,10 @@ BAD = {
     "charges?account=%00": "control",
     "charges?acount=ALFA": "no parameter 'acount'",
     "charges?account=ALFA&account=BETA": "twice",
+    "charges?sort=size": "cannot be sorted by",
+    "charges?group_by=year": "cannot be grouped by",
+    "charges?as_of=2012-09-14T14:05": "only positions and balances",
+    "history?type=lost": "no type of event",
     "charges?cursor=abc": "cursor",
     "balances?code=BR-9.12": "no parameter 'code'",
     "history?obligation=1": "not an obligation's id",
@@ -41,7 +48,9 @@ BAD = {
 def test_every_report_gives_the_command_lines_rows_page_by_page(site, regulator):
     for name, report in REPORTS.items():
         for view in VIEWS:
-            asked = {key: value for key, value in view.items() if key in (*PAST, *filters_of(report))}
+            asked = {key: value for key, value in view.items() if key in (*PAST, *parameters_of(report))}
+            if "account" not in report.columns:
+                asked.pop("sort", None)
             options = [f"--{key.replace('_', '-')}={value}".removesuffix("=true") for key, value in asked.items()]
             expected = json.loads(run(site.location, name, "--format=json", *options).stdout)
             assert all_rows(regulator, name, limit=len(expected) // 2 + 1, **asked) == expected, (name, asked)
@@ -100,11 +109,22 @@ def test_the_schema_is_valid_openapi(still_site):
 def test_the_schema_needs_no_token_and_describes_every_answer(still_site):
     schema = still_site.client().get("/openapi.json").json()
     client = still_site.client(still_site.token("generator"))
-    answers = {f"/api/v1/{name}": f"/api/v1/{name}" for name in REPORTS}
+    answers = {f"/api/v1/{name}": f"/api/v1/{name}" for name in (*REPORTS, "integrity")}
     answers["/api/v1/explain/{obligation}"] = "/api/v1/explain/BR-9.12:1:B"
-    assert set(schema["paths"]) == {*answers, "/api/v1/feed", "/healthz"}
-    for path, target in answers.items():
+    answers["/api/v1/why"] = "/api/v1/why?account=GAMMA&code=ROSN-9.12&kind=failure_penalty&from=2012-09-17"
+    assert set(schema["paths"]) == {*answers, "/api/v1/feed", "/api/v1/checkpoint", "/healthz", *PROOFS}
+    for path, target in [*answers.items(), ("/api/v1/charges", "/api/v1/charges?group_by=code,month")]:
         promised = schema["paths"][path]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(client.get(target).json(), promised | {"components": schema["components"]})
     explain = schema["paths"]["/api/v1/explain/{obligation}"]["get"]
     assert [each["name"] for each in explain["parameters"]] == ["obligation", "as_of", "known_at", "restated"]
+
+
+def test_the_api_page_tells_of_every_route_and_parameter_and_loads_nothing_from_elsewhere(still_site):
+    client = still_site.client(still_site.token("programmer"))
+    page = client.get("/api").text
+    for path, methods in client.get("/openapi.json").json()["paths"].items():
+        section = page.partition(f"GET {path}<")[2].partition("</details>")[0]
+        assert "Answer" in section, path
+        assert all(f"<code>{each['name']}</code>" in section for each in methods["get"].get("parameters", ())), path
+    assert all(link.startswith(("/", "#")) for link in re.findall(r'(?:href|src)="([^"]*)', page))

@@ -22,6 +22,9 @@ def test_a_download_is_the_command_lines_however_many_parts_it_has(site, regulat
     monkeypatch.setattr(downloads, "_ROWS_AT_ONCE", 20)
     for name in ("margin", "charges", "obligations"):
         assert regulator.get(f"/{name}.csv").text == run(site.location, name, "--format=csv").stdout
+    for sort in ("-amount", "-date"):
+        printed = run(site.location, "margin", "--format=csv", f"--sort={sort}").stdout
+        assert regulator.get(f"/margin.csv?sort={sort}").text == printed
     run(site.location, "margin", "--output", str(tmp_path / "margin.xlsx"))
     assert cells(io.BytesIO(regulator.get("/margin.xlsx").content)) == cells(tmp_path / "margin.xlsx")
 

@@ -77,7 +77,7 @@ def test_an_id_that_the_log_does_not_hold_is_a_conflict(site, regulator):
 
 def test_hidden_events_move_a_scoped_readers_place_by_an_id_that_resumes(still_site, monkeypatch):
     monkeypatch.setattr(feed, "read_page", partial(feed.read_page, most=1))
-    client = still_site.client(still_site.token("nobody", "NOBODY"))
+    client = still_site.client(still_site.token("stranger", "NOBODY"))
     with client.stream("GET", "/api/v1/feed?ids=event") as response:
         (line,) = takewhile(bool, response.iter_lines())
     assert first_message(client, f"/api/v1/feed?after={line.removeprefix('id: ')}")[0] == "2"

@@ -3,6 +3,8 @@
 import html
 import json
 import re
+from io import BytesIO
+from zipfile import ZipFile
 
 from clearbook import Ledger
 from clearbook.projections.reports import REPORTS, history
@@ -13,6 +15,15 @@ from tests.web.site import ACCOUNTS, all_rows, collateral, events_until
 
 OWN = ("DELTA", "ZETA")
 OTHERS = re.compile("|".join(ACCOUNTS - set(OWN)))
+# They are tested with the Integrity page.
+OF_CHECKPOINTS = ("/api/v1/checkpoint", "/api/v1/proofs/inclusion", "/api/v1/proofs/consistency")
+
+
+def text_of(response):
+    if not response.url.path.endswith(".xlsx"):
+        return response.text
+    with ZipFile(BytesIO(response.content)) as workbook:
+        return "".join(workbook.read(name).decode() for name in workbook.namelist())
 
 
 def reassign(site, tmp_path):
@@ -38,6 +49,9 @@ def test_no_route_shows_another_account(site, regulator, tmp_path):
     ids = [row["id"] for row in all_rows(client, "obligations")] + ["ROSN-12.12:20:S"]
     waiting = {"/", "/search?q=2", "/search?q=e", "/search?q=20", "/grounds.csv?from=2012-09-17&account=GAMMA"}
     waiting |= {f"/api/v1/explain/{id}" for id in ids} | {f"/obligations/{ids[0]}.csv"}
+    waiting |= {"/search?q=K", "/api/v1/integrity", f"/obligations/{ids[0]}.xlsx", "/grounds.xlsx?account=GAMMA"}
+    waiting |= {"/api/v1/why?account=ZETA&code=ROSN-12.12&kind=default_penalty&from=2012-09-11"}
+    waiting |= {f"/{name}.xlsx" for name in REPORTS}
     for view in ("", "?restated=true", "?as_of=2012-09-17"):
         waiting |= {form.format(name) + view for name in REPORTS for form in ("/api/v1/{}", "/{}.csv")}
     walked = set()
@@ -45,7 +59,7 @@ def test_no_route_shows_another_account(site, regulator, tmp_path):
         walked.add(target := waiting.pop())
         response = client.get(target, follow_redirects=True)
         assert response.status_code == 200, target
-        assert not OTHERS.search(response.text), target
+        assert not OTHERS.search(text_of(response)), target
         links = {html.unescape(link) for link in re.findall(r'href="(/[^"#]*)', response.text)}
         # A filter only narrows what the same route gave without it.
         waiting |= {link for link in links if "?" not in link or link.startswith("/grounds?")} - walked - {*PUBLIC}
@@ -55,7 +69,7 @@ def test_no_route_shows_another_account(site, regulator, tmp_path):
     assert "open_interest" not in feed
     assert [int(each["sequence"]) for each in events] == [row["position"] for row in all_rows(client, "history")]
 
-    paths = {target.partition("?")[0] for target in walked} | {"/api/v1/feed", *PUBLIC}
+    paths = {target.partition("?")[0] for target in walked} | {"/api/v1/feed", *PUBLIC, *OF_CHECKPOINTS}
     routes = [route for router in (api.router, *PAGES) for route in router.routes]
     assert [route.path for route in routes if not any(map(route.path_regex.match, paths))] == []
 
@@ -64,10 +78,12 @@ def test_asking_after_another_account_is_like_asking_after_none(site, regulator)
     client = site.client(site.token("member", *OWN))
     charge = "from=2012-09-17&code=ROSN-9.12&kind=failure_penalty&account={}"
     accounts = ["/accounts/{}", "/search?q={}", "/charges?account={}", f"/grounds?{charge}", f"/grounds.csv?{charge}"]
+    accounts += [f"/api/v1/why?{charge}"]
     accounts += [f"/api/v1/{name}?account={{}}" for name, report in REPORTS.items() if "account" in report.filters]
     trades = ["/obligations/ROSN-9.12:{}:S", "/obligations/ROSN-9.12:{}:S.csv", "/api/v1/explain/ROSN-9.12:{}:S"]
     trades += ["/api/v1/history?obligation=ROSN-9.12:{}:S", "/search?q=ROSN-9.12:{}:S"]
-    for forms, real, unreal in [(accounts, "GAMMA", "OMEGA"), (trades, "12", "77")]:
+    corrections = ["/corrections/{}", "/search?q={}"]
+    for forms, real, unreal in [(corrections, "K1", "K9"), (accounts, "GAMMA", "GAMNA"), (trades, "12", "77")]:
         for form in forms:
             regulator.get(form.format(real))  # What the server remembers of this answer must stay the regulator's.
             hidden, absent = client.get(form.format(real)), client.get(form.format(unreal))

@@ -45,7 +45,7 @@ def test_nothing_is_shown_while_the_log_cannot_be_written(still_site):
 
 
 def test_a_fault_of_the_servers_own_is_logged_and_shows_no_traceback(still_site, monkeypatch):
-    monkeypatch.setattr(overview, "visiting", None)
+    monkeypatch.setattr(overview, "open_page", None)
     response = still_site.client(still_site.token("unlucky")).get("/")
     assert (response.status_code, "Traceback" in response.text) == (500, False)
     assert still_site.logged()[-1]["trouble"] == "TypeError"

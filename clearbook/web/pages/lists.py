@@ -1,45 +1,159 @@
 """A page and the downloads for each report."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
+from clearbook import queries
+from clearbook.domain.catalogue import EVENTS
+from clearbook.projections import search
 from clearbook.projections.reports import REPORTS
-from clearbook.projections.reports.base import Report
-from clearbook.projections.reports.charge_details import GROUNDS
+from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.statement import STATEMENT
+from clearbook.projections.reports.trades import TRADES
 from clearbook.web import downloads, labels
-from clearbook.web.page_context import Visit, visiting
-from clearbook.web.parameters import PAST, Question, filters_of
+from clearbook.web.page_context import PageContext, open_page_at
+from clearbook.web.pager import paged
+from clearbook.web.paging import read_page
+from clearbook.web.parameters import PAST, Parameters, parameters_of
+from clearbook.web.tables import with_sorting, with_totals
 
 router = APIRouter()
 
 
-def list_page(visit: Visit, report: Report[Any], template: str = "list.html", **context: Any) -> Response:
-    title = labels.title(report.name)
-    about = {"summary": report.summary, "filters": filters_of(report), "kinds": report.kinds}
-    return visit.render(template, title=title, **about, **visit.listing(title, report), **context)
+class Layout(NamedTuple):
+    #: The order of a list whose reader has chosen none.
+    sort: str | None = None
+    #: The columns that are totalled, and the most rows that are read for it. A page must not wait long for its totals.
+    summed: tuple[str, ...] = ()
+    most_summed: int = 0
+
+
+_LAYOUTS = {
+    "charges": Layout("-date", ("amount",), 10_000),
+    "margin": Layout("-date", ("amount",), 5_000),
+    "balances": Layout(None, ("collateral", "margin", "charges", "fees", "balance", "required", "shortfall"), 2_000),
+    "positions": Layout(None, ("value",), 2_000),
+    "deliveries": Layout("-date", ("late", "failed", "cash"), 2_000),
+    "statement": Layout(None, ("collateral", "margin", "charges", "fees"), 500),
+    "obligations": Layout(None, ("margin",), 100),
+    "trades": Layout(None, ("quantity",), 100),
+    "series": Layout("last_trading_day"),
+    "exceptions": Layout("-date"),
+    "corrections": Layout("-date"),
+    "ingests": Layout("-position"),
+    "history": Layout("-position"),
+}
+_GROUPINGS = ("account", "code", "kind", "month", "account,month", "account,code", "account,kind", "code,month")
+# Trades are kept by series, so to put the newest first is to read them all.
+_MOST_OBLIGATIONS_SORTED = 1000
+
+
+class Totals(NamedTuple):
+    rows: int
+    by_column: dict[str, Decimal | int]
+    #: The amounts of each kind of charge.
+    by_kind: dict[str, Decimal]
+
+
+def list_page(request: Request, report: Report[Any]) -> Response:
+    title, layout = labels.title(report.name), _LAYOUTS.get(report.name, Layout())
+    # The page of a refusal shows the form too, so that a slip does not lose what was typed.
+    form = request.state.form = _form(report)
+    parameters = Parameters(request, [*parameters_of(report), "cursor", *PAST])
+    cursor = parameters.cursor(report)
+    with open_page_at(parameters, cursor) as context:
+        query = parameters.query(cursor)
+        # A cursor with a key was given in the order of the address, whatever the page's usual one.
+        if not (query.sort or query.after or query.group_by):
+            query = replace(query, sort=_usual_order(context, report, query, layout))
+        arranged = queries.arranged(report, query)
+        rows, pager = paged(context, arranged, query, cursor)
+        filters = {name: parameters.given.get(name) for name in parameters_of(report)}
+        table = context.table(title, arranged, rows, filters)
+        table = with_sorting(
+            table, arranged, query.sort, lambda sort: context.links.to(form["path"], filters | {"sort": sort})
+        )
+        totals = _totals(context, report, replace(query, sort=None, after=()), layout) if rows else None
+        return context.render(
+            "list.html",
+            title=title,
+            summary=report.summary,
+            form=form,
+            takes_time=report.takes_time,
+            hints=context.hints(report, query),
+            table=with_totals(table, totals.rows, totals.by_column) if totals else table,
+            pager=pager,
+            totals=totals,
+            most_summed=layout.most_summed,
+        )
+
+
+def _form(report: Report[Any]) -> dict[str, Any]:
+    return {
+        "path": f"/{report.name}",
+        "fields": parameters_of(report),
+        "title": labels.title(report.name),
+        "kinds": {each: labels.words(each) for each in report.kinds},
+        "types": {each: labels.event_type(each) for each in EVENTS},
+        "groupings": {each: ", ".join(map(labels.label, each.split(","))).capitalize() for each in _GROUPINGS},
+    }
+
+
+def _usual_order(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> str | None:
+    if report is STATEMENT and query.account:  # Those of all accounts are in the order of the accounts.
+        return "-date"
+    if report is TRADES and search.has_few_obligations(
+        context.view, query.accounts(context.view), _MOST_OBLIGATIONS_SORTED
+    ):
+        return "-time"
+    return layout.sort
+
+
+def _totals(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
+    """Over every page of the list; None if it has too many rows to add up at once."""
+
+    def add_up() -> Totals | None:
+        page = read_page(report, context.view_for(report), query, layout.most_summed)
+        if page.next:
+            return None
+        by_column = {name: sum(_figures(page.rows, name)) for name in layout.summed}
+        by_kind: dict[str, Decimal] = defaultdict(Decimal)
+        for row in page.rows if report is CHARGES and not query.group_by else ():
+            by_kind[row.kind] += row.amount
+        return Totals(len(page.rows), by_column, {kind: by_kind[kind] for kind in report.kinds if kind in by_kind})
+
+    if not layout.summed:
+        return None
+    return context.cached(("totals", report.name, query), add_up, context.settled_at(report))
+
+
+def _figures(rows: list[Any], column: str) -> list[Decimal | int]:
+    return [figure for row in rows if (figure := getattr(row, column, None)) is not None]
+
+
+def add_downloads(router: APIRouter, report: Report[Any]) -> None:
+    def download(request: Request) -> Response:
+        parameters = Parameters(request, [*parameters_of(report), *PAST])
+        return downloads.download_report(parameters, report, request.scope["path"].rpartition(".")[2])
+
+    for format in downloads.MEDIA_TYPES:
+        router.get(f"/{report.name}.{format}")(download)
 
 
 def _page_of(report: Report[Any]) -> Callable[[Request], Response]:
     def page(request: Request) -> Response:
-        with visiting(request, paged=report) as visit:
-            return list_page(visit, report)
+        return list_page(request, report)
 
     return page
 
 
-def _download_of(report: Report[Any], format: str) -> Callable[[Request], Response]:
-    def download(request: Request) -> Response:
-        return downloads.download_report(Question(request, [*filters_of(report), *PAST]), report, format)
-
-    return download
-
-
-for _report in (*REPORTS.values(), GROUNDS):
-    for _format in downloads.MEDIA_TYPES:
-        router.get(f"/{_report.name}.{_format}")(_download_of(_report, _format))
-    if _report not in (CHARGES, GROUNDS):
-        router.get(f"/{_report.name}")(_page_of(_report))
+for _report in REPORTS.values():
+    router.get(f"/{_report.name}")(_page_of(_report))
+    add_downloads(router, _report)

@@ -8,7 +8,7 @@ from clearbook import queries
 from clearbook.projections.explain import Explanation, Step
 from clearbook.web.downloads import download, file_name
 from clearbook.web.errors import missing
-from clearbook.web.page_context import Visit, visiting
+from clearbook.web.page_context import PageContext, open_page
 from clearbook.web.rendering import obligation_path
 
 router = APIRouter()
@@ -17,22 +17,22 @@ router = APIRouter()
 @router.get("/obligations/{id:path}.csv")
 @router.get("/obligations/{id:path}.xlsx")
 def steps(request: Request, id: str) -> Response:
-    with visiting(request) as visit:
-        story = _explained(visit, id)
-    name = file_name("obligation", {"obligation": story.obligation} | visit.question.chosen(without=["known_at"]))
+    with open_page(request) as context:
+        story = _explained(context, id)
+    name = file_name("obligation", {"obligation": story.obligation} | context.parameters.chosen(without=["known_at"]))
     format = request.scope["path"].rpartition(".")[2]
-    return download(request, name, Step.__struct_fields__, map(astuple, story.steps), format)
+    return download(request, name, Step.__struct_fields__, (astuple(step) for step in story.steps), format)
 
 
 @router.get("/obligations/{id:path}")
 def obligation(request: Request, id: str) -> Response:
-    with visiting(request) as visit:
-        story = _explained(visit, id)
-        csv = visit.pinned(f"{obligation_path(story.obligation)}.csv", {})
-        return visit.render("obligation.html", title=story.obligation, story=story, csv=csv)
+    with open_page(request) as context:
+        story = _explained(context, id)
+        downloads = context.downloads(obligation_path(story.obligation), {})
+        return context.render("obligation.html", title=story.obligation, story=story, downloads=downloads)
 
 
-def _explained(visit: Visit, id: str) -> Explanation:
-    if (found := queries.explanation(visit.view, id)) is None:
+def _explained(context: PageContext, id: str) -> Explanation:
+    if (found := queries.explanation(context.view, id)) is None:
         raise missing("obligation")
     return found

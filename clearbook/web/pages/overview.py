@@ -14,7 +14,7 @@ from clearbook.projections.reports.charges import CHARGES, ChargeRow
 from clearbook.projections.reports.exceptions import EXCEPTIONS, ExceptionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.view import View
-from clearbook.web.page_context import ROWS_IN_A_SECTION, visiting
+from clearbook.web.page_context import ROWS_IN_A_SECTION, open_page
 from clearbook.web.paging import read_page
 
 router = APIRouter()
@@ -25,29 +25,31 @@ _RECENT_DAYS = 10
 
 @router.get("/")
 def overview(request: Request) -> Response:
-    with visiting(request) as visit:
-        view, everything = visit.view, Query()
-        series, charges, exceptions = visit.recall(
+    with open_page(request) as context:
+        view, everything = context.view, Query()
+        series, charges, exceptions = context.cached(
             "overview", lambda: (_series(view), recent_charges(view, everything), _exceptions(view))
         )
-        return visit.render(
+        return context.render(
             "overview.html",
             title="Overview",
-            series=visit.excerpt("Series", SERIES, series, everything, ["first_trading_day", "lot"]),
-            charges=visit.excerpt("Recent charges", CHARGES, charges, everything),
-            exceptions=visit.excerpt("Recent exceptions", EXCEPTIONS, exceptions, everything),
+            series=context.excerpt("Series", SERIES, series, everything, ["first_trading_day", "lot"]),
+            charges=context.excerpt("Recent charges", CHARGES, charges, everything),
+            exceptions=context.excerpt("Recent exceptions", EXCEPTIONS, exceptions, everything),
             days=_RECENT_DAYS,
+            hints=context.hints(SERIES, everything),
+            exception_hints=[each for each in context.hints(EXCEPTIONS, everything) if each.link],
         )
 
 
 def _series(view: View) -> list[SeriesRow]:
     codes = search.liveliest_series(view, _MOST_SERIES)
     rows = [row for code in codes for row in read_page(SERIES, view, Query(code=code), 1).rows]
-    return sorted(rows, key=lambda row: (row.status == "settled", row.settlement_day, row.code))
+    return sorted(rows, key=lambda row: (row.status == "settled", row.last_trading_day or date.max, row.code))
 
 
 def recent_charges(view: View, query: Query) -> list[ChargeRow]:
-    return _latest(CHARGES, view, query, search.charge_days(view, query.accounts(view), _RECENT_DAYS))
+    return _latest(CHARGES, view, query, search.charge_days(view, query, _RECENT_DAYS))
 
 
 def _exceptions(view: View) -> list[ExceptionRow]:

@@ -1,4 +1,4 @@
-"""Finds an account, a series, a trade or an obligation."""
+"""Finds an account, a series, a trade, an obligation, a correction or a resolution."""
 
 from contextlib import suppress
 
@@ -8,9 +8,8 @@ from starlette.responses import RedirectResponse, Response
 from clearbook import queries
 from clearbook.domain.records import fields
 from clearbook.projections import search
-from clearbook.projections.view import View
 from clearbook.queries import BadQuery
-from clearbook.web.page_context import visiting
+from clearbook.web.page_context import PageContext, open_page
 
 router = APIRouter()
 
@@ -19,29 +18,30 @@ _MOST_FOUND = 30
 
 @router.get("/search")
 def search_page(request: Request) -> Response:
-    with visiting(request, "q") as visit:
-        text, links = visit.question.given.get("q", ""), visit.links
-        accounts, series, obligations = _matches(visit.view, text)
-        found = {
-            "Accounts": {each: links.account(each) for each in accounts},
-            "Series": {each: links.series(each) for each in series},
-            "Obligations": {each: links.obligation(each) for each in obligations},
-        }
+    with open_page(request, "q") as context:
+        found = _matches(context, context.parameters.given.get("q", ""))
         if len(only := [link for group in found.values() for link in group.values()]) == 1:
             return RedirectResponse(only[0], 303)
-        return visit.render("search.html", title="Search", found=found, most=_MOST_FOUND)
+        return context.render("search.html", title="Search", found=found, most=_MOST_FOUND)
 
 
-def _matches(view: View, text: str) -> tuple[list[str], list[str], list[str]]:
+def _matches(context: PageContext, text: str) -> dict[str, dict[str, str]]:
+    """Under each heading, what was found and its address."""
+    view, links = context.view, context.links
     with suppress(BadQuery):
         if story := queries.explanation(view, text):
-            return [], [], [story.obligation]
+            return {"Obligations": {story.obligation: links.obligation(story.obligation)}}
     try:
         name = fields.name(text)
     except ValueError:
-        return [], [], []
-    return (
-        search.accounts_like(view, name, _MOST_FOUND),
-        search.series_like(view, view.reference.code(name) or name, _MOST_FOUND),
-        search.obligations_of_trade(view, name, _MOST_FOUND),
-    )
+        return {}
+    accounts = search.names_like(name, context.cached("accounts", lambda: search.accounts(view)), _MOST_FOUND)
+    series = search.series_like(view, view.reference.code(name) or name, _MOST_FOUND)
+    resolutions = search.resolutions_like(view, name, _MOST_FOUND)
+    return {
+        "Obligations": {each: links.obligation(each) for each in search.obligations_of_trade(view, name, _MOST_FOUND)},
+        "Accounts": {each: links.account(each) for each in accounts},
+        "Series": {each: links.series(each) for each in series},
+        "Corrections": {each: links.correction(each) for each in search.corrections_like(view, name, _MOST_FOUND)},
+        "Resolutions": {f"{id}, on {code}": f"{links.series(code)}#notices" for id, code in resolutions},
+    }

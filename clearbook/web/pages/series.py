@@ -19,8 +19,9 @@ from clearbook.projections.view import View
 from clearbook.web.charts import Chart, chart
 from clearbook.web.errors import missing
 from clearbook.web.labels import shown, words
-from clearbook.web.page_context import visiting
-from clearbook.web.tables import sheet
+from clearbook.web.page_context import open_page
+from clearbook.web.pages.overview import recent_charges
+from clearbook.web.tables import page_table
 
 router = APIRouter()
 
@@ -39,30 +40,31 @@ class Notice(Struct, frozen=True):
 
 @router.get("/series/{code}")
 def series(request: Request, code: str) -> Response:
-    with visiting(request) as visit:
-        view, found = visit.view, visit.page(SERIES, Query(code=code), 1).rows
+    with open_page(request) as context:
+        view, found = context.view, context.rows(SERIES, Query(code=code), 1).rows
         if not found or (state := view.series(found[0].code)) is None:
-            raise missing("series")
+            raise missing("series", context.hints(SERIES, Query(code=code)))
         row, terms = found[0], view.terms(state)
         own = Query(code=row.code)
         # A change is of interest from the day on which it is published, though it takes effect later.
         changes = [each for each in view.on(END).terms(state).changes if each.published <= view.as_of]
-        sheets = [visit.section("Charges", CHARGES, own, ["code"])]
+        charges = context.cached(("charges of a series", own), lambda: recent_charges(view, own))
+        tables = [context.excerpt("Recent charges", CHARGES, charges, own, ["code"], complete=not charges)]
         if row.status != "settled":
-            sheets.insert(0, visit.section("Positions", POSITIONS, own, ["code"]))
+            tables.insert(0, context.section("Positions", POSITIONS, own, ["code"]))
         elif terms.contract.settlement != "cash":
-            sheets.insert(0, visit.section("Delivery", DELIVERIES, own, ["code"]))
-        return visit.render(
+            tables.insert(0, context.section("Delivery", DELIVERIES, own, ["code"]))
+        return context.render(
             "series.html",
             title=row.code,
             row=row,
             state=state,
             terms=terms,
-            charts=visit.recall(("series", own), lambda: _charts(view, row.code)),
-            notices=sheet(
-                "Resolutions and amendments", Notice, [_notice(each, terms) for each in changes], visit.links
+            charts=context.cached(("series", own), lambda: _charts(view, row.code)),
+            notices=page_table(
+                "Resolutions and amendments", Notice, [_notice(each, terms) for each in changes], context.links
             ),
-            sheets=sheets,
+            tables=tables,
         )
 
 

@@ -16,14 +16,14 @@ on_sqlite = pytest.mark.parametrize("location", ["sqlite"], indirect=True)
 @pytest.fixture
 def slow_page(site, monkeypatch):
     """A request for the overview that has begun, and goes on until the test is over."""
-    begun, over, visiting = threading.Event(), threading.Event(), overview.visiting
+    begun, over, open_page = threading.Event(), threading.Event(), overview.open_page
 
     def held(request):
         begun.set()
         over.wait()
-        return visiting(request)
+        return open_page(request)
 
-    monkeypatch.setattr(overview, "visiting", held)
+    monkeypatch.setattr(overview, "open_page", held)
     with ThreadPoolExecutor(1) as pool:
         answer = pool.submit(site.client(site.token("patient")).get, "/")
         try:

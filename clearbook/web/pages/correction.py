@@ -1,0 +1,56 @@
+"""A correction: who booked it and why, the record before and after, and whose money it moved."""
+
+from decimal import Decimal
+
+from fastapi import APIRouter, Request
+from msgspec import Struct
+from starlette.responses import Response
+
+from clearbook import queries
+from clearbook.domain.records import fields
+from clearbook.projections import search
+from clearbook.projections.reports.base import Query
+from clearbook.projections.reports.corrections import CORRECTIONS, CorrectionRow
+from clearbook.projections.view import View
+from clearbook.web.errors import missing
+from clearbook.web.labels import compared_fields
+from clearbook.web.page_context import open_page
+from clearbook.web.tables import page_table
+
+router = APIRouter()
+
+_MOST_ACCOUNTS = 300
+
+
+class Moved(Struct, frozen=True):
+    account: str
+    amount: Decimal
+
+
+@router.get("/corrections/{id:path}")
+def correction(request: Request, id: str) -> Response:
+    with open_page(request, "name") as context:
+        id = id or context.parameters.required("name")
+        if (row := context.cached(("correction", id), lambda: _find(context.view, id))) is None:
+            raise missing("correction")
+        moved = sorted(
+            (Moved(*each) for each in row.moved.items()), key=lambda each: each.amount.copy_abs(), reverse=True
+        )
+        return context.render(
+            "correction.html",
+            title=f"Correction {row.id}",
+            row=row,
+            fields=compared_fields(row.was, row.now),
+            moved=page_table("Money moved", Moved, moved[:_MOST_ACCOUNTS], context.links),
+            left_out=len(moved[_MOST_ACCOUNTS:]),
+            downloads=context.downloads("/corrections", {"from": row.date, "as_of": row.date, "code": row.code}),
+        )
+
+
+def _find(view: View, id: str) -> CorrectionRow | None:
+    try:
+        day = search.correction_dates(view).get(id := fields.name(id))
+    except ValueError:
+        return None
+    rows = queries.run(CORRECTIONS, view, Query(since=day), at_once=1) if day else ()
+    return next((row for _, row in rows if row.id == id), None)

@@ -1,0 +1,113 @@
+"""Which of a report's rows a correction bears on, so that a page can mark them.
+
+A row is marked if it holds a correction's effect, and also if it is a figure as booked that a correction changed later.
+Only corrections that the view knows of count.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, cast
+
+from clearbook.domain.catalogue import decode
+from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
+from clearbook.domain.obligation import Corrected
+from clearbook.projections.reports.balances import BalanceRow
+from clearbook.projections.reports.charges import ChargeRow
+from clearbook.projections.reports.deliveries import DeliveryRow
+from clearbook.projections.reports.margin import MarginRow
+from clearbook.projections.reports.obligations import ObligationRow
+from clearbook.projections.reports.positions import PositionRow
+from clearbook.projections.reports.series import SeriesRow
+from clearbook.projections.reports.statement import StatementRow
+from clearbook.projections.reports.trades import TradeRow
+from clearbook.projections.search import SIDES
+from clearbook.projections.sql import Row
+from clearbook.projections.tables import BOTH
+from clearbook.projections.view import View, Where
+
+# A table's row was made by the events of one span, and a correction's events bear the correction's date.
+_DATE_OF_CORRECTION = "(SELECT s.date FROM spans s WHERE s.position >= t.position ORDER BY s.position LIMIT 1)"
+
+
+def corrected_rows(view: View, rows: Sequence[object]) -> list[bool]:
+    """A flag for each of a page's rows."""
+    find = _FINDERS.get(type(rows[0])) if rows else None
+    return find(view, rows) if find else [False] * len(rows)
+
+
+def _among(view: View, table: str, condition: str, columns: Sequence[str], keys: Sequence[Row]) -> list[bool]:
+    """Whether the table has a row of a correction for each key. `condition` tells such rows from the others."""
+    where = Where().add(condition).add(view.horizon.sql()).add(f"{_DATE_OF_CORRECTION} <= ?", view.corrected_by)
+    for column, values in zip(columns, zip(*keys, strict=True), strict=True):
+        where.among(column, sorted(set(values)))
+    found = set(view.db.rows(f"SELECT DISTINCT {', '.join(columns)} FROM {table} t WHERE {where}", where.parameters))
+    return [key in found for key in keys]
+
+
+def _margin(view: View, rows: Sequence[MarginRow]) -> list[bool]:
+    keys = [(slot(row.date, SESSION_PHASES.get(row.session, CORRECTIONS)), row.code, row.account) for row in rows]
+    return _among(view, "margin", f"counted <> {BOTH}", ("slot", "code", "account"), keys)
+
+
+def _charges(view: View, rows: Sequence[ChargeRow]) -> list[bool]:
+    keys = [(row.date.isoformat(), row.code or "", row.account, row.kind) for row in rows]
+    return _among(view, "charges", f"counted <> {BOTH}", ("date", "code", "account", "kind"), keys)
+
+
+def _deliveries(view: View, rows: Sequence[DeliveryRow]) -> list[bool]:
+    return _among(view, "deliveries", "booked_on <> ''", ("code", "account"), [(row.code, row.account) for row in rows])
+
+
+def _series(view: View, rows: Sequence[SeriesRow]) -> list[bool]:
+    return _among(view, "sessions", "booked_on <> ''", ("code",), [(row.code,) for row in rows])
+
+
+def _restated_by_then(view: View) -> str:
+    """Only a correction makes the restated totals differ from the booked ones."""
+    return f"gap = 1 AND date <= '{view.as_of.isoformat()}'"
+
+
+def _positions(view: View, rows: Sequence[PositionRow]) -> list[bool]:
+    keys = [(row.account, row.code) for row in rows]
+    return _among(view, "standings", _restated_by_then(view), ("account", "code"), keys)
+
+
+def _balances(view: View, rows: Sequence[BalanceRow]) -> list[bool]:
+    return _among(view, "standings", _restated_by_then(view), ("account",), [(row.account,) for row in rows])
+
+
+def _statement(view: View, rows: Sequence[StatementRow]) -> list[bool]:
+    keys = [(row.account, row.date.isoformat()) for row in rows]
+    return _among(view, "standings", _restated_by_then(view), ("account", "date"), keys)
+
+
+def _corrections_of(view: View, obligations: list[str]) -> list[tuple[str, Corrected]]:
+    where = Where().among("originator_id", obligations).add("topic = ?", Corrected.type)
+    sql = f"SELECT originator_id, state FROM stored_events WHERE {where} AND {view.horizon.sql('notification_id')}"
+    events = ((id, cast(Corrected, decode(Corrected.type, data))) for id, data in view.db.rows(sql, where.parameters))
+    return [
+        (id, each) for id, each in events if each.date.isoformat() <= view.corrected_by and view.may_name(each.account)
+    ]
+
+
+def _obligations(view: View, rows: Sequence[ObligationRow]) -> list[bool]:
+    corrected = {id for id, _ in _corrections_of(view, [row.id for row in rows])}
+    return [row.id in corrected for row in rows]
+
+
+def _trades(view: View, rows: Sequence[TradeRow]) -> list[bool]:
+    sides = [[f"{row.code}:{row.id}:{side}" for side in SIDES] for row in rows]
+    replaced = {id for id, event in _corrections_of(view, [id for ids in sides for id in ids]) if event.replaced}
+    return [not replaced.isdisjoint(ids) for ids in sides]
+
+
+_FINDERS: dict[type, Callable[[View, Sequence[Any]], list[bool]]] = {
+    MarginRow: _margin,
+    ChargeRow: _charges,
+    DeliveryRow: _deliveries,
+    SeriesRow: _series,
+    PositionRow: _positions,
+    BalanceRow: _balances,
+    StatementRow: _statement,
+    ObligationRow: _obligations,
+    TradeRow: _trades,
+}
