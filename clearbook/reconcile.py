@@ -7,15 +7,18 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 from clearbook import queries
 from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.records.fields import END
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.records.models import Record
+from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files.source import BadRow, Source
-from clearbook.infrastructure.files.statements import Figures, Subject, sides, stated
+from clearbook.infrastructure.files.statements import Figures, Statement, Subject, sides, stated
+from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.reports.positions import POSITIONS
@@ -25,6 +28,7 @@ from clearbook.receipt import MOST_ERRORS, Problem, Refused
 
 # A trade made on the eve of the longest holiday belongs to a trading day at most this much later.
 _LONGEST_BREAK = dt.timedelta(days=14)
+_DECADES = [dt.date(year, 1, 1) for year in range(2000, 2100, 10)]
 _NOTHING: dict[str, object] = {"position": 0, "margin": ZERO}
 
 
@@ -52,6 +56,8 @@ class Reconciliation:
         self._theirs: dict[Subject, Figures] = {}
         # The days that the reports cover, by what they tell of them.
         self._days: dict[str, set[dt.date | None]] = defaultdict(set)
+        self._unlisted: dict[str, None] = {}
+        self._series_meant = cache(self._find_series)
         self.compared = 0
         problems = [problem for report in reports for problem in self._take(report)]
         if not problems and not self._days:
@@ -72,15 +78,18 @@ class Reconciliation:
             found += _compared(subject, {}, theirs)
         return sorted(found, key=lambda each: (each.date or END, each.code, each.account, each.trade or ""))
 
+    @property
+    def warnings(self) -> list[tuple[str, str]]:
+        names = ", ".join(quote(name) if name else "rows with no instrument" for name in self._unlisted)
+        return [("unlisted_series", f"not compared, as the ledger does not list them: {names}")] if names else []
+
     def _take(self, report: Source) -> Iterator[Problem]:
         days: set[dt.date | None] = set()
         errors = 0
         for line, entry in report.entries():
             try:
-                if isinstance(entry, BadRow | Refusal):
-                    raise entry.refusal if isinstance(entry, BadRow) else entry
-                for subject, figures in stated(entry if isinstance(entry, Mapping) else entry.as_json()):
-                    self._note(subject, figures)
+                for subject, figures in self._stated(entry, report.only_listed):
+                    self._note(subject, figures, report.only_listed)
                     days.add(subject.date if subject.session else None)
             except Refusal as refusal:
                 yield Problem(refusal.code, report.name, line, refusal.message)
@@ -92,17 +101,48 @@ class Reconciliation:
         for first, last in _span(days):
             self._days["session"].update(first + dt.timedelta(each) for each in range((last - first).days))
 
+    def _stated(self, entry: Mapping[str, Any] | Record | Refusal | BadRow, only_listed: bool) -> list[Statement]:
+        """What one row says. Raises Refusal, unless the row is of an instrument that is left out in any case."""
+        if isinstance(entry, Refusal):
+            raise entry
+        if not isinstance(entry, BadRow):
+            row = entry if isinstance(entry, Mapping) else entry.as_json()
+            try:
+                return list(stated(row))
+            except Refusal as refusal:
+                if refusal.code == "unreadable" or not isinstance(row.get("code"), str):
+                    raise
+                entry = BadRow(row["code"], refusal)
+        meant = self._series_meant(entry.instrument)
+        if not only_listed or (self._code in meant if self._code else meant):
+            raise entry.refusal
+        if not meant:
+            self._unlisted[entry.instrument] = None
+        return []
+
+    def _find_series(self, instrument: str) -> set[str]:
+        """The listed series that a name could mean. A short code means another series in each decade."""
+        meant = {self._view.reference.code(instrument, day) for day in _DECADES}
+        return self._listed & {instrument, *meant}
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return set(series_codes(self._view.db, self._view.horizon))
+
     @property
     def _undated(self) -> dt.date | None:
         return None if self._view.as_of == END else self._view.as_of
 
-    def _note(self, subject: Subject, figures: Figures) -> None:
+    def _note(self, subject: Subject, figures: Figures, only_listed: bool) -> None:
         day = subject.date or self._undated
         subject = subject._replace(date=day, code=self._view.reference.code(subject.code, day) or subject.code)
         if "trading_day" in figures:
             self._days["trading_day"].add(figures["trading_day"])
         else:
             self._days["session" if subject.session else subject.item].add(day)
+        if only_listed and subject.code != self._code and subject.code not in self._listed:
+            self._unlisted[subject.code] = None
+            return
         known = self._theirs.setdefault(subject, figures) if self._wanted(subject) else figures
         if any(known.setdefault(name, figure) != figure for name, figure in figures.items()):
             cause = f"an earlier row gives another {subject.item} for {subject.account} in {subject.code}"
@@ -111,7 +151,7 @@ class Reconciliation:
     def _wanted(self, subject: Subject) -> bool:
         return self._account in (None, subject.account) and self._code in (None, subject.code)
 
-    def _ours(self) -> Iterator[tuple[Subject, Figures]]:
+    def _ours(self) -> Iterator[Statement]:
         for day in self._days["position"]:
             for _, held in queries.run(POSITIONS, self._view.on(day or END), self._query()):
                 figures = {"position": held.quantity, "price": held.price, "value": held.value}
@@ -119,7 +159,7 @@ class Reconciliation:
         yield from self._our_margin()
         yield from self._our_trades()
 
-    def _our_margin(self) -> Iterator[tuple[Subject, Figures]]:
+    def _our_margin(self) -> Iterator[Statement]:
         by_day, by_session = self._days["margin"], self._days["session"]
         sums: dict[Subject, Decimal] = defaultdict(lambda: ZERO)
         for first, last in _span(by_day | by_session):
@@ -130,7 +170,7 @@ class Reconciliation:
                             sums[Subject(paid.date, paid.code, paid.account, "margin", session)] += paid.amount
         return ((subject, {"margin": amount}) for subject, amount in sums.items())
 
-    def _our_trades(self) -> Iterator[tuple[Subject, Figures]]:
+    def _our_trades(self) -> Iterator[Statement]:
         made, cleared = self._days["trade"], self._days["trading_day"]
         for first, last in _span(made | cleared):
             view = self._view.on(min(END, last + _LONGEST_BREAK) if made else last)

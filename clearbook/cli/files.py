@@ -1,7 +1,9 @@
 """The options that say how to read files, and the commands `template` and `reconcile`."""
 
 import functools
+import re
 import sys
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -19,72 +21,121 @@ from clearbook.cli.common import (
     with_store,
     write_rows,
 )
+from clearbook.domain.records import fields
 from clearbook.domain.records.models import RECORDS
+from clearbook.domain.refusal import quote
+from clearbook.infrastructure import output
 from clearbook.infrastructure.files import ReadOptions, open_files, warnings_across
 from clearbook.infrastructure.stores.base import Store
 from clearbook.receipt import Refused
 
 _TYPES = click.Choice(list(RECORDS), case_sensitive=False)
-_READING_OPTIONS = [
-    click.option(
-        "--type", "type", type=_TYPES, metavar="TYPE", help="The type of record, where a header leaves doubt."
-    ),
-    click.option(
-        "--column",
-        "columns",
-        multiple=True,
-        metavar="THEIRS=FIELD",
-        help="The field that a column holds; THEIRS= ignores it. May be repeated.",
-    ),
-    click.option(
-        "--set",
-        "values",
-        multiple=True,
-        metavar="FIELD=VALUE",
-        help="A value for every row of a table that has no such column. May be repeated.",
-    ),
-    click.option("--date-format", metavar="FORMAT", help="The order of doubtful dates, such as DD/MM/YYYY."),
-    click.option("--decimal", metavar=".|,", help="The decimal mark of doubtful numbers, such as 21,000."),
-    click.option("--encoding", metavar="NAME", help="Of files that are not Unicode.  [default: cp1251]"),
-    click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="A sheet to read. May be repeated."),
-    click.option("--only-listed", is_flag=True, help="Leave out rows of instruments that the ledger does not list."),
-    click.option("--with-terms", is_flag=True, help="List new series with the terms that the exchange's list gives."),
-]
 _MARKS = {"point": ".", "dot": ".", "comma": ","}
+# Each option that takes a value: what to call the value, and its help.
+_SINGLE = {
+    "header": ("A,,B", "The columns of a file that has no header; an empty name ignores one."),
+    "date-format": ("FORMAT", "The order of doubtful dates, such as DD/MM/YYYY."),
+    "decimal": (".|,", "The decimal mark of doubtful numbers, such as 21,000."),
+    "encoding": ("NAME", "Of files that are not Unicode.  [default: cp1251]"),
+    "timezone": ("NAME", "Of times that state none, such as Asia/Omsk.  [default: Moscow]"),
+    "trading-day": ("DATE", "Of a table of trades whose times have no date."),
+    "opening": ("DATE", "Book a report of positions as transfers at the start of that day."),
+}
+_REPEATED = {
+    "column": ("THEIRS=FIELD", "The field that a column holds; THEIRS= ignores it."),
+    "set": ("FIELD=VALUE", "A value for every row of a table that has no such column."),
+    "sheet": ("NAME", "A sheet to read."),
+    "table": ("TITLE|NUMBER", "A table to read, where a statement has several that fit."),
+}
+_SWITCHES = {
+    "make-ids": "Give trades that have no id one that is made from their content.",
+    "only-listed": "Leave out rows of instruments that the ledger does not list.",
+    "fees": "Book the fees in a table of trades.",
+    "with-terms": "List new series with the terms that the exchange's list gives.",
+}
+_READING_OPTIONS = [
+    click.option("--profile", type=Path, metavar="FILE", help="The options below, for one source, in TOML."),
+    click.option("--type", type=_TYPES, metavar="TYPE", help="The type of record, where a header leaves doubt."),
+    *(
+        click.option(f"--{flag}", multiple=True, metavar=value, help=f"{help} May be repeated.")
+        for flag, (value, help) in _REPEATED.items()
+    ),
+    *(click.option(f"--{flag}", metavar=value, help=help) for flag, (value, help) in _SINGLE.items()),
+    *(click.option(f"--{flag}", is_flag=True, help=help) for flag, help in _SWITCHES.items()),
+]
 
 
 def reading_options(command: Command) -> Command:
     """Passes `options`."""
 
     @functools.wraps(command)
-    def with_options(*args: Any, columns: list[str], values: list[str], decimal: str | None, **others: Any) -> Any:
-        told = {
-            name: others.pop(name)
-            for name in ("type", "date_format", "encoding", "sheets", "only_listed", "with_terms")
-        }
+    def with_options(*args: Any, profile: Path | None, **others: Any) -> Any:
+        typed = {flag: others.pop(flag.replace("-", "_")) for flag in ("type", *_SINGLE, *_REPEATED, *_SWITCHES)}
         try:
-            options = ReadOptions(
-                columns=_pairs("--column", "THEIRS=FIELD", columns),
-                values=_pairs("--set", "FIELD=VALUE", values),
-                decimal=_MARKS.get(decimal or "", decimal),
-                **told,
-            )
+            options = _read_options(typed, _saved_options(profile) if profile else {})
         except ValueError as error:
-            raise click.UsageError(str(error)) from None
+            raise click.UsageError(output.printable(str(error))) from None
         return command(*args, options=options, **others)
 
     return functools.reduce(lambda inner, option: option(inner), reversed(_READING_OPTIONS), with_options)
 
 
-def _pairs(flag: str, shape: str, given: list[str]) -> dict[str, str]:
+def _saved_options(profile: Path) -> dict[str, Any]:
+    from clearbook.infrastructure.files.profile import read_profile
+
+    saved = read_profile(profile)
+    try:
+        _read_options({}, saved)
+    except ValueError as error:
+        raise ValueError(f"--profile {profile}: {error}") from None
+    return saved
+
+
+def _read_options(typed: dict[str, Any], saved: dict[str, Any]) -> ReadOptions:
+    """What is typed counts before what the profile has saved. The pairs of --column and --set add up."""
+    given = saved | {flag: value for flag, value in typed.items() if value not in (None, False, ())}
+    columns, values = (
+        _pairs(flag, saved.get(flag, [])) | _pairs(flag, typed.get(flag, [])) for flag in ("column", "set")
+    )
+    record_type, header, decimal = given.get("type"), given.get("header"), given.get("decimal")
+    if record_type and record_type.lower() not in RECORDS:
+        raise ValueError(f"--type {quote(record_type)} is not known; give one of {', '.join(RECORDS)}")
+    return ReadOptions(
+        type=record_type and record_type.lower(),
+        columns=columns,
+        values=values,
+        header=() if header is None else tuple(name.strip() for name in re.split("[,;]", header)),
+        date_format=given.get("date-format"),
+        decimal=_MARKS.get(decimal or "", decimal),
+        encoding=given.get("encoding"),
+        timezone=given.get("timezone"),
+        trading_day=_day("trading-day", given.get("trading-day")),
+        opening=_day("opening", given.get("opening")),
+        sheets=tuple(given.get("sheet", ())),
+        tables=tuple(given.get("table", ())),
+        make_ids=given.get("make-ids", False),
+        only_listed=given.get("only-listed", False),
+        fees=given.get("fees", False),
+        with_terms=given.get("with-terms", False),
+    )
+
+
+def _day(flag: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else fields.day(text)
+    except ValueError as error:
+        raise ValueError(f"--{flag} {quote(text)} {error}") from None
+
+
+def _pairs(flag: str, given: list[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in given:
         # A heading or a value may hold `=`; a field's name cannot.
-        name, equals, value = text.partition("=") if flag == "--set" else text.rpartition("=")
+        name, equals, value = text.partition("=") if flag == "set" else text.rpartition("=")
         if not equals or not name.strip():
-            raise ValueError(f"{flag} {text!r} must have the form {shape}")
+            raise ValueError(f"--{flag} {text!r} must have the form {_REPEATED[flag][0]}")
         if pairs.setdefault(name.strip(), value.strip()) != value.strip():
-            raise ValueError(f"{flag} is given twice for {name.strip()!r}; keep one")
+            raise ValueError(f"--{flag} is given twice for {name.strip()!r}; keep one")
     return pairs
 
 
@@ -105,7 +156,7 @@ def template(type: str) -> None:
 @click.command
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--account", metavar="ACCOUNT", help="Only this account.")
-@click.option("--code", metavar="CODE", help="Only this series.")
+@click.option("--code", metavar="CODE", help="Only this series; rows of other instruments are left out.")
 @day_option("--as-of", "as_of", "The day of a positions report, which does not state its own.")
 @known_at_option
 @click.option("--restated", is_flag=True, help="As if each correction's record had been there from the start.")
@@ -135,9 +186,10 @@ def reconcile(
     """
     from clearbook.reconcile import Difference, Reconciliation
 
-    reports = open_files(files, options, reports=True)
     try:
         with queries.viewing(store, as_of, known_at, restated) as view:
+            options = replace(options, days=view.reference.days, only_listed=options.only_listed or bool(code))
+            reports = open_files(files, options, reports=True)
             reconciliation = Reconciliation(view, reports, account, code)
             differences = reconciliation.differences()
     except Refused as refused:
@@ -147,7 +199,8 @@ def reconcile(
         sys.exit(REFUSED)
     for report in reports:
         say(f"{report.name}: {report.kind}")
-    for warning in [*(each for report in reports for each in report.warnings), *warnings_across(reports)]:
+    of_files = (each for report in reports for each in report.warnings)
+    for warning in [*of_files, *warnings_across(reports), *reconciliation.warnings]:
         say(f"warning: {': '.join(warning)}")
     if differences or target or format not in (None, "table"):
         write_rows(differences, Difference._fields, format, target)

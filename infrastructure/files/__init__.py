@@ -1,11 +1,15 @@
 """Files as users have them, read into records.
 
-content → text → delimited, json_tables or workbook → a grid → header and layouts → table → rows and cells.
+`formats` turns a file's bytes into a grid of cells. `tables` finds the tables in a grid, matches each header with one
+of the `layouts`, and reads the rows, each cell through `values`. `trades` gives a trade its day, its id and its fees.
+`file` leads one file through these steps, as its `options` say.
+
 The readers are imported on first use, so that a command which reads no file does not wait for them.
 """
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import Source
@@ -20,12 +24,14 @@ def open_files(
 
     A `type` that fits none of them is refused. `reports` are those to reconcile.
     """
-    from clearbook.infrastructure.files.file import File
-    from clearbook.infrastructure.files.layouts import FOR_INGEST, FOR_RECONCILE
+    from clearbook.infrastructure.files.file import InputFile
 
-    files: list[File] = []
-    layouts = FOR_RECONCILE if reports else FOR_INGEST
-    files += [File(os.fspath(path), options or ReadOptions(), layouts, files) for path in paths]
+    options = options or ReadOptions()
+    if reports:  # One profile serves both commands, and what it says of booking has no part in a comparison.
+        options = replace(options, fees=False, opening=None)
+    files: list[InputFile] = []
+    for path in paths:
+        files.append(InputFile(os.fspath(path), options, not reports, files))
     return list(files)
 
 

@@ -1,55 +1,74 @@
 """One file, read as whatever its content shows it to be."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from clearbook.domain.records.models import RECORDS
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files.fault import Fault
+from clearbook.infrastructure.files.fault import FileFault
 from clearbook.infrastructure.files.formats import content, json_tables
 from clearbook.infrastructure.files.formats.delimited import delimited
 from clearbook.infrastructure.files.formats.grid import Grid
 from clearbook.infrastructure.files.formats.json_values import json_values
-from clearbook.infrastructure.files.formats.sheets import chosen_sheets
+from clearbook.infrastructure.files.formats.spreadsheet import Sheet
 from clearbook.infrastructure.files.formats.text import Text, decoded
-from clearbook.infrastructure.files.layouts import FOR_INGEST
-from clearbook.infrastructure.files.layouts.layout import Layout
+from clearbook.infrastructure.files.json_records import json_records
+from clearbook.infrastructure.files.layouts import FOR_INGEST, FOR_RECONCILE, opening
 from clearbook.infrastructure.files.options import ReadOptions
+from clearbook.infrastructure.files.preview import Preview
 from clearbook.infrastructure.files.source import BadRow, Entry
-from clearbook.infrastructure.files.tables.header import Header, Recogniser
-from clearbook.infrastructure.files.tables.table import Table
+from clearbook.infrastructure.files.tables.choosing import Choice, Chosen, choose
+from clearbook.infrastructure.files.tables.header import Recogniser
+from clearbook.infrastructure.files.tables.identities import Identities
+from clearbook.infrastructure.files.tables.shape import HEADERS, TOTALS
+from clearbook.infrastructure.files.tables.sheets import chosen_sheets
+from clearbook.infrastructure.files.tables.table import TableReader
+from clearbook.infrastructure.files.tables.understanding import doubts_of_header, understood
 
 _MARKUP = r"<\?xml|<!doctype|<html|<table"
 # A comment above the first record is then refused as bad JSON, not as a table with no header.
 _JSON = r'\{|\[\s*(?:[\[\]{]|$)|(?:.*\n){1,3}\{\s*"'
 
 
-class File:
-    """A `Source`. `company` is all the files of its ingest, of which any one may be what --type speaks of."""
+class InputFile:
+    """A `Source`. `company` is all the files of its command, of which any one may be what --type speaks of."""
 
-    def __init__(self, name: str, options: ReadOptions, layouts: Sequence[Layout], company: list["File"]) -> None:
+    def __init__(self, name: str, options: ReadOptions, for_booking: bool, company: list["InputFile"]) -> None:
         self.name = name
         self.options = options
         self.only_listed, self.with_terms = options.only_listed, options.with_terms
         self.kind = "unknown"
         self.sha256: str | None = None
         self.warnings: list[tuple[str, str]] = []
-        self.tables: list[Table] = []
+        self.tables: list[TableReader] = []
+        self.choices: list[Choice] = []
+        self.previews: list[Preview] = []
         self.sheets: list[str] = []
-        self._layouts = layouts
+        self._for_booking = for_booking
+        self._recogniser = Recogniser(FOR_INGEST if for_booking else FOR_RECONCILE, options)
         self._company = company
-        self._finished = False
+        self._identities: Identities = company[0]._identities if company else Identities()
+        self._finished = self._gave_any = False
 
     @property
     def skipped(self) -> int:
-        return sum(table.skipped for table in self.tables)
+        in_other_tables = sum(rows for choice in self.choices for _, rows in choice.passed_over)
+        return sum(table.skipped for table in self.tables) + in_other_tables
 
     @property
     def left_out(self) -> Mapping[str, Sequence[str]]:
         names: dict[str, dict[str, None]] = {}
         for table in self.tables:
             for reason, instruments in table.left_out.items():
-                names.setdefault(reason, {}).update(instruments)
+                if reason not in (TOTALS, HEADERS) or not self._gave_any:
+                    names.setdefault(reason, {}).update(instruments)
+        if others := [name for choice in self.choices for name, _ in choice.passed_over]:
+            names["other tables"] = dict.fromkeys(others)
+        if self._finished and not self._gave_any and not any(table.left_out for table in self.tables):
+            names["it has no rows"] = {}
         return {reason: [name for name in instruments if name] for reason, instruments in names.items()}
 
     @property
@@ -57,78 +76,122 @@ class File:
         return bool(self.tables) and all(table.layout.whole_market for table in self.tables)
 
     def entries(self) -> Iterator[Entry]:
-        self.warnings, self.tables = [], []
+        self.warnings, self.tables, self.choices, self.previews = [], [], [], []
         try:
-            with content.fetched(self.name) as (path, self.sha256):
-                yield from self._workbook(path) if content.is_zip(path) else self._text(path)
+            with content.fetched(self.name) as (path, self.sha256), ExitStack() as scratch:
+                found = self._sheets(path, scratch)
+                entries = self._text(path) if found is None else self._workbook(found)
+                if first := next(entries, None):
+                    self._gave_any = True
+                    yield first
+                    yield from entries
             self._finished = True
             self._check_type()
-        except Fault as fault:
-            yield fault.line, Refusal("unreadable", str(fault))
+        except FileFault as fault:
+            yield fault.line, Refusal(fault.code, str(fault))
         except UnicodeError:
             yield 0, Refusal("unreadable", "it changed while it was being read; try again when it is complete")
         except OSError as error:
             yield 0, Refusal("unreadable", f"it cannot be read ({error.strerror or error}); mend that and try again")
 
-    def _workbook(self, path: Path) -> Iterator[Entry]:
-        from clearbook.infrastructure.files.formats.workbook import sheets  # openpyxl is slow to import
+    def _sheets(self, path: Path, scratch: ExitStack) -> list[Sheet] | None:
+        """None for a file that is no workbook. Each library is slow to import, so it waits until it is needed."""
+        if content.is_zip(path):
+            from clearbook.infrastructure.files.formats import xlsx
 
-        with sheets(path) as found:
-            self.sheets = [sheet.title.casefold() for sheet in found]
-            recogniser = Recogniser(self._layouts, self.options)
-            for title, grid, header in chosen_sheets(found, self.options.sheets, recogniser, self._warn):
-                for line, entry in self._table(grid, header):
-                    if title and isinstance(entry, Refusal):
-                        entry = Refusal(entry.code, f"sheet {quote(title)}: {entry}")
-                    elif title and isinstance(entry, BadRow):
-                        refusal = Refusal(entry.refusal.code, f"sheet {quote(title)}: {entry.refusal}")
-                        entry = BadRow(entry.instrument, refusal)
-                    yield line, entry
+            return xlsx.sheets(path, scratch)
+        if content.is_xls(path):
+            from clearbook.infrastructure.files.formats import xls
+
+            return xls.sheets(path, self.options.encoding, scratch)
+        return None
+
+    def _workbook(self, sheets: list[Sheet]) -> Iterator[Entry]:
+        self.sheets = [sheet.title.casefold() for sheet in sheets]
+        for title, choice in chosen_sheets(sheets, self.options.sheets, self._choose, self._warn):
+            for line, entry in self._tables(choice):
+                yield line, _on_sheet(title, entry) if title and isinstance(entry, Refusal | BadRow) else entry
 
     def _text(self, path: Path) -> Iterator[Entry]:
         text = decoded(path, self.options.encoding)
-        recogniser = Recogniser(self._layouts, self.options)
         if text.begins(_MARKUP):
-            raise Fault("it is a web page or XML, whatever its name; fetch or save it as CSV, JSON or .xlsx")
+            raise FileFault("it is a web page or XML, whatever its name; fetch or save it as CSV, JSON or .xlsx")
         if not text.begins(_JSON):
-            grid = delimited(text, recogniser.count_known)
+            grid = delimited(text, self._recogniser.count_known, len(self.options.header))
         elif json_tables.is_response(first := next(json_values(text), (0, None))[1]):
             grid = json_tables.response_grid(text)
         elif text.begins(r"\[") and isinstance(first, dict) and not first.keys() & {"type", "record", "cancel"}:
             grid = json_tables.objects_grid(text)
         else:
             return self._records(text)
-        return self._table(grid, recogniser.header(grid))
+        return self._tables(self._choose(grid))
 
-    def _table(self, grid: Grid, header: Header) -> Iterator[Entry]:
-        table = Table(grid, header, self.options)
-        if table.layout.type not in RECORDS and self._layouts is FOR_INGEST:
-            raise Fault(f"it is a report ({table.kind}), and holds no records; give it to `clearbook reconcile`")
-        self.tables.append(table)
-        self.kind = ", ".join(dict.fromkeys(each.kind for each in self.tables))
-        for theirs, field in (header.match.misspelt | header.match.withheld).items():
-            told = quote(f"{theirs}={field}")
+    def _records(self, text: Text) -> Iterator[Entry]:
+        self.kind = "JSON array" if text.begins(r"\[") else "JSON Lines"
+        entries = json_records(text, self.options, partial(self._warn, "doubtful_day"))
+        return self._previewed(Preview(self.kind), entries) if self.options.preview else entries
+
+    def _choose(self, grid: Grid) -> Choice:
+        return choose(grid, self._recogniser, self.options, self._for_booking)
+
+    def _tables(self, choice: Choice) -> Iterator[Entry]:
+        self.choices.append(choice)
+        for name in choice.doubtful:
             self._warn(
-                "unknown_column", f"the column {quote(theirs)} is ignored; if it is {field}, give --column {told}"
+                "skipped_table",
+                f"the table {quote(name)} seems to hold trades too, and was not read; choose with --table",
             )
-        if rival := header.match.rival:
-            self._warn("doubtful_type", f"it was read as {table.layout.name}, as --type says, but looks like {rival}")
-        return table.entries()
+        for chosen in choice.tables:
+            table = TableReader(self._bookable(chosen), self.options, self._identities, self._warner())
+            self.tables.append(table)
+            self.kind = ", ".join(dict.fromkeys(each.kind for each in self.tables))
+            for code, message in doubts_of_header(table.match):
+                self._warn(code, message)
+            if self.options.preview:
+                title = f"{table.kind} {quote(chosen.title)}" if chosen.title else table.kind
+                yield from self._previewed(Preview(title, understood(table, self.options)), table.entries())
+            else:
+                yield from table.entries()
+
+    def _bookable(self, chosen: Chosen) -> Chosen:
+        header, layout = chosen.header, chosen.header.match.layout
+        if not self._for_booking or layout.type in RECORDS:
+            return chosen
+        if not self.options.opening:
+            raise FileFault(
+                f"it is a report ({layout.name}), and holds no records; give it to `clearbook reconcile`, "
+                "or, to open a ledger with these positions, give --opening DATE"
+            )
+        match = replace(header.match, layout=opening.as_transfers(layout, self.options.opening, self._warner()))
+        return chosen._replace(header=replace(header, match=match))
+
+    def _previewed(self, preview: Preview, entries: Iterator[Entry]) -> Iterator[Entry]:
+        self.previews.append(preview)
+        return preview.watching(entries)
 
     def _warn(self, code: str, message: str) -> None:
         self.warnings.append((code, f"{self.name}: {message}"))
 
-    def _records(self, text: Text) -> Iterator[Entry]:
-        """JSON records are for programs to write, so they are handed over exactly as they are."""
-        self.kind = "JSON array" if text.begins(r"\[") else "JSON Lines"
-        for line, value, _ in json_values(text):
-            if isinstance(value, dict):
-                yield line, {"type": self.options.type} | value if self.options.type else value
-            else:
-                yield line, value if isinstance(value, Refusal) else Refusal("unreadable", json_tables.NOT_AN_OBJECT)
+    def _warner(self) -> Callable[[str, str], None]:
+        """For the rows of one table, each of which would repeat the same warning. Doubts of a day differ in kind."""
+        told: set[str] = set()
+
+        def warn(code: str, message: str) -> None:
+            kind = message if code == "doubtful_day" else code
+            if kind not in told and (self._for_booking or code != "fees_not_booked"):
+                told.add(kind)
+                self._warn(code, message)
+
+        return warn
 
     def _check_type(self) -> None:
         told = self.options.type
         types = {table.layout.type for file in self._company for table in file.tables}
         if told and types and told not in types and all(file._finished and file.tables for file in self._company):
-            raise Fault(f"no file has the columns of --type {told} (this one is {self.kind}); correct or drop it")
+            raise FileFault(f"no file has the columns of --type {told} (this one is {self.kind}); correct or drop it")
+
+
+def _on_sheet(title: str, entry: Refusal | BadRow) -> Refusal | BadRow:
+    refusal = entry.refusal if isinstance(entry, BadRow) else entry
+    placed = Refusal(refusal.code, f"sheet {quote(title)}: {refusal}")
+    return entry._replace(refusal=placed) if isinstance(entry, BadRow) else placed

@@ -15,3 +15,8 @@ HIGHEST_PACKING = 200
 ALWAYS_UNPACKED = 16 * MIB
 
 ROWS_IN_A_SHEET = 1_048_576
+# An .xls workbook is read into memory whole.
+LARGEST_XLS = 64 * MIB
+
+MOST_TABLES = 200
+LARGEST_PROFILE = 64 * 1024

@@ -32,7 +32,10 @@ class Subject(NamedTuple):
     trade: str = ""
 
 
-def stated(row: Mapping[str, Any]) -> Iterator[tuple[Subject, Figures]]:
+Statement = tuple[Subject, Figures]
+
+
+def stated(row: Mapping[str, Any]) -> Iterator[Statement]:
     """Raises Refusal."""
     match row.get("type"):
         case "fpos":
@@ -65,7 +68,7 @@ def stated(row: Mapping[str, Any]) -> Iterator[tuple[Subject, Figures]]:
             raise Refusal("unreadable", "it is no report; give fpos, f04, a table of trades, positions or margin")
 
 
-def sides(trade: Any) -> Iterator[tuple[Subject, Figures]]:
+def sides(trade: Any) -> Iterator[Statement]:
     """Of a trade record, or of a row of the `trades` report. Reports give times to the second."""
     time: datetime = trade.time.replace(microsecond=0)
     terms = {"price": trade.price, "time": time.time(), "trading_day": trade.trading_day}

@@ -2,11 +2,9 @@ import json
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
-from clearbook.cli import cli
 from clearbook.domain.records.models import RECORDS
-from tests.files.support import read
+from tests.files.support import read, run
 
 BOOK = {
     "listing.csv": "code,first_trading_day\nTATN-6.13,2012-12-17\n",
@@ -29,10 +27,6 @@ id_deal;isin;price;vol;kod_sell;kod_buy;date;time;date_clr
 71;TATN-6.13;20000.00000;3;;A;2013/03/04;11:00:00;04.03.2013
 72;TATN-6.13;20150.00000;1;A;=B;2013/03/04;19:30:00;05.03.2013
 """
-
-
-def run(*words):
-    return CliRunner().invoke(cli, words, catch_exceptions=False, env={"CLEARBOOK_DB": None})
 
 
 @pytest.fixture

@@ -23,6 +23,32 @@ QUIK = """\
 71;04.03.2013;9:05:00;TATN-6.13 [ФОРТС фьючерсы];TTM3;Купля;XY00001;20 100;3
 72;04.03.2013;9:06:00;Фьючерс на нефть;BRJ3;S;XY00001;110,35;1
 """
+RATES = """\
+tradedate;tradetime;secid;rate;clearing
+2026-10-15;14:00:00;USD/RUB;80.5;tc
+2026-10-15;19:00:00;USD/RUB;80.125;mc
+2021-10-15;13:45:00;EUR/RUB;82;pk
+2021-10-15;18:30:00;EUR/RUB;83;vk
+2021-10-15;18:30:00;USD/JPY;114;vk
+2021-10-15;18:30:00;CHF/RUB;77;zz
+2021-10-15;18:30:00;UAH/RUB;0;vk
+"""
+LIST = """\
+SECID;SHORTNAME;PREVSETTLEPRICE;MINSTEP;LASTTRADEDATE;LOTVOLUME;STEPPRICE;LOWLIMIT;EXERCISEFEE;FRSTTRADE
+RNZ6;ROSN-12.26;0;1;2026-12-17;100;1;0;0;2026-03-06
+USDRUBF;USDRUBF;80.5;0.01;2100-01-01;1000;10;;80.5;
+RNZ6RNH7;ROSN-12.26-3.27;5;1;2026-12-17;100;1;;0;
+Si80000BL6;Si-12.26M171226CA80000;5;1;2026-12-17;1;1;;0;
+"""
+HISTORY = """\
+TRADEDATE;SECID;OPENPOSITIONVALUE;OPENPOSITION;SETTLEPRICEDAY;SETTLEPRICE;SWAPRATE
+2026-10-15;USDRUBF;241500;3;80.4;80.5;0
+2026-10-15;EDZ6;200000;3;0;1.12;
+2026-10-15;RNZ6;0;0;0;30000;0.5
+2026-10-15;RNZ6RNH7;0;0;0;5;0
+2026-10-15;Si80000BL6;0;0;0;5;0
+2026-10-15;RNH7;0;0;0;0;0
+"""
 COLUMNS = ["TRADEDATE", "SECID", "SETTLEPRICE"]
 LIVE = {"columns": COLUMNS, "data": [["2013-03-04", "TTM3", 1]]}
 
@@ -118,3 +144,46 @@ class TestIss:
 
 def test_a_row_of_iss_json_has_its_own_line():
     assert read(json.dumps(page(0, 2, 2), indent=1)).lines == [9, 14]
+
+
+@pytest.mark.parametrize("marks", ["type", "type_buy", "type_sell"])
+def test_an_expiry_row_is_known_by_any_of_its_marks(marks):
+    found = read(F04.replace(";type;", f";{marks};"))
+    assert (found.column("id"), found.left_out) == (["71"], {"expiry rows": ["TATN-3.13"]})
+
+
+def test_the_list_gives_futures_and_names_the_rest():
+    found = read(LIST, values={"first_trading_day": "2026-10-16"})
+    assert found.column("short_code") == ["RNZ6", "USDRUBF"]
+    assert found.column("first_trading_day") == ["2026-03-06", "2026-10-16"]
+    assert (found.column("previous_price"), found.column("low_limit")) == ([None, "80.5"], [None, None])
+    assert found.column("exercise_fee") == ["0", "80.5"]
+    assert found.left_out == {"spreads": ["ROSN-12.26-3.27"], "options": ["Si-12.26M171226CA80000"]}
+
+
+def test_the_history_gives_the_evening_its_funding_and_the_value_of_a_contract():
+    found = read(HISTORY)
+    assert found.column("funding") == [None, "0", None, "0.5"]
+    assert found.column("contract_value") == [None, "80500", "66666.666667", None]
+    assert found.left_out == {"spreads": ["RNZ6RNH7"], "options": ["Si80000BL6"], "no settlement price": ["RNH7"]}
+    assert (found.skipped, found.warnings) == (3, [])
+
+
+def test_indicative_rates_against_the_rouble_are_rates():
+    found = read(RATES)
+    assert [(each["currency"], each["session"], each["value"]) for each in found.records] == [
+        ("USD", "intraday", "80.5"),
+        ("USD", "evening", "80.125"),
+        ("EUR", "intraday", "82"),
+        ("EUR", "evening", "83"),
+    ]
+    assert found.left_out == {
+        "not against the rouble": ["USD/JPY"],
+        "of no known clearing": ["CHF/RUB"],
+        "no rate": ["UAH/RUB"],
+    }
+
+
+def test_a_file_of_which_nothing_is_used_says_why():
+    assert read(json.dumps(page(0, 0, 0))).left_out == {"it has no rows": []}
+    assert read(QUIK.splitlines()[0] + "\nИтого;;;;;;;;0\n").left_out == {"totals": []}

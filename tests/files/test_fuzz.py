@@ -4,16 +4,16 @@ import csv
 import gzip
 import io
 import json
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.files import test_exchange, test_json, test_workbooks
-from tests.files.support import TRADES, read, workbook
+from tests.files import test_exchange, test_fees, test_json, test_statements, test_workbooks
+from tests.files.support import TRADES, old_workbook, read, workbook, zipped
 
-quick = settings(max_examples=100, derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+quick = settings(max_examples=200, derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 
 TEXTS = [
     TRADES,
@@ -25,13 +25,31 @@ TEXTS = [
     json.dumps(test_exchange.page(0, 2, 3)),
     json.dumps(test_json.UNTYPED),
     "".join(test_json.LINES),
+    test_statements.STATEMENT,
+    test_statements.METATRADER,
+    test_statements.BROKERS[0],
+    test_fees.QUIK,
+    test_exchange.RATES,
+    test_exchange.LIST,
+    test_exchange.HISTORY,
+    "account,code,quantity,price\nA,BR-4.13,-2,110\n",
+    "1;19:30:00;BRJ3;B;2;110,5\n2;10:00:00;BRJ3;S;1;110\n",
 ]
 PACKED = [gzip.compress(TRADES.encode(), mtime=0), TRADES.encode("utf-16"), workbook(S=test_workbooks.TRADES)]
+PACKED += [old_workbook(S=test_workbooks.TRADES), zipped({"trades.csv": TRADES})]
 PIECES = [*'",;\t\n\r\x0b\x00\x1a\ufeff{}[]:-./ 0²', "null", "Total", "1e999", "\\ud800", "history", "price", "sep="]
 OPTIONS = [
     {},
     {"type": "listing", "values": {"code": "BR-4.13", "first_trading_day": "04/03/2013"}},
     {"decimal": ",", "date_format": "ymd", "encoding": "utf-16", "columns": {"code": "time", "price": ""}},
+    {"values": {"account": "A"}, "make_ids": True, "fees": True, "only_listed": True, "opening": date(2013, 3, 5)},
+    {"values": {"account": "A", "trading_day": "2013-03-04"}, "tables": ("1",), "timezone": "Europe/London"},
+    {
+        "values": {"account": "A"},
+        "header": ("id", "time", "code", "side", "qty", "price"),
+        "trading_day": date(2013, 3, 5),
+    },
+    {"values": {"id": "1", "date": "2013-03-04", "buyer": "A"}, "preview": True},
 ]
 
 

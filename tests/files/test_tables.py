@@ -147,3 +147,26 @@ def test_a_type_that_fits_no_file_is_refused():
 def test_a_senseless_option_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         ReadOptions(**options)
+
+
+CASH = "id,date,account,amount\n1,2013-03-04,A,5\n"
+
+
+def test_a_table_with_the_columns_of_collateral_is_fees_only_if_something_says_so():
+    typed = CASH.replace("amount", "amount,type").replace(",5", ",5,{}")
+    assert read(CASH).column("type") == read(typed.format("transfer")).column("type") == ["collateral"]
+    assert read(CASH, type="fee").column("type") == read(typed.format("fee")).column("type") == ["fee"]
+    assert "'fee' is not collateral" in read(typed.format("collateral") + "2,2013-03-04,A,5,fee\n").error
+
+
+def test_a_listing_takes_terms_from_a_table_only_when_asked():
+    table = "code,first_trading_day,lot,tick,tick_value\nTATN-6.13,2012-12-17,100,1,1\n"
+    assert (read(table).records, read(table).codes) == (read(LISTING).records, ["unknown_column"])
+    assert read(table, with_terms=True).column("lot") == [100]
+
+
+def test_only_a_perpetual_takes_funding_and_a_dividend_from_a_table():
+    rows = "".join(f"2026-07-06,{code},80,0.5,2,7\n" for code in ("GAZPF", "ROSN-9.26"))
+    found = read("date,code,price,funding,dividend,contract value\n" + rows)
+    assert (found.column("funding"), found.column("dividend")) == (["0.5", None], ["2", None])
+    assert found.column("contract_value") == [None, None]

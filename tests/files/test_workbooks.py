@@ -1,10 +1,15 @@
 import io
+import struct
 import zipfile
 from datetime import date, datetime, time
 
 import pytest
+import xlwt
 
-from tests.files.support import read, same_trades, workbook
+from clearbook.infrastructure.files import limits
+from clearbook.infrastructure.files.formats import xls
+from tests.files import support
+from tests.files.support import old_workbook, read, same_trades, workbook, zipped
 
 HEADER = ["id", "time", "code", "buyer", "seller", "quantity", "price"]
 TRADES = [
@@ -91,3 +96,71 @@ def test_a_sheet_that_nearly_fits_is_not_passed_over():
 )
 def test_a_damaged_workbook_is_refused(damage, cause):
     assert cause in read(damage(workbook(S=TRADES))).error
+
+
+class TestOldWorkbook:
+    def test_it_reads_as_its_csv(self, capfd):
+        assert same_trades(old_workbook(Trades=[["March"], [], *TRADES, ["Total"]]) + b"\0")
+        assert capfd.readouterr().out == ""
+
+    def test_dates_times_zeros_and_merged_cells_are_kept(self):
+        def merge(book):
+            book.get_sheet(0).write_merge(1, 2, 0, 0, 7, xlwt.easyxf(num_format_str="000"))
+
+        rows = [[None, date(2013, 3, 4), time(9, minute), 110.125] for minute in (5, 6)]
+        found = read(old_workbook(merge, S=[["name", "date", "time", "value"], *rows]))
+        assert (found.column("name"), found.column("value")) == (["007"] * 2, ["110.125"] * 2)
+        assert found.column("published") == ["2013-03-04T09:05:00", "2013-03-04T09:06:00"]
+
+    def test_a_hidden_sheet_is_named_and_not_read(self):
+        def hide(book):
+            book.get_sheet(1).visibility = 1
+
+        found = read(old_workbook(hide, Rates=RATES, Old=TRADES))
+        assert (found.column("type"), found.codes) == (["rate"], ["skipped_sheet"])
+
+    def test_a_long_id_held_as_a_number_has_lost_digits(self):
+        assert "has rounded" in read(old_workbook(S=[HEADER, [9000000000000000101, *TRADES[1][1:]]])).error
+
+    def test_one_that_is_cut_off_or_too_large_is_refused(self, monkeypatch):
+        content = old_workbook(S=TRADES)
+        assert "damaged" in read(content[:2000]).error
+        monkeypatch.setattr(limits, "LARGEST_XLS", len(content) - 1)
+        assert "save it as CSV" in read(content).error
+
+    def test_a_chain_of_sectors_that_leads_back_into_itself_is_refused(self):
+        # The workbook is made to lie in short sectors, whose table is a sector of zeros: each one leads to the first.
+        content = bytearray(old_workbook(S=RATES))
+        zeros = content.index(bytes(1024)) // 512
+        struct.pack_into("<ii", content, 60, zeros, 1)
+        struct.pack_into("<i", content, 512 * (1 + struct.unpack_from("<i", content, 76)[0]) + 4 * zeros, -2)
+        entry = content.index("Workbook".encode("utf-16-le"))
+        struct.pack_into("<ii", content, entry + 116, 0, 100)
+        struct.pack_into("<ii", content, entry - 128 + 116, zeros - 1, 512)
+        struct.pack_into("<i", content, 512 * (1 + struct.unpack_from("<i", content, 76)[0]) + 4 * (zeros - 1), -2)
+        with pytest.raises(ValueError, match="never ends"):
+            xls._require_no_loop(bytes(content), io.StringIO())
+        assert "damaged" in read(bytes(content)).error
+
+
+class TestZip:
+    @pytest.mark.parametrize(
+        "content", [support.TRADES, workbook(S=TRADES), old_workbook(S=TRADES)], ids=["csv", "xlsx", "xls"]
+    )
+    def test_its_one_file_is_read(self, content):
+        assert same_trades(zipped({"March/": "", "March/trades": content, "__MACOSX/March/._trades": "x"}))
+
+    @pytest.mark.parametrize(
+        ("content", "cause"),
+        [
+            (zipped({}), "is empty"),
+            (zipped({"a.csv": "", "b.csv": ""}), "holds 2 files ('a.csv', 'b.csv')"),
+            (zipped({"a.zip": zipped({"a.csv": support.TRADES})}), "an archive inside an archive"),
+            (zipped({"a.csv": support.TRADES}, zipfile.ZIP_BZIP2), "packed in an unusual way"),
+            (zipped({"a.csv": support.TRADES}, zipfile.ZIP_STORED).replace(b"21000", b"21001"), "damaged"),
+            (zipped({"a.csv": b"\n" * (limits.ALWAYS_UNPACKED + 1)}), "more than 16 MiB"),
+        ],
+        ids=range(6),
+    )
+    def test_any_other_is_refused(self, content, cause):
+        assert cause in read(content).error

@@ -8,25 +8,40 @@ from functools import partial
 from itertools import chain, islice
 
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.fault import Fault
-from clearbook.infrastructure.files.formats.grid import Grid, Row
+from clearbook.infrastructure.files.fault import FileFault
+from clearbook.infrastructure.files.formats.grid import Grid, GridRow
 from clearbook.infrastructure.files.formats.text import BLANK, Text
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^"\w\r\n])', re.IGNORECASE)
 
 
-def delimited(text: Text, count_known: Callable[[list[str]], int]) -> Grid:
-    """The separator is the one that splits some line near the top into the most known column names."""
+def delimited(text: Text, count_known: Callable[[list[str]], int], width: int) -> Grid:
+    """The separator is the one that splits some line near the top into the most known column names.
+
+    Where there are none, it is the one that gives `width` cells, which is how many --header names.
+    """
     head = list(islice((line for line in _Lines(text) if line.strip(BLANK)), limits.ROWS_ABOVE_HEADER + 1))
 
-    def merit(separator: str) -> tuple[int, int]:
+    def merit(separator: str) -> tuple[int, bool, int]:
         rows = ([cell.strip('"') for cell in line.split(separator, limits.MOST_COLUMNS)] for line in head)
-        return max(((count_known(cells), len(cells)) for cells in rows), default=(0, 0))
+        return max(((count_known(cells), len(cells) == width, len(cells)) for cells in rows), default=(0, False, 0))
 
     declared = _DECLARED.match(head[0]) if head else None
     separator = declared[1] if declared else max(_SEPARATORS, key=merit)
-    return Grid("CSV", partial(_rows, text, separator), separator)
+    return Grid("CSV", partial(_rows, text, separator), separator, partial(_is_one_table, text, separator))
+
+
+def _is_one_table(text: Text, separator: str) -> bool:
+    """Whether every line below the first has a figure after a separator, as no title or header does."""
+    mark = re.escape(separator)
+    without_figures = re.compile(rf'\n(?![^\n]*{mark}"?[0-9][0-9.,:T-]*"?(?:{mark}|$))[^\n]', re.MULTILINE)
+    with text.path.open(encoding=text.encoding) as file:
+        file.readline(limits.LONGEST_LINE)
+        while block := file.read(2**16) + file.readline(limits.LONGEST_LINE):
+            if len(block) > limits.LONGEST_LINE or without_figures.search(f"\n{block}"):
+                return False
+    return True
 
 
 class _Lines:
@@ -51,11 +66,13 @@ class _Lines:
                 self._block = list(io.StringIO(block.replace("\ufeff", ""), newline=""))
                 if len(block) > limits.LONGEST_LINE and self._block and len(self._block[-1]) > limits.LONGEST_LINE:
                     line = self._before + len(self._block)
-                    raise Fault(f"the line is over {limits.LONGEST_LINE:,} characters; give one row to a line", line)
+                    raise FileFault(
+                        f"the line is over {limits.LONGEST_LINE:,} characters; give one row to a line", line
+                    )
                 yield self._block
 
 
-def _rows(text: Text, separator: str) -> Iterator[Row]:
+def _rows(text: Text, separator: str) -> Iterator[GridRow]:
     lines = _Lines(text)
     # Without `strict`, a stray quote would swallow the rows after it.
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -69,7 +86,7 @@ def _rows(text: Text, separator: str) -> Iterator[Row]:
             return
         except csv.Error as error:
             if reader.line_num > line or "expected after" not in str(error):
-                raise Fault(_cause(error), line) from None
+                raise FileFault(_cause(error), line) from None
         yield line, _loosely(lines.recent(line), separator, line)
         line += 1
 
@@ -79,7 +96,7 @@ def _loosely(text: str, separator: str, line: int) -> list[str]:
     try:
         return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
-        raise Fault(_cause(error), line) from None
+        raise FileFault(_cause(error), line) from None
 
 
 def _cause(error: csv.Error) -> str:

@@ -1,9 +1,13 @@
 """Rows of cells, before anything is known of their meaning."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 
-Row = tuple[int, list[str]]
+from clearbook.infrastructure.files.formats.text import BLANK
+
+# A row's line, and its cells.
+GridRow = tuple[int, list[str]]
 
 
 class Exact(str):
@@ -20,8 +24,22 @@ class Exact(str):
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` starts from the top on each call, and gives each row's line and cells."""
+    """`rows` starts from the top on each call."""
 
     form: str
-    rows: Callable[[], Iterator[Row]]
+    rows: Callable[[], Iterator[GridRow]]
     separator: str | None = None
+    # A quick test that is true only of a grid with a single table, and spares it the search for others.
+    is_one_table: Callable[[], bool] = lambda: False
+
+    def between(self, first: int, last: int) -> "Grid":
+        """The rows that begin on these lines."""
+
+        def rows() -> Iterator[GridRow]:
+            return takewhile(lambda row: row[0] <= last, dropwhile(lambda row: row[0] < first, self.rows()))
+
+        return replace(self, rows=rows)
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not "".join(cells).strip(BLANK).strip()

@@ -7,8 +7,8 @@ from typing import Any
 
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.fault import Fault
-from clearbook.infrastructure.files.formats.grid import Exact, Grid, Row
+from clearbook.infrastructure.files.fault import FileFault
+from clearbook.infrastructure.files.formats.grid import Exact, Grid, GridRow
 from clearbook.infrastructure.files.formats.json_values import json_values
 from clearbook.infrastructure.files.formats.text import Text
 
@@ -24,14 +24,14 @@ def objects_grid(text: Text) -> Grid:
     for line, fields, _ in _objects(text):
         keys.update(dict.fromkeys(fields))
         if len(keys) > limits.MOST_COLUMNS:
-            raise Fault(f"the objects have more than {limits.MOST_COLUMNS} keys; give records of one type", line)
+            raise FileFault(f"the objects have more than {limits.MOST_COLUMNS} keys; give records of one type", line)
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[GridRow]:
         yield 0, list(keys)
         for line, fields, _ in _objects(text):
             yield line, [_cell(fields.get(key)) for key in keys]
 
-    return Grid("JSON", rows)
+    return Grid("JSON", rows, is_one_table=lambda: True)
 
 
 def is_response(value: object) -> bool:
@@ -43,10 +43,10 @@ def is_response(value: object) -> bool:
 def response_grid(text: Text) -> Grid:
     """The rows that the same response has as CSV: for each block its name, its header and its data."""
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[GridRow]:
         for line, response, source in _objects(text):
             if not is_response(response):
-                raise Fault("this follows a response of ISS, and is not one; put it in a file of its own", line)
+                raise FileFault("this follows a response of ISS, and is not one; put it in a file of its own", line)
             for name, block in response.items():
                 if _is_block(block):
                     yield line, [name]
@@ -55,13 +55,13 @@ def response_grid(text: Text) -> Grid:
                     for row in block["data"]:
                         yield next(lines, line), [_cell(value) for value in (row if isinstance(row, list) else [row])]
 
-    return Grid("JSON", rows, separator="")
+    return Grid("JSON", rows, separator="", is_one_table=lambda: True)
 
 
 def _objects(text: Text) -> Iterator[tuple[int, dict[str, Any], str]]:
     for line, value, source in json_values(text):
         if not isinstance(value, dict):
-            raise Fault(value.message if isinstance(value, Refusal) else NOT_AN_OBJECT, line)
+            raise FileFault(value.message if isinstance(value, Refusal) else NOT_AN_OBJECT, line)
         yield line, value, source
 
 

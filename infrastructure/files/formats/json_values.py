@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.fault import Fault
+from clearbook.infrastructure.files.fault import FileFault
 from clearbook.infrastructure.files.formats.text import BLANK, Text
 
 # A value's first line, the value or why it cannot be read, and its text.
@@ -45,7 +45,7 @@ def json_values(text: Text) -> Iterator[Value]:
         line = scanner.line
         try:
             yield scanner.value()
-        except Fault as fault:
+        except FileFault as fault:
             if scanner.hopeless:
                 raise
             yield line, Refusal("unreadable", str(fault)), ""
@@ -74,9 +74,9 @@ class _Scanner:
             if self.peek() == ",":
                 self._at += 1
             elif self.peek() not in ("]", ""):
-                raise Fault("the JSON array lacks a comma here; add it", self.line)
+                raise FileFault("the JSON array lacks a comma here; add it", self.line)
         if not self.peek():
-            raise Fault("the JSON array is never closed, so the file is cut off; fetch it again", self.line)
+            raise FileFault("the JSON array is never closed, so the file is cut off; fetch it again", self.line)
         self._at += 1
 
     def value(self) -> Value:
@@ -94,13 +94,13 @@ class _Scanner:
             except json.JSONDecodeError as error:
                 # No token spans lines, so more text can mend only an error in the last line read.
                 if self._text.find("\n", error.pos) >= 0 or not self._extend():
-                    raise Fault(self._malformed(error), self.line) from None
+                    raise FileFault(self._malformed(error), self.line) from None
             except _Unsound as error:
-                raise Fault(str(error), self.line) from None
+                raise FileFault(str(error), self.line) from None
             except RecursionError:
                 self._give_up(_TOO_DEEP)
             except (ValueError, ArithmeticError):
-                raise Fault("a number is far too long; correct it", self.line) from None
+                raise FileFault("a number is far too long; correct it", self.line) from None
 
     def _malformed(self, error: json.JSONDecodeError) -> str:
         if error.pos >= len(self._text.rstrip()) or error.msg.startswith("Unterminated"):
@@ -111,7 +111,7 @@ class _Scanner:
 
     def _give_up(self, cause: str) -> NoReturn:
         self.hopeless = True
-        raise Fault(cause, self.line)
+        raise FileFault(cause, self.line)
 
     def _extend(self) -> bool:
         """Doubles what is in hand, so that a long value is decoded only a few times."""

@@ -5,20 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from clearbook.infrastructure.files.formats.grid import Row
+from clearbook.infrastructure.files.formats.grid import GridRow
 from clearbook.infrastructure.files.layouts.layout import key
 
 _BLOCK_NAME = re.compile(r"[a-z][a-z_.]+")
 _NOT_BLOCKS = {"total", "totals", "sum"}
 
 
-class Page(NamedTuple):
+class HistoryPage(NamedTuple):
     start: int
     rows: int
     total: int
 
 
-def block_rows(rows: Iterable[Row], wanted: str, pages: list[Page]) -> Iterator[Row]:
+def block_rows(rows: Iterable[GridRow], wanted: str, pages: list[HistoryPage]) -> Iterator[GridRow]:
     """The rows of one block, which they begin inside. Each cursor that they hold is added to `pages`."""
     block, header, count = wanted, None, 0
     headed = True
@@ -35,13 +35,13 @@ def block_rows(rows: Iterable[Row], wanted: str, pages: list[Page]) -> Iterator[
         elif filled and header and block == f"{wanted}.cursor":
             cursor = {name: cell.strip() for name, cell in zip(header, cells, strict=False)}
             if all(re.fullmatch("[0-9]{1,12}", cursor.get(name, "")) for name in ("index", "total")):
-                pages.append(Page(int(cursor["index"]), count, int(cursor["total"])))
+                pages.append(HistoryPage(int(cursor["index"]), count, int(cursor["total"])))
             count = 0
 
 
-def partial_files(pages: Mapping[str, list[Page]]) -> list[tuple[str, str]]:
+def partial_files(pages: Mapping[str, list[HistoryPage]]) -> list[tuple[str, str]]:
     """A warning for each history that the files' pages do not cover. Only its total tells which one a page is of."""
-    histories: dict[int, list[tuple[Page, str]]] = defaultdict(list)
+    histories: dict[int, list[tuple[HistoryPage, str]]] = defaultdict(list)
     for name, found in pages.items():
         for page in found:
             histories[page.total].append((page, name))
@@ -55,7 +55,7 @@ def partial_files(pages: Mapping[str, list[Page]]) -> list[tuple[str, str]]:
     return warnings
 
 
-def _one_history(pages: list[tuple[Page, str]]) -> tuple[list[str], int, list[tuple[Page, str]]]:
+def _one_history(pages: list[tuple[HistoryPage, str]]) -> tuple[list[str], int, list[tuple[HistoryPage, str]]]:
     """The files of one history, the first row that they lack, and the pages of other histories of the same length."""
     taken: dict[int, str] = {}
     reached, others = 0, []

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.fault import Fault
+from clearbook.infrastructure.files.fault import FileFault
 from clearbook.infrastructure.files.formats.content import opening
 
 BLANK = " \t\r\n\ufeff\x1a\xa0"
@@ -51,16 +51,18 @@ def decoded(path: Path, chosen: str | None) -> Text:
     head = opening(path)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None) or _unmarked_utf16(head)
     if _BINARY.search(head.decode(marked or "latin-1", "replace")):
-        raise Fault("it is not text or a workbook; give CSV, JSON, JSON Lines or .xlsx")
+        raise FileFault("it is not text or a workbook; give CSV, JSON, JSON Lines, .xlsx or .xls")
     line = _undecodable_line(path, marked or "utf-8")
     if line is None:
         return Text(path, marked or "utf-8")
     if marked:
-        raise Fault(f"it begins as {marked.upper()}, but is cut off or damaged here; save or fetch it again", line)
+        raise FileFault(f"it begins as {marked.upper()}, but is cut off or damaged here; save or fetch it again", line)
     if not chosen:
         _must_be_russian(path, line)
     elif line := _undecodable_line(path, chosen):
-        raise Fault(f"it is neither UTF-8 nor {chosen}; name its encoding with --encoding, or save it as UTF-8", line)
+        raise FileFault(
+            f"it is neither UTF-8 nor {chosen}; name its encoding with --encoding, or save it as UTF-8", line
+        )
     return Text(path, chosen or "cp1251")
 
 
@@ -102,7 +104,7 @@ def _must_be_russian(path: Path, line: int) -> None:
             else:
                 other += not word.isascii()
     if mixed or russian < 2 * other:
-        raise Fault(
+        raise FileFault(
             "it is not all UTF-8, and does not read as Russian in cp1251; "
             "save it as UTF-8, or name its encoding, as in --encoding cp1252 or --encoding cp866",
             line,

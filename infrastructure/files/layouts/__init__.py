@@ -7,6 +7,7 @@ from clearbook.infrastructure.files.layouts import (
     iss_history,
     iss_rates,
     iss_securities,
+    metatrader,
     own,
     quik,
     reports,
@@ -20,7 +21,14 @@ _FOREIGN = (
     iss_rates.LAYOUT,
     iss_securities.LAYOUT,
     quik.LAYOUT,
+    *metatrader.LAYOUTS,
 )
 
-FOR_INGEST = (*_FOREIGN, *own.LAYOUTS.values())
+FOR_INGEST = (*_FOREIGN, *own.LAYOUTS.values(), reports.POSITIONS)
 FOR_RECONCILE = (*_FOREIGN, reports.POSITIONS, reports.MARGIN, own.LAYOUTS["trade"])
+
+
+def known_headings() -> set[str]:
+    """The `key` of every heading that some layout knows."""
+    columns = [column for layout in (*FOR_INGEST, *FOR_RECONCILE) for column in layout.columns.values()]
+    return {name for column in columns for name in column.names | column.vaguer}

@@ -33,4 +33,6 @@ LAYOUT = Layout(
     moment="time",
     records=_trades,
     decimal_point=True,
+    moscow_time=True,
+    fee_sign=1,
 )

@@ -29,11 +29,12 @@ class Kind(Enum):
     TEXT = auto()
     ID = auto()
     PARTY = auto()
-    CODE = auto()
+    NOTE = auto()  # free text, in which nothing is amiss
+    CODE = auto()  # any instrument
+    SERIES = auto()  # an instrument that must be a future
     NUMBER = auto()
     DAY = auto()
     TIME = auto()  # of day, with or without its date
-    MOMENT = auto()  # a time that must have its date
     FLAG = auto()
     SIDE = auto()
     TYPE = auto()
@@ -84,6 +85,14 @@ class Layout:
     block: str | None = None
     whole_market: bool = False
     decimal_point: bool = False
+    # Its times are Moscow's wherever its user is.
+    moscow_time: bool = False
+    # Totals and other lines with no label follow its rows.
+    has_summary: bool = False
+    # 1 if a fee that is paid is above zero, and -1 if it is below. With 0, the table's own values must show it.
+    fee_sign: int = 0
+    # Its rows are positions, which --opening has turned into transfers.
+    opens_positions: bool = False
 
     def missing(self, given: Collection[str]) -> list[str]:
         absent = [field for field in self.required if field not in given]

@@ -78,7 +78,8 @@ def _layout(name: str, model: type[Record]) -> Layout:
     if moment:
         kinds["date"] = Kind.DAY
     if name == "trade":
-        kinds |= {"account": Kind.PARTY, "side": Kind.SIDE}
+        kinds |= {"account": Kind.PARTY, "side": Kind.SIDE, "code": Kind.SERIES}
+        kinds |= dict.fromkeys(("bought", "sold", "signed_quantity"), Kind.NUMBER)
     return Layout(
         name=name,
         type=name,

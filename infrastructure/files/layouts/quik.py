@@ -1,13 +1,19 @@
 """The table of trades that a QUIK terminal exports: one side of a trade to a row."""
 
-from clearbook.domain.codes import is_dated_code
+from clearbook.domain.codes import is_code, is_dated_code
+from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout
+from clearbook.infrastructure.files.values.looks import NO_SERIES
 
 
 def _trades(row: Fields) -> list[Fields]:
     """The instrument's name is its full code where it can be, and that needs no short symbol to be known."""
     instrument = row.pop("instrument", "")
-    return [row | {"code": instrument} if is_dated_code(instrument) else row]
+    if is_dated_code(instrument):
+        return [row | {"code": instrument}]
+    if "code" in row and not is_code(row["code"]):
+        raise ValueError(f"the instrument {quote(row['code'])} {NO_SERIES}")
+    return [row]
 
 
 LAYOUT = Layout(
@@ -30,4 +36,5 @@ LAYOUT = Layout(
     required=("id", "time", "code", "side", "account", "price", "quantity"),
     moment="time",
     records=_trades,
+    fee_sign=1,
 )

@@ -11,7 +11,7 @@ def _as_reported(row: Fields) -> list[Fields]:
 
 def _report(name: str, optional: dict[str, Kind], **required: Kind) -> Layout:
     columns = {field: column(field, kind) for field, kind in (required | optional).items()}
-    return Layout(name=name, type=name, columns=columns, required=tuple(required), records=_as_reported)
+    return Layout(name=name, type=name, columns=columns, required=tuple(required), records=_as_reported, gives_way=True)
 
 
 POSITIONS = _report(

@@ -1,129 +1,138 @@
-"""The one reader under every table: it streams the rows below the header, and sets aside what is no record."""
+"""The one reader under every table: it streams the rows below the header, and gives each one's records or fault."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 
+from clearbook.domain.records.models import Record
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure.files.fault import Ambiguous, Fault
-from clearbook.infrastructure.files.formats.grid import Grid, Row
-from clearbook.infrastructure.files.formats.pages import Page, block_rows
-from clearbook.infrastructure.files.layouts.layout import Fields, Kind, LeftOut, key
+from clearbook.infrastructure.files.fault import Ambiguous, FileFault
+from clearbook.infrastructure.files.formats.grid import GridRow, is_blank
+from clearbook.infrastructure.files.formats.pages import HistoryPage, block_rows
+from clearbook.infrastructure.files.layouts.layout import Fields, LeftOut
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import BadRow, Entry
-from clearbook.infrastructure.files.tables.header import Header, is_blank
+from clearbook.infrastructure.files.tables.choosing import Chosen
+from clearbook.infrastructure.files.tables.identities import Identities, given_by_set
 from clearbook.infrastructure.files.tables.rows import RowReader
+from clearbook.infrastructure.files.tables.shape import TableShape
+from clearbook.infrastructure.files.trades.rows import TradeRows
 
-_TOTAL = re.compile(r"(?:(?:grand |sub-?)?totals?|sum|итого?|всего|общий итог)\b", re.IGNORECASE)
 _BATCH = 250
 
 
-class Table:
-    def __init__(self, grid: Grid, header: Header, options: ReadOptions) -> None:
-        self.match = header.match
-        self.layout = header.match.layout
-        self.kind = self.layout.name if self.layout.marks else f"{self.layout.name} {grid.form}"
+class TableReader:
+    def __init__(
+        self, chosen: Chosen, options: ReadOptions, identities: Identities, warn: Callable[[str, str], None]
+    ) -> None:
+        self.header, self.match, self.layout = chosen.header, chosen.header.match, chosen.header.match.layout
+        self.kind = self.layout.name if self.layout.marks else f"{self.layout.name} {chosen.grid.form}"
         self.skipped = 0
         #: For each reason, the instruments whose rows were left out for it.
         self.left_out: dict[str, dict[str, None]] = {}
-        self.pages: list[Page] = []
-        self._grid, self._header, self._options = grid, header, options
-        self._keys = [key(heading) for heading in self.match.headings]
-        self._width = max(place for place, heading in enumerate(self.match.headings, 1) if heading.strip())
-        kinds = {field: self.layout.columns[field].kind for field in self.match.places}
-        self._numbers = [self.match.places[field][0] for field, kind in kinds.items() if kind is Kind.NUMBER]
-        # Every record has a date or a code, and no row of totals has one that a record could.
-        dates = [field for field, kind in kinds.items() if kind in (Kind.DAY, Kind.TIME)]
-        self._anchors = dates or [field for field, kind in kinds.items() if kind is Kind.CODE] or list(kinds)
+        self.pages: list[HistoryPage] = []
+        self._grid, self._options, self._identities = chosen.grid, options, identities
+        self._shape = TableShape(self.match, chosen.grid.separator, chosen.in_statement or self.layout.has_summary)
+        self._set_identity = given_by_set(self.match)
+        try:
+            self.rows = RowReader(self.header, lambda: self._body([]), chosen.grid.separator, options)
+        except ValueError as error:
+            raise FileFault(str(error)) from None
+        self.trades = TradeRows(self.match, self.rows, options, warn) if self.layout.type == "trade" else None
 
     def entries(self) -> Iterator[Entry]:
-        try:
-            reader = RowReader(self.match, lambda: self._body([]), self._grid.separator, self._options)
-        except ValueError as error:
-            raise Fault(str(error)) from None
-        self._check_above(reader)
-        body, anchor = self._body(self.pages), self._anchors[0]
+        self._check_above()
+        body = self._body(self.pages)
         while batch := list(islice(body, _BATCH)):
-            for (line, cells), fields in zip(batch, self._read(reader, batch), strict=True):
-                dated = isinstance(fields, dict) and fields.get(anchor, "")[:1].isdigit()
-                if not dated and self._set_aside(cells):
+            read = self._read(batch)
+            if self.trades and not self._set_identity and self.trades.are_complete(read):
+                yield from zip(map(itemgetter(0), batch), read, strict=True)
+                continue
+            for (line, cells), fields in zip(batch, read, strict=True):
+                if not (isinstance(fields, dict) and self._shape.is_dated(fields)) and self._set_aside(cells):
                     continue
-                if not isinstance(fields, dict):
-                    yield line, _refusal(fields)
-                    if isinstance(fields, Ambiguous):
+                for entry in self._row(line, cells, fields):
+                    if not isinstance(entry, ValueError | Refusal):
+                        yield line, entry
+                        continue
+                    yield line, (bad := self._bad_row(cells, entry))
+                    if isinstance(entry, Ambiguous) and not (self._options.only_listed and isinstance(bad, BadRow)):
                         return
-                elif reader.plain:
-                    yield line, fields
-                else:
-                    yield from self._records(reader, line, fields)
+        if self.trades:
+            self.trades.finish()
 
-    def _read(self, reader: RowReader, batch: list[Row]) -> Sequence[Fields | ValueError | Refusal]:
-        width = len(self._keys)
+    def _read(self, batch: list[GridRow]) -> Sequence[Fields | ValueError | Refusal]:
+        width, fitted = len(self.match.headings), self._shape.fitted
         try:
-            return reader.fields([cells if len(cells) == width else self._fitted(cells) for _, cells in batch])
+            return self.rows.fields([cells if len(cells) == width else fitted(cells) for _, cells in batch])
         except (ValueError, Refusal) as error:
-            return [error] if len(batch) == 1 else [self._read(reader, [row])[0] for row in batch]
+            return [error] if len(batch) == 1 else [self._read([row])[0] for row in batch]
 
-    def _records(self, reader: RowReader, line: int, fields: Fields) -> list[Entry]:
+    def _row(
+        self, line: int, cells: list[str], fields: Fields | ValueError | Refusal
+    ) -> Sequence[Fields | Record | ValueError | Refusal]:
+        if not isinstance(fields, dict):
+            return [fields]
         try:
-            records = reader.records(fields)
+            records = self.rows.records(fields)
+            for record in records:
+                if isinstance(record, dict) and "code" not in record and self._shape.names_instruments:
+                    parse(record)  # Its fault is raised here, where it is still known whether the row is a trade.
+                if isinstance(record, dict) and self._set_identity:
+                    self._identities.require_new(self.match, self._set_identity, record, line, cells)
+            trade = records[0]
+            return self.trades.records(line, cells, trade) if self.trades and isinstance(trade, dict) else records
         except LeftOut as left:
-            self.skipped += 1
-            self.left_out.setdefault(left.reason, {})[left.name or fields.get("code", "")] = None
+            self._leave_out(left.reason, left.name or fields.get("code", ""))
             return []
         except (ValueError, Refusal) as error:
-            return [(line, BadRow(fields.get("code", ""), _refusal(error)))]
-        return [(line, record) for record in records]
+            return [error]
 
-    def _body(self, pages: list[Page]) -> Iterator[Row]:
+    def _bad_row(self, cells: list[str], error: ValueError | Refusal) -> BadRow | Refusal:
+        refusal = error if isinstance(error, Refusal) else Refusal("invalid_field", str(error))
+        instrument = self._shape.instrument(cells, misshapen=refusal.code == "unreadable")
+        if instrument == "":
+            refusal = Refusal(refusal.code, f"{refusal}; if the row is of no future, --only-listed leaves it out")
+        return refusal if instrument is None else BadRow(instrument, refusal)
+
+    def _set_aside(self, cells: list[str]) -> bool:
+        if is_blank(cells):
+            return True
+        if reason := self._shape.why_no_record(cells):
+            self._leave_out(reason, "")
+        return bool(reason)
+
+    def _leave_out(self, reason: str, name: str) -> None:
+        self.skipped += 1
+        self.left_out.setdefault(reason, {})[name] = None
+
+    def _body(self, pages: list[HistoryPage]) -> Iterator[GridRow]:
         rows = self._grid.rows()
-        for _ in islice((cells for _, cells in rows if not is_blank(cells)), len(self._header.above) + 1):
+        for _ in islice((cells for _, cells in rows if not is_blank(cells)), self.header.rows_to_skip):
             pass
         return block_rows(rows, self.layout.block, pages) if self.layout.block else rows
 
-    def _check_above(self, reader: RowReader) -> None:
+    def _check_above(self) -> None:
         """Sorting a sheet can move its header down among the rows, which must not then pass for a title."""
-        above = self._header.above
+        above = self.header.above
         if above and above[-1][1][0] == self.layout.block:
-            return  # what is above the name of a block is other blocks
+            return  # What is above the name of a block is other blocks.
         for line, cells in above:
-            try:
-                records = reader.records(reader.fields([self._fitted(cells)])[0])
-                found = [parse(each) if isinstance(each, dict) else each for each in records]
-            except (ValueError, Refusal, LeftOut):
-                continue
-            if found:
-                raise Fault(f"this row stands above the header, on line {self._header.line}; move it below", line)
+            if self._is_record(cells):
+                raise FileFault(f"this row stands above the header, on line {self.header.line}; move it below", line)
 
-    def _fitted(self, cells: list[str]) -> list[str]:
-        if self._grid.separator is None:  # in a sheet, a row ends with its last value, and notes may stand beside it
-            return cells + [""] * (self._width - len(cells))
-        counts = f"the row has {len(cells)} {'cell' if len(cells) == 1 else 'cells'} and the header {self._width}"
-        if len(cells) < self._width:
-            raise Refusal("unreadable", f"{counts}; complete it or remove it, or fetch the file again if it is cut off")
-        if len(cells) > len(self._keys) and (not is_blank(cells[self._width :]) or self._split_number(cells)):
-            raise Refusal("unreadable", f"{counts}; put quotes round any value that holds the separator")
-        return cells
+    def _is_record(self, cells: list[str]) -> bool:
+        try:
+            for record in self.rows.records(self.rows.fields([self._shape.fitted(cells)])[0]):
+                if isinstance(record, dict):
+                    parse(self._completed(record))
+        except (ValueError, Refusal, LeftOut):
+            return False
+        return True
 
-    def _split_number(self, cells: list[str]) -> bool:
-        """Whether an unquoted 112,35 may have pushed an empty last cell off the end."""
-        whole = self.match.places.get("quantity", [])
-        pairs = (cells[place : place + 2] for place in self._numbers if place not in whole)
-        return self._grid.separator == "," and any(left[-1:].isdigit() and right[:1].isdigit() for left, right in pairs)
-
-    def _set_aside(self, cells: list[str]) -> bool:
-        """Whether a row is empty, the header again, or a row of totals. The last two are counted."""
-        if is_blank(cells):
-            return True
-        label = next((cell.strip() for cell in cells if any(map(str.isalpha, cell))), "")
-        places = (self.match.places[field][0] for field in self._anchors)
-        anchored = any(cells[place].strip() not in ("", "-", label) for place in places if place < len(cells))
-        repeated = key(label) in self._keys and list(map(key, cells[: self._width])) == self._keys[: self._width]
-        aside = repeated or bool(_TOTAL.match(label) and not anchored)
-        self.skipped += aside
-        return aside
-
-
-def _refusal(error: ValueError | Refusal) -> Refusal:
-    return error if isinstance(error, Refusal) else Refusal("invalid_field", str(error))
+    def _completed(self, record: Fields) -> Fields:
+        """With stand-ins for what --make-ids and --trading-day would add."""
+        if self.trades and (clock := record.get("time", ""))[2:3] == ":":
+            record["time"] = f"{self._options.trading_day}T{clock}"
+        return {"id": "1"} | record if "id" in self.match.derived else record

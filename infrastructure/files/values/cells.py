@@ -1,17 +1,19 @@
 """For each kind of column, the function that turns a cell into the plain spelling that records take."""
 
-import re
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import assert_never
 
+from clearbook.domain.codes import is_code
 from clearbook.domain.records.fields import LONGEST_NAME
 from clearbook.domain.records.models import RECORDS
-from clearbook.infrastructure.files.fault import Ambiguous
 from clearbook.infrastructure.files.layouts.layout import Kind
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.values.dates import DateFormat, Dates
+from clearbook.infrastructure.files.values.looks import NO_SERIES, bare_code
 from clearbook.infrastructure.files.values.names import Names
 from clearbook.infrastructure.files.values.numbers import Habit, Numbers
+from clearbook.infrastructure.files.values.sides import read_side
 
 # Gives nothing for an empty cell, and raises ValueError with the cause and the remedy.
 Reader = Callable[[str], str]
@@ -19,20 +21,24 @@ Reader = Callable[[str], str]
 _MOST_REMEMBERED = 2**15
 _DASHES = {"-", "–", "—"}
 _NULLS = {"null", "\\n", "n/a"}
-_SIDES = dict.fromkeys(("buy", "b", "bought", "bot", "купля", "покупка", "к"), "buyer") | dict.fromkeys(
-    ("sell", "s", "sold", "sld", "продажа"), "seller"
-)
 # A statement of cash has these words beside `deposit`. They are types of record only beside the table's own type.
 _ALSO_KINDS_OF_PAYMENT = ("fee", "transfer")
 _FLAGS = {"y": "true", "да": "true", "истина": "true", "n": "false", "нет": "false", "ложь": "false"}
-# QUIK follows a code with its market: `ROSN-12.12 [ФОРТС фьючерсы]`.
-_MARKET = re.compile(r"\[[^\[\]]*\]$")
 
 
 def reader(
-    kind: Kind, record_type: str, column: Callable[[], Iterable[str]], options: ReadOptions, habit: Habit
+    kind: Kind,
+    record_type: str,
+    column: Callable[[], Iterable[str]],
+    options: ReadOptions,
+    habit: Habit,
+    zoned: bool = False,
+    check: Callable[[str], None] | None = None,
 ) -> Reader:
-    """`column` gives all of the column's cells, and is called only if one of them is in doubt."""
+    """`column` gives all of the column's cells, and is called only if one of them is in doubt.
+
+    `zoned` is for times that --timezone will move. `check` sees each distinct value once it is read.
+    """
     read: Reader
     match kind:
         case Kind.ID:
@@ -43,15 +49,20 @@ def reader(
             read = partial(_party, Names(column, numbered=False).read)
         case Kind.NUMBER:
             read = partial(_figure, Numbers(column, habit).read)
-        case Kind.DAY | Kind.TIME | Kind.MOMENT:
+        case Kind.DAY | Kind.TIME:
             chosen = DateFormat.parse(options.date_format) if options.date_format else None
-            read = partial(_figure, Dates(column, chosen, timed=kind is not Kind.DAY).read)
-            read = partial(_dated, read) if kind is Kind.MOMENT else read
+            read = partial(_figure, Dates(column, chosen, timed=kind is Kind.TIME, zoned=zoned).read)
         case Kind.TYPE:
             read = partial(_type, record_type, column)
+        case Kind.SIDE:
+            read = partial(read_side, column)
+        case Kind.CODE | Kind.SERIES | Kind.FLAG:
+            read = {Kind.CODE: bare_code, Kind.SERIES: _series, Kind.FLAG: _flag}[kind]
+        case Kind.NOTE:
+            return str.strip
         case _:
-            read = {Kind.CODE: _code, Kind.FLAG: _flag, Kind.SIDE: _side}[kind]
-    return _Remembered(read).__getitem__
+            assert_never(kind)
+    return _Remembered(partial(_checked, read, check) if check else read).__getitem__
 
 
 class _Remembered(dict[str, str]):
@@ -74,10 +85,8 @@ def _figure(read: Reader, cell: str) -> str:
     return read(cell) if len(text) <= LONGEST_NAME else text
 
 
-def _dated(read: Reader, cell: str) -> str:
-    text = read(cell)
-    if text[2:3] == ":":
-        raise Ambiguous("has no date; name the column of dates with --column THEIRS=date, or give --set date=DATE")
+def _checked(read: Reader, check: Callable[[str], None], cell: str) -> str:
+    check(text := read(cell))
     return text
 
 
@@ -88,20 +97,14 @@ def _party(read: Reader, cell: str) -> str:
     return "" if text in _DASHES else text
 
 
-def _code(cell: str) -> str:
-    return _MARKET.sub("", cell.strip()).strip()
+def _series(cell: str) -> str:
+    if (code := bare_code(cell)) and not is_code(code):
+        raise ValueError(NO_SERIES)
+    return code
 
 
 def _flag(cell: str) -> str:
     return _FLAGS.get(cell.strip().lower(), cell.strip())
-
-
-def _side(cell: str) -> str:
-    """The field that the row's account belongs in."""
-    text = cell.strip().lower()
-    if text and text not in _SIDES:
-        raise ValueError("is not a side; give buy or sell")
-    return _SIDES.get(text, "")
 
 
 def _type(record_type: str, column: Callable[[], Iterable[str]], cell: str) -> str:

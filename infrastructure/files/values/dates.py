@@ -12,7 +12,10 @@ _CLOCK = re.compile(
     r"\s?([AP]M)?\s?(Z|UTC|GMT|MSK|МСК|[+-][0-9]{2}(?::?[0-9]{2})?)?$",
     re.IGNORECASE,
 )
-_ZONES = {"UTC": "Z", "GMT": "Z", "MSK": "", "МСК": ""}
+# Follows a time that says that it is Moscow's, where --timezone would otherwise move it.
+IN_MOSCOW = "MSK"
+_ZONES = {"UTC": "Z", "GMT": "Z", "МСК": IN_MOSCOW}
+_LONGEST = 100
 _COMPACT = re.compile(r"(?:([0-9]{8})[T ]?)?([0-9]{2})([0-9]{2})([0-9]{2})")
 _FIGURES = re.compile(r"([0-9]{1,4})([./-])([0-9]{1,2})\2([0-9]{1,4})")
 _WORDED = re.compile(r"(?:([0-9]{1,2})[ .-]?([^\W\d_]{3,9})|([^\W\d_]{3,9})\.? ([0-9]{1,2})),?[ .-]{0,2}([0-9]{2,4})")
@@ -42,10 +45,13 @@ class DateFormat(NamedTuple):
 class Dates:
     """Reads one column into ISO dates, times of day, or both. What is none of these is passed on as it is."""
 
-    def __init__(self, column: Callable[[], Iterable[str]], chosen: DateFormat | None, timed: bool) -> None:
+    def __init__(
+        self, column: Callable[[], Iterable[str]], chosen: DateFormat | None, timed: bool, zoned: bool
+    ) -> None:
         self._column = column
         self._chosen = chosen
         self._timed = timed
+        self._zoned = zoned
         self._day = lru_cache(maxsize=2**10)(self._read_day)
 
     def read(self, cell: str) -> str:
@@ -53,10 +59,17 @@ class Dates:
         if self._timed and (compact := _COMPACT.fullmatch(text)):
             text = f"{compact[1] or ''} {':'.join(compact.groups()[1:])}".strip()
         day, clock = _split(text)
+        if not self._zoned:
+            clock = clock.removesuffix(IN_MOSCOW)
         if not day:
             return clock
-        # Spreadsheets write a bare date as its midnight.
-        return f"{self._day(day)}T{clock}" if clock.strip("0:.,") else self._day(day)
+        # Spreadsheets write a bare date as its midnight. Among other times of another zone, it is a time like them.
+        timed = clock.strip("0:.,") or (clock and self._zoned and self._has_times)
+        return f"{self._day(day)}T{clock}" if timed else self._day(day)
+
+    @cached_property
+    def _has_times(self) -> bool:
+        return any(_split(cell.strip()[:_LONGEST])[1].strip("0:.,") for cell in self._column())
 
     def _read_day(self, text: str) -> str:
         text = text.removesuffix("г.").strip()

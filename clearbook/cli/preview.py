@@ -1,0 +1,34 @@
+"""What `ingest --dry-run` shows of how each file was read."""
+
+from collections.abc import Iterable, Sequence
+
+from clearbook.cli.common import say
+from clearbook.infrastructure import output
+from clearbook.infrastructure.files.source import Source
+
+
+def show_reading(sources: Iterable[Source]) -> None:
+    """For each table: its columns, its first records, and what each account bought and sold. To standard error."""
+    from clearbook.infrastructure.files.file import InputFile
+
+    for source in sources:
+        for preview in source.previews if isinstance(source, InputFile) else ():
+            say(f"How {source.name} was read ({preview.title}):")
+            _table(("column", "read as"), [(name, meaning) for name, meaning in preview.columns if meaning])
+            if ignored := [name for name, meaning in preview.columns if not meaning]:
+                say(f"  Ignored: {'; '.join(ignored)}")
+            if preview.first_records:
+                say("  First records:")
+            for record in preview.first_records:
+                fields = record.as_json()
+                say(f"    {fields.pop('type')}: {', '.join(f'{name} {value}' for name, value in fields.items())}")
+            width = 5 if any(each.fees for each in preview.turnover.values()) else 4
+            totals = [(*who, each.bought, each.sold, each.fees)[:width] for who, each in preview.turnover.items()]
+            _table(("account", "code", "bought", "sold", "fees")[:width], sorted(totals))
+            say("")
+
+
+def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    if rows:
+        for line in b"".join(output.CHUNKS["table"](rows, columns)).decode().splitlines():
+            say(f"  {line}")

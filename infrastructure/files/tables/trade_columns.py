@@ -1,0 +1,133 @@
+"""The columns of a table of trades, judged by their values as well as their headings."""
+
+import re
+from typing import TYPE_CHECKING
+
+from clearbook.infrastructure.files.layouts import brokers
+from clearbook.infrastructure.files.layouts.layout import key
+from clearbook.infrastructure.files.options import ReadOptions
+from clearbook.infrastructure.files.tables.sample import Sample
+from clearbook.infrastructure.files.values.looks import has_clock, is_future
+from clearbook.infrastructure.files.values.sides import party_of
+
+if TYPE_CHECKING:
+    from clearbook.infrastructure.files.tables.matching import Match
+
+_PARTIES = {"buyer", "seller"}
+_BY_SIDE = {"account", "side"}
+
+
+class TradeColumns:
+    """Completes a match that was made by headings alone."""
+
+    def __init__(self, match: "Match", options: ReadOptions, sample: Sample) -> None:
+        self._match, self._options, self._sample = match, options, sample
+        self._places, self._values = match.places, match.values
+
+    def settle(self) -> None:
+        if self._options.make_ids:
+            self._match.derived.add("id")
+        if "side" in self._match.layout.columns:
+            by_heading = self._places.get("side")
+            if not self._places.keys() >= _PARTIES:
+                self._find_side()
+            self._keep_one_way_of_naming_sides(found_by_values=self._places.get("side") != by_heading)
+        self._find_time()
+        self._prefer_codes()
+
+    def _headed(self, pattern: str) -> list[int]:
+        return [place for place in self._match.unread if re.fullmatch(pattern, key(self._match.headings[place]))]
+
+    def _by_brokers_heading(self, field: str) -> list[int]:
+        return next(filter(None, map(self._headed, brokers.HEADINGS[field])), [])
+
+    def _find_side(self) -> None:
+        """Only a table that has sides and quantities is searched for brokers' headings: prices have such words too."""
+        if self._match.layout.marks:
+            return
+        two_columns = {
+            field: self._places.get(field) or self._by_brokers_heading(field) for field in ("bought", "sold")
+        }
+        for field in two_columns:
+            self._places.pop(field, None)
+        sides = self._side_places()
+        if "signed_quantity" in self._places:
+            self._match.derived |= {"side", "quantity"}
+            sides = []
+        elif all(two_columns.values()) and not sides and not self._places.keys() & {"quantity", *_PARTIES}:
+            self._places |= two_columns
+            self._match.derived |= {"side", "quantity"}
+        elif not sides or not (
+            "quantity" in self._places.keys() | self._values or self._by_brokers_heading("quantity")
+        ):
+            return
+        self._places.pop("side", None)
+        if sides:
+            self._places["side"] = sides
+        if self._places.get("type") == sides:
+            del self._places["type"]
+        self._take_brokers_headings()
+
+    def _side_places(self) -> list[int]:
+        named, headings = self._places.get("side", []), self._match.headings
+        if any(place in self._match.told or key(headings[place]) == "side" for place in named):
+            return named
+        worded = [place for place in named if any(self._sample.sides(place))]
+        others = [place for place in [*self._match.unread, *self._places.get("type", [])] if self._shows_sides(place)]
+        if len(worded) == 1 and all(self._sample.sides(each) == self._sample.sides(worded[0]) for each in others):
+            return worded
+        return sorted(worded + others) or named
+
+    def _shows_sides(self, place: int) -> bool:
+        if re.fullmatch(brokers.SIDES, key(self._match.headings[place])):
+            return any(self._sample.sides(place)) or not (self._sample.rows or "side" in self._places)
+        return self._sample.holds(place, party_of)
+
+    def _take_brokers_headings(self) -> None:
+        for field in ("id", "time", "date", "code", "quantity", "price", "account"):
+            lacked = field not in {*self._places, *self._values, *(self._match.derived - {"id"})}
+            if lacked and (found := self._by_brokers_heading(field)):
+                self._places[field] = found
+        # A price in roubles beside one in points is the worth of a contract, which may or may not be its price.
+        if (price := self._places.get("price")) and price[0] not in self._match.told:
+            price += self._headed(brokers.PRICE_IN_POINTS) if "руб" in self._match.headings[price[0]].lower() else []
+
+    def _keep_one_way_of_naming_sides(self, found_by_values: bool) -> None:
+        """Either buyer and seller, or account and side. Columns count before --set, which never overrules a side."""
+        places, values = self._places, self._values
+        parties = _PARTIES & places.keys()
+        has_account = "account" in places or "account" in values
+        sided = "side" in places or "side" in self._match.derived
+        if len(parties) == 1 and "side" in places:
+            # Each row must then show that its side agrees with its party.
+            sided = any(self._sample.sides(places["side"][0])) or ("account" in places and not found_by_values)
+        if sided and len(parties) < 2:
+            if found_by_values or not has_account or self._match.derived >= {"side"}:
+                given = [field for field in ("buyer", "seller", "side") if field in self._options.values]
+                self._match.overruling = next((field for field in given if field not in parties), None)
+            dropped = {"side", *_PARTIES, *(["account"] if parties else [])}
+            self._match.values = {field: value for field, value in values.items() if field not in dropped}
+            return
+        by_party = parties or (_PARTIES & values.keys() and not (has_account and "side" in values))
+        for field in _BY_SIDE if by_party else _PARTIES:
+            places.pop(field, None)
+            values.pop(field, None)
+
+    def _find_time(self) -> None:
+        dates = self._places.get("date", [])
+        if "time" not in {*self._places, *self._values} and len(dates) == 1 and self._has_clocks(dates[0]):
+            self._places["time"] = self._places.pop("date")
+        if self._options.trading_day:
+            self._match.values.pop("date", None)
+
+    def _has_clocks(self, place: int) -> bool:
+        """A workbook gives a bare date as its midnight."""
+        return self._sample.holds(
+            place, lambda cell: has_clock(cell) and not cell.endswith(("T00:00:00", " 0:00", " 00:00:00"))
+        )
+
+    def _prefer_codes(self) -> None:
+        """Of an instrument's name, its ISIN and its code, only one column holds codes of futures."""
+        places = self._places.get("code", [])
+        if len(places) > 1 and len(coded := [each for each in places if self._sample.holds(each, is_future)]) == 1:
+            self._places["code"] = coded

@@ -1,0 +1,1 @@
+"""What a table of trades may need beyond its cells: the right day, ids, and fees."""

@@ -1,0 +1,72 @@
+"""The steps that each row of a table of trades goes through once its cells are read."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from clearbook.domain.records.models import Record
+from clearbook.domain.refusal import quote
+from clearbook.infrastructure.files.layouts.layout import Fields
+from clearbook.infrastructure.files.options import ReadOptions
+from clearbook.infrastructure.files.tables.advice import zone_in
+from clearbook.infrastructure.files.tables.matching import Match
+from clearbook.infrastructure.files.tables.rows import RowReader
+from clearbook.infrastructure.files.trades.doubts import DayDoubts
+from clearbook.infrastructure.files.trades.fees import Fees
+from clearbook.infrastructure.files.trades.ids import IdMaker
+from clearbook.infrastructure.files.trades.placing import moment_of, on_trading_day
+from clearbook.infrastructure.files.values.looks import is_future
+
+
+class TradeRows:
+    def __init__(self, match: Match, reader: RowReader, options: ReadOptions, warn: Callable[[str, str], None]) -> None:
+        self._match, self._reader, self._options, self._warn = match, reader, options, warn
+        self.fees = Fees(match, reader, warn)
+        #: Whether --trading-day has given a row its date.
+        self.placed_any = False
+        self._ids = IdMaker()
+        self._doubts = DayDoubts(
+            options.calendar, partial(warn, "doubtful_day"), "date" in match.values, "trading_day" in match.values
+        )
+        has_trading_days = "trading_day" in match.places or "trading_day" in match.values
+        self._unnamed_zone = None if reader.zone or "time" not in match.places else zone_in(match.heading("time"))
+        self._plain = reader.plain and not (
+            self.fees.columns or options.make_ids or has_trading_days or self._unnamed_zone
+        )
+
+    def are_complete(self, batch: Sequence[object]) -> bool:
+        """Whether every row is a trade as it stands. Most are, and a busy day would feel each step taken for each."""
+        if self._plain and all(type(each) is dict and each.get("time", "")[10:11] == "T" for each in batch):
+            self._doubts.see_times()
+            return True
+        return False
+
+    def records(self, line: int, cells: list[str], trade: Fields) -> list[Fields | Record]:
+        """The trade, and its fees. Raises ValueError or Refusal."""
+        options = self._options
+        placed = self._place(trade)
+        if options.make_ids and "id" not in trade:
+            trade["id"] = self._ids.id_of(trade)
+        if not options.only_listed or is_future(trade.get("code", "")):
+            self._doubts.see(line, trade, placed)
+            self._doubt_zone(trade)
+            if not options.fees:
+                self.fees.warn_if_any(cells)
+        return [trade, *self.fees.of(cells, trade)] if options.fees else [trade]
+
+    def finish(self) -> None:
+        self._doubts.finish()
+
+    def _place(self, trade: Fields) -> bool:
+        """Gives a date to a trade that has only a time of day. Its own trading day counts before the option's."""
+        clock, day = trade.get("time", ""), self._options.trading_day
+        if not day or clock[2:3] != ":":
+            return False
+        if stated := moment_of(trade.setdefault("trading_day", day.isoformat())):
+            trade["time"] = on_trading_day(clock, stated.date(), self._options.calendar(), self._reader.zone)
+        self.placed_any = True
+        return True
+
+    def _doubt_zone(self, trade: Fields) -> None:
+        if self._unnamed_zone and (moment := moment_of(trade.get("time", ""))) and not moment.tzinfo:
+            cause = f"the times under {quote(self._match.heading('time'))} were read as Moscow's"
+            self._warn("doubtful_day", f"{cause}; give --timezone {self._unnamed_zone}")
