@@ -9,13 +9,14 @@ import re
 import tempfile
 from asyncio import CancelledError
 from collections.abc import AsyncGenerator, Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any, BinaryIO
 from urllib.parse import quote
 
 import anyio
 from msgspec.structs import astuple
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.types import Send
 
@@ -59,10 +60,8 @@ def download_report(parameters: Parameters, report: Report[Any], format: str) ->
     is_arranged = report.source is not None
     # The first rows are read now, while a bad question can still be refused.
     with parameters.viewing() as view:
-        first, is_latest = (
-            read_page(report, view, parameters.query(), _ROWS_AT_ONCE),
-            view.known_at == log.head(view.db),
-        )
+        first = read_page(report, view, parameters.query(), _ROWS_AT_ONCE)
+        is_latest = view.known_at == log.head(view.db)
     # Each link on a page names its position, which tells a reader nothing while it is the latest.
     name = file_name(report.name, parameters.chosen(without=["sort", *(["known_at"] if is_latest else [])]))
     # Arranged rows are read in one transaction, which must not wait for a slow client.
@@ -109,8 +108,13 @@ class _WholeFile(Stream):
 
     async def stream_response(self, send: Send) -> None:
         streams: Streams = self._request.app.state.streams
-        with tempfile.TemporaryFile() as file:
-            await anyio.to_thread.run_sync(self._write, file, limiter=streams.file_writers)
+        with ExitStack() as held:
+            try:
+                file = held.enter_context(tempfile.TemporaryFile())
+                await anyio.to_thread.run_sync(self._write, file, limiter=streams.file_writers)
+            except OSError as error:
+                self._request.state.trouble = f"the temporary folder cannot be written: {error.strerror}"
+                raise HTTPException(503, "the server has no room for this file; tell the ledger's keeper") from None
             self.headers["Content-Length"] = str(file.tell())
             file.seek(0)
             self.body_iterator = _streamed(self._request, iter(partial(file.read, _BYTES_AT_ONCE), b""))

@@ -20,6 +20,8 @@ COOKIE = "clearbook_token"
 #: Every other address, even one that leads nowhere, needs a token.
 PUBLIC = ("/healthz", "/openapi.json", "/sign-in", "/sign-out", "/static/clearbook.css", "/static/icon.svg")
 
+# The status that nginx logs for the same.
+_CLIENT_LEFT = 499
 _POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'"
 _HEADERS = {
     b"content-security-policy": f"{_POLICY}; frame-ancestors 'none'".encode(),
@@ -57,13 +59,14 @@ class Guard:
         scope["app"] = self._app
         request, started, unlogged = Request(scope), time.monotonic(), False
         request.state.headers_only = request.method == "HEAD"
-        turn = AsyncExitStack()
+        turn, answered = AsyncExitStack(), False
         # How many bytes have been sent of a download that is under way.
         downloaded: int | None = None
 
         async def answer(message: Message) -> None:
-            nonlocal unlogged, downloaded
+            nonlocal unlogged, answered, downloaded
             if message["type"] == "http.response.start":
+                answered = True
                 await turn.aclose()  # Neither a slow reader nor a long answer keeps its turn.
                 headers = _HEADERS | dict(message["headers"])
                 message["headers"] = [*headers.items()]
@@ -90,6 +93,9 @@ class Guard:
         finally:
             if downloaded is not None:
                 self._log.record_broken_download(request, downloaded, time.monotonic() - started)
+            elif not answered:
+                request.state.trouble = "the connection was closed before the answer was ready"
+                self._log.record(request, _CLIENT_LEFT, time.monotonic() - started)
 
     async def _answerer(self, request: Request, turn: AsyncExitStack) -> ASGIApp:
         try:

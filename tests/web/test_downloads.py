@@ -1,4 +1,5 @@
 import io
+import tempfile
 from urllib.parse import unquote
 
 import httpx
@@ -73,3 +74,10 @@ def test_a_download_that_its_client_leaves_is_logged_and_stops(still_site, clien
     with pytest.raises(httpx.ReadTimeout):
         client.get("/history.xlsx", timeout=0.2)
     wait_until(lambda: not still_site.server.streams.open.total())
+    wait_until(lambda: still_site.logged()[-1]["status"] == 499)
+
+
+def test_a_file_for_which_there_is_no_room_is_refused(still_site, client, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    assert client.get("/charges.xlsx").status_code == 503
+    assert "temporary folder" in still_site.logged()[-1]["trouble"]
