@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from clearbook.cli.common import say
-from clearbook.infrastructure import output
 from clearbook.infrastructure.files.source import Source
+from clearbook.infrastructure.output.table import table_chunks
 
 
 def show_reading(sources: Iterable[Source]) -> None:
@@ -30,5 +30,5 @@ def show_reading(sources: Iterable[Source]) -> None:
 
 def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     if rows:
-        for line in b"".join(output.CHUNKS["table"](rows, columns)).decode().splitlines():
+        for line in b"".join(table_chunks(rows, columns)).decode().splitlines():
             say(f"  {line}")

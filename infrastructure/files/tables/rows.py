@@ -36,6 +36,8 @@ class RowReader:
         moment = self._layout.moment
         self._dated = moment if "date" in present else None
         self._sided = "side" in present
+        parties = (each for each in ("buyer", "seller") if each in self._places and "account" not in self._places)
+        self._lone_party = next(parties, None)
         in_moscow = (
             moment not in self._places or self._layout.moscow_time or _NAMES_MOSCOW.search(self._match.heading(moment))
         )
@@ -125,8 +127,7 @@ class RowReader:
 
     def _place_account(self, fields: Fields) -> None:
         party, account = fields.pop("side", ""), fields.pop("account", "")
-        named = next((each for each in ("buyer", "seller") if each in self._places), None)
-        if named and "account" not in self._places:
+        if named := self._lone_party:
             if party not in ("", named):
                 raise ValueError(
                     f"the row's side makes its account the {party}, but only the {named} has a column; "

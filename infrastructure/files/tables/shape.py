@@ -32,7 +32,8 @@ class TableShape:
 
     def is_dated(self, fields: Fields) -> bool:
         """A quick test that nearly every record passes, and no other row."""
-        return fields.get(self._anchors[0], "")[4:5] == "-" and fields[self._anchors[0]][:1].isdigit()
+        anchor = fields.get(self._anchors[0], "")
+        return anchor[:2].isdigit() and (anchor[4:5] == "-" or anchor[2:3] == ":")
 
     def why_no_record(self, cells: list[str]) -> str | None:
         label = next((cell.strip() for cell in cells if any(map(str.isalpha, cell))), "")

@@ -52,13 +52,17 @@ class TableReader:
             for (line, cells), fields in zip(batch, read, strict=True):
                 if not (isinstance(fields, dict) and self._shape.is_dated(fields)) and self._set_aside(cells):
                     continue
-                for entry in self._row(line, cells, fields):
-                    if not isinstance(entry, ValueError | Refusal):
-                        yield line, entry
-                        continue
-                    yield line, (bad := self._bad_row(cells, entry))
-                    if isinstance(entry, Ambiguous) and not (self._options.only_listed and isinstance(bad, BadRow)):
+                try:
+                    if not isinstance(fields, dict):
+                        raise fields
+                    records = self._records(line, cells, fields)
+                except (ValueError, Refusal) as error:
+                    yield line, (bad := self._bad_row(cells, error))
+                    if isinstance(error, Ambiguous) and not (self._options.only_listed and isinstance(bad, BadRow)):
                         return
+                else:
+                    for record in records:
+                        yield line, record
         if self.trades:
             self.trades.finish()
 
@@ -69,25 +73,20 @@ class TableReader:
         except (ValueError, Refusal) as error:
             return [error] if len(batch) == 1 else [self._read([row])[0] for row in batch]
 
-    def _row(
-        self, line: int, cells: list[str], fields: Fields | ValueError | Refusal
-    ) -> Sequence[Fields | Record | ValueError | Refusal]:
-        if not isinstance(fields, dict):
-            return [fields]
+    def _records(self, line: int, cells: list[str], fields: Fields) -> Sequence[Fields | Record]:
+        """Raises ValueError or Refusal."""
         try:
             records = self.rows.records(fields)
-            for record in records:
-                if isinstance(record, dict) and "code" not in record and self._shape.names_instruments:
-                    parse(record)  # Its fault is raised here, where it is still known whether the row is a trade.
-                if isinstance(record, dict) and self._set_identity:
-                    self._identities.require_new(self.match, self._set_identity, record, line, cells)
-            trade = records[0]
-            return self.trades.records(line, cells, trade) if self.trades and isinstance(trade, dict) else records
         except LeftOut as left:
             self._leave_out(left.reason, left.name or fields.get("code", ""))
             return []
-        except (ValueError, Refusal) as error:
-            return [error]
+        if not isinstance(first := records[0], dict):
+            return records
+        if "code" not in first and self._shape.names_instruments:
+            parse(first)  # Its fault is raised here, where it is still known whether the row is a trade.
+        if self._set_identity:
+            self._identities.require_new(self.match, self._set_identity, first, line, cells)
+        return self.trades.records(line, cells, first) if self.trades else records
 
     def _bad_row(self, cells: list[str], error: ValueError | Refusal) -> BadRow | Refusal:
         refusal = error if isinstance(error, Refusal) else Refusal("invalid_field", str(error))

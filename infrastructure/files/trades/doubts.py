@@ -28,6 +28,8 @@ class DayDoubts:
         self._told: set[str] = set()
         self._first_bare_date = 0
         self._has_times = False
+        # A busy table has many trades to the second, and only the first of them can show anything new.
+        self._last_seen: tuple[str, object] | None = None
         self._previous: tuple[datetime, str] | None = None
 
     def see_times(self) -> None:
@@ -37,8 +39,9 @@ class DayDoubts:
     def see(self, line: int, trade: Mapping[str, Any], placed: bool = False) -> None:
         """`placed` says that --trading-day gave the trade its date."""
         text, stated = trade.get("time"), trade.get("trading_day")
-        if not isinstance(text, str):
+        if not isinstance(text, str) or (text, stated) == self._last_seen:
             return
+        self._last_seen = text, stated
         bare = len(text) == len("2012-09-14")
         self._has_times |= not bare
         self._first_bare_date = self._first_bare_date or (line if bare else 0)

@@ -1,7 +1,10 @@
 """The steps that each row of a table of trades goes through once its cells are read."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from functools import partial
+from itertools import repeat
+from typing import cast
 
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import quote
@@ -35,31 +38,34 @@ class TradeRows:
 
     def are_complete(self, batch: Sequence[object]) -> bool:
         """Whether every row is a trade as it stands. Most are, and a busy day would feel each step taken for each."""
-        if self._plain and all(type(each) is dict and each.get("time", "")[10:11] == "T" for each in batch):
+        if not self._plain or set(map(type, batch)) != {dict}:
+            return False
+        times = set(map(dict.get, cast(list[Fields], batch), repeat("time"), repeat("")))
+        if complete := all(time[10:11] == "T" for time in times):
             self._doubts.see_times()
-            return True
-        return False
+        return complete
 
     def records(self, line: int, cells: list[str], trade: Fields) -> list[Fields | Record]:
         """The trade, and its fees. Raises ValueError or Refusal."""
         options = self._options
-        placed = self._place(trade)
+        placed = self._place(trade, options.trading_day) if options.trading_day else False
         if options.make_ids and "id" not in trade:
             trade["id"] = self._ids.id_of(trade)
         if not options.only_listed or is_future(trade.get("code", "")):
             self._doubts.see(line, trade, placed)
-            self._doubt_zone(trade)
-            if not options.fees:
+            if self._unnamed_zone:
+                self._doubt_zone(trade)
+            if self.fees.columns and not options.fees:
                 self.fees.warn_if_any(cells)
         return [trade, *self.fees.of(cells, trade)] if options.fees else [trade]
 
     def finish(self) -> None:
         self._doubts.finish()
 
-    def _place(self, trade: Fields) -> bool:
+    def _place(self, trade: Fields, day: date) -> bool:
         """Gives a date to a trade that has only a time of day. Its own trading day counts before the option's."""
-        clock, day = trade.get("time", ""), self._options.trading_day
-        if not day or clock[2:3] != ":":
+        clock = trade.get("time", "")
+        if clock[2:3] != ":":
             return False
         if stated := moment_of(trade.setdefault("trading_day", day.isoformat())):
             trade["time"] = on_trading_day(clock, stated.date(), self._options.calendar(), self._reader.zone)
@@ -67,6 +73,6 @@ class TradeRows:
         return True
 
     def _doubt_zone(self, trade: Fields) -> None:
-        if self._unnamed_zone and (moment := moment_of(trade.get("time", ""))) and not moment.tzinfo:
+        if (moment := moment_of(trade.get("time", ""))) and not moment.tzinfo:
             cause = f"the times under {quote(self._match.heading('time'))} were read as Moscow's"
             self._warn("doubtful_day", f"{cause}; give --timezone {self._unnamed_zone}")

@@ -30,7 +30,7 @@ class Names:
 
     def read(self, cell: str) -> str:
         text = cell.strip()
-        if text.isalnum() and text[-1] != "0":  # nearly all of them, and nothing below could match
+        if text.isalnum() and (len(text) <= _DIGITS_KEPT or text[-1] != "0"):  # Nothing below could match.
             return text
         text = text.replace("\xa0", " ").replace("\u202f", " ")
         found = _SUSPECT.fullmatch(text)
