@@ -170,3 +170,13 @@ def test_only_a_perpetual_takes_funding_and_a_dividend_from_a_table():
     found = read("date,code,price,funding,dividend,contract value\n" + rows)
     assert (found.column("funding"), found.column("dividend")) == (["0.5", None], ["2", None])
     assert found.column("contract_value") == [None, None]
+
+
+@pytest.mark.parametrize(
+    "heading", ["value", "position", "bought", "operation", "dividend", "Количество сделок"]
+)
+@pytest.mark.parametrize("table", [TRADES, LISTING, CASH, "date,code,price\n2013-03-04,BR-4.13,110\n"])
+def test_a_column_that_another_kind_of_table_has_changes_nothing(table, heading):
+    header, *rows = table.splitlines()
+    wider = "\n".join(["Client,Ivanov", "Date,04.03.2013", f"{header},{heading}", *(f"{row},7" for row in rows)])
+    assert read(wider, values={"buyer": "A"}).column("type") == read(table).column("type")

@@ -102,7 +102,7 @@ def _suits(match: Match, cells: list[str]) -> bool:
 
 
 def _picked(judged: list[_Judged], options: ReadOptions, for_booking: bool) -> tuple[list[_Judged], set[str]]:
-    candidates = [each for each in judged if _is_candidate(each, for_booking)]
+    candidates = [each for each in judged if _is_candidate(each, not for_booking or bool(options.opening))]
     if options.tables:
         named = {text: _named(text, candidates, judged) for text in options.tables}
         if vague := next((text for text, found in named.items() if len(found) > 1), None):
@@ -126,12 +126,14 @@ class NoSuchTable(NoHeader):
     """--table names none of the tables here. It may name one on another sheet."""
 
 
-def _is_candidate(each: _Judged, for_booking: bool) -> bool:
+def _is_candidate(each: _Judged, takes_reports: bool) -> bool:
     """A table of dates and codes alone has all that a clearing record needs, but in a statement it is never one."""
     if not isinstance(each.outcome, Header):
         return each.holds_trades
     layout, places = each.outcome.match.layout, each.outcome.match.places
-    return (layout.type in RECORDS or not for_booking) and (layout.type != "clearing" or "price" in places)
+    return (layout.type in RECORDS or takes_reports) and (
+        layout.type != "clearing" or bool(places.keys() - {"date", "code"})
+    )
 
 
 def _promise(each: _Judged) -> tuple[bool, float, int]:

@@ -129,10 +129,9 @@ class Recogniser:
         if lookalikes.are_orders_or_positions(headings):
             raise Lookalike("it is MetaTrader's table of orders or positions; give its table of deals", line)
         matches = [match(layout, headings, self._options, sample) for layout in self._layouts if not layout.marks]
-        if any(each.layout.type == "trade" and each.places.keys() & {"side", "time"} for each in matches):
-            matches = [each for each in matches if each.layout.name != "positions"]
         # The best first: the layout that explains the most columns, even if it then lacks one.
         matches.sort(key=lambda each: (-each.merit, len(each.missing), each.layout.gives_way))
+        matches = [each for each in matches if each.layout.type == self._options.type or not _gives_way(each, matches)]
         found = self._of_type(matches) or _declared(matches, sample) or matches[0]
         if lookalikes.are_price_bars(headings) and (found.missing or _lacks_a_price(found)):
             raise Lookalike(f"{lookalikes.NO_SETTLEMENT_PRICE}; give the exchange's ISS history or f07", line)
@@ -188,6 +187,15 @@ def _checked(header: Header) -> Header:
         if len(places) > 1:
             raise Unfit(advice.doubled(found, field), header)
     return header
+
+
+def _gives_way(one: Match, matches: list[Match]) -> bool:
+    """A layout that only nearly fits takes no table from one that fits, and positions have no side or time."""
+    if not one.layout.gives_way:
+        return False
+    usual = [each for each in matches if not each.layout.gives_way]
+    traded = any(each.layout.type == "trade" and each.places.keys() & {"side", "time"} for each in usual)
+    return bool(one.missing and not usual[0].missing) or (one.layout.type == "positions" and traded)
 
 
 def _lacks_a_price(found: Match) -> bool:

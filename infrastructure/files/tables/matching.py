@@ -9,6 +9,8 @@ from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables.sample import Sample
 from clearbook.infrastructure.files.tables.trade_columns import TradeColumns
 
+# Any table may have such a column, so it says nothing of the table's type.
+_INCIDENTAL = {"type", "funding", "dividend"}
 _CLOSE = 0.8
 _MOST_GUESSES = 40
 # A table that has so many of the fields that are read on request most likely meant them.
@@ -44,7 +46,7 @@ class Match:
     def merit(self) -> float:
         """A misspelt heading counts for something, so that a `reson` cannot turn charges into collateral."""
         return (
-            len(self.places.keys() - {"type"})
+            len(self.places.keys() - _INCIDENTAL)
             + len(self.withheld)
             + len(set(self.misspelt.values()) - self.places.keys()) / 2
         )

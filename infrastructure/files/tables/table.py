@@ -18,6 +18,7 @@ from clearbook.infrastructure.files.tables.identities import Identities, given_b
 from clearbook.infrastructure.files.tables.rows import RowReader
 from clearbook.infrastructure.files.tables.shape import TableShape
 from clearbook.infrastructure.files.trades.rows import TradeRows
+from clearbook.infrastructure.files.values.looks import is_future
 
 _BATCH = 250
 
@@ -126,6 +127,8 @@ class TableReader:
             for record in self.rows.records(self.rows.fields([self._shape.fitted(cells)])[0]):
                 if isinstance(record, dict):
                     parse(self._completed(record))
+                    if "code" in self.match.places and not is_future(record.get("code", "")):
+                        return False  # Any word of a title could be the code of a perpetual.
         except (ValueError, Refusal, LeftOut):
             return False
         return True

@@ -29,8 +29,9 @@ class TradeColumns:
             self._match.derived.add("id")
         if "side" in self._match.layout.columns:
             by_heading = self._places.get("side")
-            if not self._places.keys() >= _PARTIES:
-                self._find_side()
+            quantities = {field: self._places.pop(field, []) for field in ("bought", "sold", "signed_quantity")}
+            if not self._match.layout.marks and not self._places.keys() >= _PARTIES:
+                self._find_side(quantities)
             self._keep_one_way_of_naming_sides(found_by_values=self._places.get("side") != by_heading)
         self._find_time()
         self._prefer_codes()
@@ -41,31 +42,24 @@ class TradeColumns:
     def _by_brokers_heading(self, field: str) -> list[int]:
         return next(filter(None, map(self._headed, brokers.HEADINGS[field])), [])
 
-    def _find_side(self) -> None:
+    def _find_side(self, quantities: dict[str, list[int]]) -> None:
         """Only a table that has sides and quantities is searched for brokers' headings: prices have such words too."""
-        if self._match.layout.marks:
-            return
-        two_columns = {
-            field: self._places.get(field) or self._by_brokers_heading(field) for field in ("bought", "sold")
-        }
-        for field in two_columns:
-            self._places.pop(field, None)
-        sides = self._side_places()
-        if "signed_quantity" in self._places:
+        places, sides = self._places, self._side_places()
+        two_columns = {field: quantities[field] or self._by_brokers_heading(field) for field in ("bought", "sold")}
+        lacks_quantity = "quantity" not in {*places, *self._values}
+        if lacks_quantity and quantities["signed_quantity"]:
+            places.pop("side", None)
+            places["signed_quantity"] = quantities["signed_quantity"]
             self._match.derived |= {"side", "quantity"}
-            sides = []
-        elif all(two_columns.values()) and not sides and not self._places.keys() & {"quantity", *_PARTIES}:
-            self._places |= two_columns
+        elif lacks_quantity and all(two_columns.values()) and not sides and not _PARTIES & places.keys():
+            places |= two_columns
             self._match.derived |= {"side", "quantity"}
-        elif not sides or not (
-            "quantity" in self._places.keys() | self._values or self._by_brokers_heading("quantity")
-        ):
+        elif sides and (not lacks_quantity or self._by_brokers_heading("quantity")):
+            places["side"] = sides
+            if places.get("type") == sides:
+                del places["type"]
+        else:
             return
-        self._places.pop("side", None)
-        if sides:
-            self._places["side"] = sides
-        if self._places.get("type") == sides:
-            del self._places["type"]
         self._take_brokers_headings()
 
     def _side_places(self) -> list[int]:
@@ -98,6 +92,8 @@ class TradeColumns:
         parties = _PARTIES & places.keys()
         has_account = "account" in places or "account" in values
         sided = "side" in places or "side" in self._match.derived
+        if not self._match.layout.marks and "quantity" not in {*places, *values, *self._match.derived}:
+            sided = sided and not _PARTIES & values.keys()  # It is no table of trades, and --set is for another.
         if len(parties) == 1 and "side" in places:
             # Each row must then show that its side agrees with its party.
             sided = any(self._sample.sides(places["side"][0])) or ("account" in places and not found_by_values)
