@@ -23,7 +23,7 @@ from clearbook.projections.reports.obligations import OBLIGATIONS, ObligationRow
 from clearbook.projections.reports.positions import POSITIONS, PositionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
-from clearbook.receipt import Receipt
+from clearbook.receipt import Receipt, UndoReceipt
 
 if TYPE_CHECKING:
     from eventsourcing.application import Repository
@@ -71,19 +71,51 @@ class Ledger:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def ingest(self, records: Iterable[Mapping[str, Any] | Record], *, dry_run: bool = False) -> Receipt:
-        """Books all the records, or raises Refused and books none."""
+    def ingest(
+        self,
+        records: Iterable[Mapping[str, Any] | Record],
+        *,
+        dry_run: bool = False,
+        strict: bool = False,
+        by: str | None = None,
+    ) -> Receipt:
+        """Books all the records, or raises Refused and books none. With `strict`, any warning refuses them."""
         from clearbook.booking import ingest
         from clearbook.booking.intake import InMemory
 
-        return ingest(self._store, [InMemory(records)], dry_run, no_progress)
+        return ingest(self._store, [InMemory(records)], no_progress, dry_run=dry_run, strict=strict, by=by)
 
-    def ingest_files(self, *paths: str | os.PathLike[str], dry_run: bool = False) -> Receipt:
-        """The same for files of any kind that `clearbook ingest` recognises."""
-        from clearbook.booking import ingest
-        from clearbook.infrastructure.files import open_files
+    def ingest_files(
+        self,
+        *paths: str | os.PathLike[str],
+        dry_run: bool = False,
+        strict: bool = False,
+        by: str | None = None,
+        with_terms: bool = False,
+        only_listed: bool = False,
+    ) -> Receipt:
+        """The same for files of any kind that `clearbook ingest` recognises, with its options of these names."""
+        from clearbook.booking import ingest, trading_days
+        from clearbook.infrastructure.files import ReadOptions, open_files
 
-        return ingest(self._store, open_files(paths), dry_run, no_progress)
+        files = open_files(
+            paths, ReadOptions(with_terms=with_terms, only_listed=only_listed, days=trading_days(self._store))
+        )
+        return ingest(self._store, files, no_progress, dry_run=dry_run, strict=strict, by=by)
+
+    def undo(
+        self, position: int, reason: str, *, and_later: bool = False, dry_run: bool = False, by: str | None = None
+    ) -> UndoReceipt:
+        """Takes back the ingest whose receipt gave this position, or raises Refused."""
+        from clearbook.booking.undo import undo
+
+        return undo(self._store, position, reason, no_progress, and_later=and_later, dry_run=dry_run, by=by)
+
+    def update_calendar(self, *, dry_run: bool = False, by: str | None = None) -> Receipt:
+        """Gives a ledger of format 1 the calendar's news. It changes nothing that is booked."""
+        from clearbook.booking import update_calendar
+
+        return update_calendar(self._store, dry_run=dry_run, by=by)
 
     def positions(self, **options: Unpack[_OfHolding]) -> Iterator[PositionRow]:
         return self._report(POSITIONS, **options)

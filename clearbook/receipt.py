@@ -1,7 +1,9 @@
-"""What an ingest answers."""
+"""What an ingest or an undo answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
 
 #: A refusal lists no more bad records than this.
 MOST_ERRORS = 100
@@ -17,8 +19,9 @@ class Problem:
     message: str
 
     def __str__(self) -> str:
-        place = f"record {self.line}" if self.file is None else f"{self.file}:{self.line}" if self.line else self.file
-        return f"{place}: {self.code}: {self.message}"
+        of_python = f"record {self.line}" if self.line else ""
+        where = of_python if self.file is None else f"{self.file}:{self.line}" if self.line else self.file
+        return ": ".join(filter(None, (where, self.code, self.message)))
 
 
 class Refused(Exception):
@@ -42,20 +45,51 @@ class Notice:
 
 @dataclass(frozen=True)
 class FileRead:
-    """What a file was taken for, and how many records it gave and rows it did not."""
+    """What a file was taken for, and how many records it gave and rows it did not.
+
+    `left_out` says why rows were skipped, and of which instruments they were.
+    """
 
     name: str
     kind: str
     used: int
     skipped: int
+    left_out: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """`position` is that of the ledger's last event."""
+    """`position` is that of the ledger's last event. It is this ingest's own only if `booked`.
+
+    A dry run books nothing, and neither does an ingest that finds only duplicates.
+    """
 
     accepted: int
     duplicates: int
     position: int
     warnings: list[Notice]
     files: list[FileRead]
+    booked: bool = False
+
+
+@dataclass(frozen=True)
+class IngestUndone:
+    """An ingest that an undo took back, and how many records it had booked."""
+
+    position: int
+    recorded_at: datetime
+    by: str | None
+    files: list[str]
+    accepted: int
+
+
+@dataclass(frozen=True)
+class UndoReceipt:
+    """What an undo took back or, unless `booked`, would. `position` is that of the ledger's last event."""
+
+    ingests: list[IngestUndone]
+    series: list[str]
+    #: By account: the change of its balance.
+    moved: dict[str, Decimal]
+    position: int
+    booked: bool

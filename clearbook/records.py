@@ -10,6 +10,7 @@ from clearbook.domain.records.models import (
     Correction,
     Default,
     Delivery,
+    Fee,
     Index,
     Listing,
     Rate,
@@ -18,6 +19,7 @@ from clearbook.domain.records.models import (
     Specification,
     Tariff,
     Trade,
+    Transfer,
 )
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "Correction",
     "Default",
     "Delivery",
+    "Fee",
     "Index",
     "Listing",
     "Rate",
@@ -38,4 +41,5 @@ __all__ = [
     "Specification",
     "Tariff",
     "Trade",
+    "Transfer",
 ]

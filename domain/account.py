@@ -1,19 +1,29 @@
 """An account's own events: money that belongs to no obligation."""
 
+import datetime as dt
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import Input, Received
+from clearbook.domain.aggregate import Event, Input, Received, origin
 from clearbook.domain.money import ZERO, times
-from clearbook.domain.records.models import Charge, Collateral
-from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.records.models import Charge, Collateral, Fee
+
+ACCOUNT_CORRECTIONS = "corrections:accounts"
+
+#: The kind of posting that each of an account's records makes.
+MoneyKind = Literal["collateral", "other", "fee"]
+
+
+def account_stream(account: str) -> str:
+    return f"account:{account}"
 
 
 class AccountEvent(Input, frozen=True):
     """Its fields are the record, so that `amount` has one sign: the account's own."""
 
+    kind: ClassVar[MoneyKind]
     account: str
     id: str
     amount: Decimal
@@ -23,16 +33,19 @@ class CollateralMoved(AccountEvent, frozen=True):
     """Collateral was paid in or, below zero, withdrawn."""
 
     type = "account.collateral_moved"
+    kind = "collateral"
 
     def received(self) -> Received[Any]:
-        record = Collateral(id=self.id, date=self.date, account=self.account, amount=self.amount)
-        return Received(record, self.rank, self.file, self.line)
+        return Received(
+            Collateral(id=self.id, date=self.date, account=self.account, amount=self.amount), **origin(self)
+        )
 
 
 class AccountCharged(AccountEvent, frozen=True):
     """A charge of kind `other` or, above zero, its refund."""
 
     type = "account.charged"
+    kind = "other"
     reason: str
     code: str | None = None
     clause: str | None = None
@@ -41,18 +54,55 @@ class AccountCharged(AccountEvent, frozen=True):
         record = Charge(
             id=self.id, date=self.date, account=self.account, amount=-self.amount, reason=self.reason, code=self.code
         )
-        return Received(record, self.rank, self.file, self.line)
+        return Received(record, **origin(self))
 
 
-def post(received: Received[Collateral | Charge], reference: Reference) -> tuple[str, AccountEvent]:
-    """The stream and the event. A charge is ROSN and TATN 14, RUAL and URKA 7.1, BR 6.1."""
-    record = received.record
-    stream, about = f"account:{record.account}", (record.date, record.account, record.id)
-    event: AccountEvent = CollateralMoved(*about, record.amount)
-    if isinstance(record, Charge):
-        clause = record.code and reference.contract_of(record.code).liability
-        event = AccountCharged(*about, times(record.amount, -1), record.reason, record.code, clause)
-    return stream, replace(event, rank=received.rank, file=received.file, line=received.line)
+class FeePaid(AccountEvent, frozen=True):
+    """The account paid a fee to the clearing house or, above zero, got one back."""
+
+    type = "account.fee_paid"
+    kind = "fee"
+    code: str | None = None
+
+    def received(self) -> Received[Any]:
+        record = Fee(id=self.id, date=self.date, account=self.account, amount=-self.amount, code=self.code)
+        return Received(record, **origin(self))
+
+
+class AccountCorrectionRecorded(Input, frozen=True):
+    """A correction of collateral, a charge or a fee. `was` is the record that it replaces or cancels."""
+
+    type = "account.correction_recorded"
+    was: dict[str, Any] | None = None
+
+
+class AccountCorrected(Event, frozen=True):
+    """The record `id` was put into the account, with `count` 1, or taken back, with `count` -1.
+
+    A correction names itself in `correction`, and gives the record's own date in `own_date`.
+    An undo gives, in `undoes`, the position of the event that it reverses.
+    """
+
+    type = "account.corrected"
+    account: str
+    kind: MoneyKind
+    id: str
+    count: int
+    amount: Decimal
+    code: str | None = None
+    reason: str | None = None
+    correction: str | None = None
+    own_date: dt.date | None = None
+    undoes: int | None = None
+
+    @classmethod
+    def repeating(cls, event: AccountEvent) -> "AccountCorrected":
+        """The one that does just what the event does."""
+        code, reason = getattr(event, "code", None), getattr(event, "reason", None)
+        return cls(event.date, event.account, event.kind, event.id, 1, event.amount, code, reason)
+
+    def negated(self) -> "AccountCorrected":
+        return replace(self, count=-self.count, amount=times(self.amount, -1))
 
 
 def required_margin(position: int, initial_margin: Decimal | None) -> Decimal:

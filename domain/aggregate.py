@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from msgspec import Struct
 
+from clearbook.domain import editions
 from clearbook.domain.records.models import Record
 from clearbook.domain.records.parsing import parse
 
@@ -41,27 +42,35 @@ class Stream(Struct):
 
 
 class Received(Struct, Generic[R], frozen=True):
-    """A record and where it came from. `rank` counts all that the ledger was ever given, and so breaks ties."""
+    """A record, where it came from, and the edition of the rules that decides it.
+
+    `rank` counts all the records that the ledger has ever been given, and so breaks ties.
+    """
 
     record: R
     rank: int = 0
     file: int = 0
     line: int = 0
+    edition: int = editions.FIRST
 
 
 class Input(Event, frozen=True, kw_only=True):
-    """Keeps a record as it was given. `file` is its place among the files of its ingest."""
+    """Keeps a record as it was given. `file` is its index among the files of its ingest."""
 
     record: dict[str, Any] = {}
     rank: int = 0
     file: int = 0
     line: int = 0
+    edition: int = editions.FIRST
 
     @classmethod
     def of(cls, received: Received[Record], date: dt.date, **fields: Any) -> Self:
-        return cls(
-            date, record=received.record.as_json(), rank=received.rank, file=received.file, line=received.line, **fields
-        )
+        return cls(date, record=received.record.as_json(), **origin(received), **fields)
 
     def received(self) -> Received[Any]:
-        return Received(parse(self.record), self.rank, self.file, self.line)
+        return Received(parse(self.record), **origin(self))
+
+
+def origin(source: Received[Any] | Input) -> dict[str, int]:
+    """The fields that a record and its event share."""
+    return {"rank": source.rank, "file": source.file, "line": source.line, "edition": source.edition}

@@ -10,6 +10,8 @@ CLEARING = "CLEARING"
 Side = Literal["buy", "sell"]
 
 SYMBOL = r"[A-Za-z0-9][A-Za-z0-9_]{0,23}"
+# A code is the id of its series' stream, so it cannot be that of one of the ledger's own.
+_OWN_STREAMS = ("ledger", "reference", "undos")
 _MONTHS = "FGHJKMNQUVXZ"
 _FULL = re.compile(rf"({SYMBOL})-(0?[1-9]|1[0-2])(?:\.|, ?)([0-9]{{2}})")
 _SHORT = re.compile(rf"({SYMBOL})([{_MONTHS}])([0-9])(?:_(20[0-9]{{2}}))?", re.IGNORECASE | re.ASCII)
@@ -40,6 +42,11 @@ def short_code(text: str, day: date) -> SeriesCode | None:
     return SeriesCode(found[1], year, month) if 2000 <= year <= 2099 else None
 
 
+def without_year(short: str) -> str:
+    """`RNZ8` for `RNZ8_2008`."""
+    return re.sub("_20[0-9]{2}$", "", short)
+
+
 def is_dated_code(text: str) -> bool:
     """Whether it names a month, in full or in short."""
     return bool(_FULL.fullmatch(text) or _SHORT.fullmatch(text))
@@ -47,7 +54,7 @@ def is_dated_code(text: str) -> bool:
 
 def is_perpetual(text: str) -> bool:
     """A perpetual has no month, so its code is a bare symbol."""
-    return bool(re.fullmatch(SYMBOL, text)) and not _SHORT.fullmatch(text)
+    return bool(re.fullmatch(SYMBOL, text)) and not _SHORT.fullmatch(text) and text not in _OWN_STREAMS
 
 
 def is_code(text: str) -> bool:
@@ -62,6 +69,11 @@ def obligation_id(code: str, trade: str, bought: bool, account: str) -> str:
     if account == MARKET:
         return f"{code}:{trade}:MB" if bought else f"{code}:{trade}:MS"
     return f"{code}:{trade}:B" if bought else f"{code}:{trade}:S"
+
+
+def obligation_ids(code: str, trade: str) -> list[str]:
+    """All that a trade with this id can make."""
+    return [obligation_id(code, trade, bought, account) for bought in (True, False) for account in ("", MARKET)]
 
 
 def trade_id(obligation: str) -> str:

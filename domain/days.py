@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import islice
 
 from clearbook.domain.records.models import Market, Schedule
 from clearbook.domain.refusal import Refusal
@@ -14,6 +15,14 @@ DAY = timedelta(days=1)
 START, CORRECTIONS, EARLY_TRADES, INTRADAY, LATE_TRADES, DELIVERY_REPORTS, EVENING, CLOSE = range(8)
 SESSION_PHASES = {"adjustment": START, "intraday": INTRADAY, "evening": EVENING, "delivery": CLOSE}
 _PHASES = 10
+
+#: A trade made on the eve of the longest holiday belongs to a trading day at most this much later.
+LONGEST_BREAK = timedelta(days=14)
+
+# What a ledger founded in format 1 does not know until its calendar is updated.
+WEEKEND_TRADING_FROM = date(2025, 8, 16)
+REOPENED_DAYS = (date(2027, 1, 4), date(2027, 5, 3))
+_UPDATE = "this ledger's calendar is older than that news; run `clearbook update-calendar`"
 
 
 @lru_cache(maxsize=4096)
@@ -36,15 +45,23 @@ class Days:
 
     exceptions: dict[tuple[date, Market], bool] = field(default_factory=dict)
     schedules: dict[date, Schedule] = field(default_factory=dict)
+    #: From this date on, a trade made on a closed date belongs to the next trading day.
+    weekend_trading_from: date | None = None
+
+    def copy(self) -> "Days":
+        return Days(dict(self.exceptions), dict(self.schedules), self.weekend_trading_from)
 
     def trades(self, day: date, market: Market = "futures") -> bool:
         return self.exceptions.get((day, market), day.weekday() < 5)
 
     def require_trading(self, day: date) -> None:
-        if not self.trades(day):
-            raise Refusal(
-                "not_trading_day", f"{day} is not a trading day; check the date, or add a calendar record if it traded"
-            )
+        if self.trades(day):
+            return
+        if self.weekend_trading_from is None and day in REOPENED_DAYS:
+            raise Refusal("not_trading_day", f"the exchange trades on {day}, but {_UPDATE}")
+        raise Refusal(
+            "not_trading_day", f"{day} is not a trading day; check the date, or add a calendar record if it traded"
+        )
 
     def after(self, day: date, market: Market = "futures") -> date:
         while not self.trades(day := day + DAY, market):
@@ -60,6 +77,10 @@ class Days:
         """The trading days from `first` up to, not including, `until`."""
         return filter(self.trades, (first + DAY * n for n in range((until - first).days)))
 
+    def count(self, first: date, until: date, at_most: int) -> int:
+        """How many trading days `between` gives, as far as is worth counting."""
+        return len(list(islice(self.between(first, until), at_most)))
+
     def schedule(self, day: date) -> Schedule:
         return self.schedules[max(start for start in self.schedules if start <= day)]
 
@@ -74,7 +95,17 @@ class Days:
             if trading_day > day:
                 return slot(trading_day, EARLY_TRADES)
         elif not self.trades(day):
-            raise Refusal("not_trading_day", f"{day} is not a trading day; give the trading_day that it belongs to")
+            self._require_weekend_trading(day)
+            return slot(self.after(day), EARLY_TRADES)
         elif schedule.next_day is not None and clock >= schedule.next_day:
             return slot(self.after(day), EARLY_TRADES)
         return slot(day, EARLY_TRADES if schedule.intraday is not None and clock < schedule.intraday else LATE_TRADES)
+
+    def _require_weekend_trading(self, day: date) -> None:
+        if self.weekend_trading_from is None and day >= WEEKEND_TRADING_FROM:
+            rule = (
+                f"since {WEEKEND_TRADING_FROM} a trade on a closed date, such as {day}, belongs to the next trading day"
+            )
+            raise Refusal("not_trading_day", f"{rule}, but {_UPDATE}")
+        if self.weekend_trading_from is None or day < self.weekend_trading_from:
+            raise Refusal("not_trading_day", f"{day} is not a trading day; give the trading_day that it belongs to")

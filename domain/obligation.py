@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Literal
 
 from msgspec import Struct
 
+from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Event
-from clearbook.domain.days import EARLY_TRADES, LATE_TRADES, slot
+from clearbook.domain.codes import side_of
+from clearbook.domain.days import EARLY_TRADES, LATE_TRADES, START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO, times
 
 MARGIN_SESSIONS = ("adjustment", "intraday", "evening")
@@ -57,6 +59,27 @@ class Obligation(Struct, array_like=True, gc=False):
         self.version += 1
         return self, self.version, event
 
+    @property
+    def is_transfer(self) -> bool:
+        """Only a transfer makes an obligation at the very start of a day."""
+        return phase_of(self.slot) == START
+
+    def standing(self) -> "Standing":
+        return Standing(
+            side=side_of(self.sign),
+            quantity=self.quantity,
+            price=self.price,
+            trading_day=day_of(self.slot),
+            early=phase_of(self.slot) == EARLY_TRADES,
+            time=self.time,
+            rank=self.rank,
+            forced=self.forced,
+            open=self.open,
+            base=self.base,
+            paid=self.paid,
+            transfer=self.is_transfer,
+        )
+
 
 class ObligationEvent(Event, frozen=True):
     code: str
@@ -79,14 +102,15 @@ class ObligationEvent(Event, frozen=True):
 
 
 @lru_cache(maxsize=64)
-def trade_slot(trading_day: dt.date, early: bool) -> int:
-    return slot(trading_day, EARLY_TRADES if early else LATE_TRADES)
+def trade_slot(trading_day: dt.date, early: bool, transfer: bool = False) -> int:
+    return slot(trading_day, START if transfer else EARLY_TRADES if early else LATE_TRADES)
 
 
 class Concluded(ObligationEvent, frozen=True):
     """A trade made the obligation. `early`: before the intraday session. `named_day`: the record gave its trading day.
 
     `forced` marks the defaulter's side of a forced close, and `transferred` the other side.
+    `transfer` marks either side of a position that was moved by a transfer record, which is no trade.
     `trading_day` is there only when a correction added the trade; otherwise it is `date`.
     """
 
@@ -103,13 +127,21 @@ class Concluded(ObligationEvent, frozen=True):
     forced: bool = False
     transferred: bool = False
     trading_day: dt.date | None = None
+    transfer: bool = False
+    edition: int = editions.FIRST
+
+    @property
+    def is_trade(self) -> bool:
+        """Whether a `trade` record made the obligation, rather than a default, a transfer or a correction."""
+        return not (self.forced or self.transferred or self.transfer or self.trading_day)
 
     def evolve(self, obligation: Obligation) -> None:
         obligation.account, obligation.counterparty = self.account, self.counterparty
         obligation.sign = 1 if self.change > 0 else -1
         obligation.open = obligation.quantity = abs(self.change)
         obligation.base = obligation.price = self.price
-        obligation.slot = trade_slot(self.trading_day or self.date, self.early)
+        obligation.paid = ZERO
+        obligation.slot = trade_slot(self.trading_day or self.date, self.early, self.transfer)
         obligation.time, obligation.rank, obligation.forced = self.time, self.rank, self.forced
 
     def posting(self) -> Posting | None:
@@ -119,10 +151,21 @@ class Concluded(ObligationEvent, frozen=True):
         return [Posting(self.trading_day, "concluded", self.change, ZERO)] if self.trading_day else []
 
 
+class Repriced(ObligationEvent, frozen=True):
+    """A transfer at the last settlement price was booked ahead of its day, and a session has since set a new one."""
+
+    type = "obligation.repriced"
+    price: Decimal
+
+    def evolve(self, obligation: Obligation) -> None:
+        obligation.base = obligation.price = self.price
+
+
 class MarginSettled(ObligationEvent, frozen=True):
     """A session marked the open contracts from `base` to `price`; `each` is the margin of one bought contract.
 
     `carried`: the base stays, and `each` adds to what the day has `paid` (BR 4.3.2).
+    `funding` and `dividend` are the parts of `each` that a perpetual adds, for one contract and before rounding.
     """
 
     type = "obligation.margin_settled"
@@ -136,6 +179,8 @@ class MarginSettled(ObligationEvent, frozen=True):
     tick: Decimal
     paid: Decimal | None = None
     carried: bool = False
+    funding: Decimal | None = None
+    dividend: Decimal | None = None
 
     def evolve(self, obligation: Obligation) -> None:
         if self.carried:
@@ -263,8 +308,8 @@ class Amended(ObligationEvent, frozen=True):
             obligation.base = self.base
 
 
-class Standing(Struct, frozen=True, gc=False):
-    """An obligation as the right records leave it."""
+class Standing(Struct, frozen=True, omit_defaults=True, gc=False):
+    """An obligation as a correction or an undo leaves it."""
 
     side: Literal["buy", "sell"]
     quantity: int
@@ -277,12 +322,15 @@ class Standing(Struct, frozen=True, gc=False):
     open: int
     base: Decimal
     paid: Decimal
+    transfer: bool = False
 
 
 class Corrected(ObligationEvent, frozen=True):
     """A correction changed the obligation's past. Without `now`, it is no longer this account's at all.
 
     `replaced`: its own trade changed, and not only what happened to it afterwards.
+    `undoes` is the position of an event that an undo reverses. This one then bears that event's date, and
+    `of_correction` says whether a correction had made that event.
     """
 
     type = "obligation.corrected"
@@ -292,6 +340,23 @@ class Corrected(ObligationEvent, frozen=True):
     now: Standing | None = None
     counterparty: str = ""
     replaced: bool = False
+    undoes: int | None = None
+    of_correction: bool = False
+
+    @classmethod
+    def of(
+        cls, day: dt.date, code: str, account: str, postings: Sequence[Posting], now: Obligation | None = None
+    ) -> "Corrected":
+        return cls(
+            date=day,
+            code=code,
+            account=account,
+            differences=tuple(postings),
+            change=sum(each.contracts for each in postings if each.kind in MOVES) or None,
+            amount=sum((each.money for each in postings), ZERO) or None,
+            now=now.standing() if now else None,
+            counterparty=now.counterparty if now else "",
+        )
 
     def evolve(self, obligation: Obligation) -> None:
         if (now := self.now) is None:
@@ -299,7 +364,7 @@ class Corrected(ObligationEvent, frozen=True):
             return
         obligation.account, obligation.counterparty = self.account, self.counterparty
         obligation.sign, obligation.quantity, obligation.price = 1 if now.side == "buy" else -1, now.quantity, now.price
-        obligation.slot = trade_slot(now.trading_day, now.early)
+        obligation.slot = trade_slot(now.trading_day, now.early, now.transfer)
         obligation.time, obligation.rank, obligation.forced = now.time, now.rank, now.forced
         obligation.open, obligation.base, obligation.paid = now.open, now.base, now.paid
 

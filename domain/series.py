@@ -1,16 +1,19 @@
-"""One settlement month of a contract: its events, and their fold."""
+"""One settlement month of a contract, or a perpetual: its events, and their fold."""
 
 import datetime as dt
+from collections.abc import Sequence
 from copy import copy
 from decimal import Decimal
 from typing import Any, Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
-from clearbook.domain.codes import Side
+from clearbook.domain.codes import MARKET, Side
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
-from clearbook.domain.records.models import Correctable, Listing, Resolution, Rounding
+from clearbook.domain.obligation import Concluded
+from clearbook.domain.records.models import Clearing, Listing, Resolution, Rounding, SeriesRecord, type_names
 
 Status = Literal["trading", "delivering", "settled"]
 
@@ -44,6 +47,12 @@ class DefaultDeclared(SeriesInput, frozen=True):
     account: str
 
 
+class TransferRecorded(SeriesInput, frozen=True):
+    """A position moves between accounts. The two obligations that move it follow."""
+
+    type = "series.transfer_recorded"
+
+
 class DeliveryReported(SeriesInput, frozen=True):
     """What an account had ready at one stage of the delivery."""
 
@@ -52,18 +61,32 @@ class DeliveryReported(SeriesInput, frozen=True):
 
 
 class CorrectionRecorded(SeriesInput, frozen=True):
-    """A correction. `replaces` is the rank of the record that it replaces or cancels."""
+    """A correction. `replaces` is the rank of the record that it replaces or cancels.
+
+    A correction of reference data is recorded again in each series that it restates.
+    """
 
     type = "series.correction_recorded"
     replaces: int | None = None
 
 
-class Note(Struct, frozen=True):
-    """Something about a session that an auditor should see."""
+class SeriesUndone(Event, frozen=True):
+    """An undo takes back what some ingests booked in the series. The reversals of its obligations' events follow."""
+
+    type = "series.undone"
+    code: str
+
+
+class Note(Struct, frozen=True, omit_defaults=True):
+    """Something about a session that an auditor should see.
+
+    Nothing compares the wording of `message`, so `figures` repeats those of its numbers that the session does not hold.
+    """
 
     date: dt.date
     kind: str
     message: str
+    figures: tuple[Decimal, ...] = ()
 
 
 class SessionCleared(Event, frozen=True):
@@ -89,10 +112,19 @@ class SessionCleared(Event, frozen=True):
     fees: dict[str, Decimal] = {}
     resolution: str | None = None
     notes: tuple[Note, ...] = ()
+    #: The resolution whose price was the final one (BR 7.1).
+    priced_by: str | None = None
+    #: A perpetual's funding and dividend, each for one unit of its `lot`.
+    funding: Decimal | None = None
+    dividend: Decimal | None = None
+    lot: int | None = None
 
     @property
     def slot(self) -> int:
         return slot(self.date, SESSION_PHASES[self.session])
+
+    def without_wording(self) -> "SessionCleared":
+        return replace(self, notes=tuple(replace(note, message="") for note in self.notes)) if self.notes else self
 
 
 class DeliveryFinished(Event, frozen=True):
@@ -115,7 +147,7 @@ class DeliveryFinished(Event, frozen=True):
 
 
 class Restated(Event, frozen=True):
-    """The series was cleared again from the right records: the sessions `withdrawn` give way to `sessions`."""
+    """The series was cleared again from the records in force: the sessions `withdrawn` give way to `sessions`."""
 
     type = "series.restated"
     code: str
@@ -125,6 +157,25 @@ class Restated(Event, frozen=True):
     withdrawn: tuple[SessionCleared, ...]
     sessions: tuple[SessionCleared, ...]
 
+    def without_wording(self) -> "Restated":
+        """Also without the sessions that it replaced only because a note's wording differed."""
+        same = same_beginning(self.withdrawn, self.sessions)
+        withdrawn, sessions = (
+            tuple(each.without_wording() for each in side[same:]) for side in (self.withdrawn, self.sessions)
+        )
+        return replace(self, withdrawn=withdrawn, sessions=sessions)
+
+
+def same_beginning(one: Sequence[SessionCleared], other: Sequence[SessionCleared]) -> int:
+    """How many sessions the two lists begin with in common, whatever their notes' wording."""
+    pairs = enumerate(zip(one, other, strict=False))
+    differing = (number for number, (a, b) in pairs if a is not b and a.without_wording() != b.without_wording())
+    return next(differing, min(len(one), len(other)))
+
+
+#: Until this edition, a restatement looked up rates and index values afresh for every session.
+LATE_QUOTES_IGNORED_SINCE = 2
+
 
 class Series:
     """All that is known of a series but its trades, which its obligations' own events hold."""
@@ -132,6 +183,7 @@ class Series:
     def __init__(self, code: str) -> None:
         self.id = code
         self.version = 0
+        #: The slot up to which it has been cleared.
         self.clock = 0
         self.listing: Listing | None = None
         self.resolutions: list[Resolution] = []
@@ -139,23 +191,26 @@ class Series:
         self.deliveries: dict[str, DeliveryFinished] = {}
         #: By rank. They stay as events until a rule asks for them, which keeps loading a series quick.
         self.inputs: dict[int, SeriesInput] = {}
-        #: By rank: what corrections put in a record's place, None for nothing.
-        self.corrected: dict[int, Correctable | None] = {}
+        #: By rank: what corrections put in a record's stead, None for nothing.
+        self.corrected: dict[int, Received[Any] | None] = {}
         self.corrected_on: set[dt.date] = set()
         #: Every price that a final session has had, those since corrected too.
         self.final_prices: set[Decimal] = set()
+        #: By a session's rank: the version of this stream at which the session looked up rates and index values.
+        self.quotes_known_at: dict[int, int] = {}
+        #: The day of the first default or transfer that was judged by a position and has not been replayed since.
+        self.unreplayed_from: dt.date | None = None
+        self._last_judged: dt.date | None = None
+        #: Whether a correction of the calendar or a schedule may have moved its trades.
+        self.rescheduled = False
 
     def apply(self, event: Event) -> AppliedEvent:
+        self.version += 1
         match event:
             case CorrectionRecorded():
-                rank = event.rank if event.replaces is None else event.replaces
-                self.corrected[rank] = event.received().record.record
+                self._correct(event)
             case SeriesInput():
-                self.inputs[event.rank] = event
-                if isinstance(event, Listed):
-                    self.listing = event.received().record
-                elif isinstance(event, Resolved):
-                    self.resolutions.append(event.received().record)
+                self._keep(event)
             case SessionCleared():
                 self.sessions.append(event)
                 self.clock = max(self.clock, event.slot)
@@ -165,8 +220,37 @@ class Series:
                 self.deliveries[event.account] = event
             case Restated():
                 self._restate(event)
-        self.version += 1
         return self, self.version, event
+
+    def _keep(self, event: SeriesInput) -> None:
+        self.inputs[event.rank] = event
+        if isinstance(event, ClearingRecorded):
+            self.quotes_known_at[event.rank] = self.version
+        elif isinstance(event, Listed):
+            self.listing = event.received().record
+        elif isinstance(event, Resolved):
+            self.resolutions.append(event.received().record)
+        else:
+            self._judged_by_position(event.record, event.date)
+
+    def _correct(self, event: CorrectionRecorded) -> None:
+        correction = event.received().record
+        if correction.target.type not in type_names(SeriesRecord):
+            self.rescheduled |= correction.target.type in ("calendar", "schedule")
+            return
+        rank, record = event.rank if event.replaces is None else event.replaces, correction.record
+        if isinstance(record, Clearing) and (event.replaces is None or (record.price is None and self._priced(rank))):
+            self.quotes_known_at[rank] = self.version
+        if record:
+            self._judged_by_position(event.record["record"], event.date)
+        self.corrected[rank] = None if record is None else Received(record, rank, edition=event.edition)
+        if event.edition < LATE_QUOTES_IGNORED_SINCE:
+            self.quotes_known_at = dict.fromkeys(self.quotes_known_at, self.version)
+
+    def _priced(self, rank: int) -> bool:
+        """Whether the session of this rank has had a price of its own so far, and so has used no index value."""
+        session = self.corrected.get(rank) or self.inputs[rank].received()
+        return session.record.price is not None
 
     def _restate(self, event: Restated) -> None:
         self.listing = next((each.record for each in self.in_force("listing")), None)
@@ -175,11 +259,19 @@ class Series:
         self.clock = max(self.clock, slot(event.date, CORRECTIONS), *(each.slot for each in event.sessions))
         self.corrected_on.add(event.date)
         self.final_prices.update(each.price for each in event.sessions if each.final)
+        # A trade can still arrive ahead of whatever no session has passed.
+        reached = self.last.date if self.last else dt.date.min
+        self.unreplayed_from = reached if self._last_judged and self._last_judged >= reached else None
+
+    def _judged_by_position(self, record: dict[str, Any], day: dt.date) -> None:
+        if record["type"] == "default" or record.get("from_account", MARKET) != MARKET:
+            self.unreplayed_from = min(day, self.unreplayed_from or day)
+            self._last_judged = max(day, self._last_judged or day)
 
     def copy(self) -> "Series":
-        """One to try corrections on."""
+        """A series to try corrections on."""
         twin = copy(self)
-        twin.corrected = dict(self.corrected)
+        twin.corrected, twin.quotes_known_at = dict(self.corrected), dict(self.quotes_known_at)
         return twin
 
     @property
@@ -190,8 +282,15 @@ class Series:
     def status(self) -> Status:
         return self.sessions[-1].status if self.sessions else "trading"
 
-    def in_force(self, *types: str) -> list[Received[Any]]:
-        """The right records of these types. Of trades, only those that corrections put in."""
-        kept = (event for rank, event in self.inputs.items() if rank not in self.corrected)
-        put_in = (Received(record, rank) for rank, record in self.corrected.items() if record and record.type in types)
+    def in_force(self, *types: str, since: dt.date = dt.date.min) -> list[Received[Any]]:
+        """The records of these types, as corrections have left them. Of trades, only those that corrections put in.
+
+        `since` spares reading the records that were booked under an earlier date.
+        """
+        kept = (event for rank, event in self.inputs.items() if event.date >= since and rank not in self.corrected)
+        put_in = (each for each in self.corrected.values() if each and each.record.type in types)
         return [*(event.received() for event in kept if event.record["type"] in types), *put_in]
+
+    def may_have_changed(self, first: Concluded) -> bool:
+        """Whether the terms of an obligation can differ from those of its first event."""
+        return self.rescheduled or first.rank in self.corrected or not first.is_trade

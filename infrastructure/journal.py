@@ -5,15 +5,19 @@ from datetime import date, datetime
 from itertools import islice
 from operator import itemgetter
 
+from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Event, Stream
 from clearbook.domain.catalogue import LEDGER, File, Ingested, encode
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.records.fields import BEGINNING
 from clearbook.infrastructure.stores.base import Connection
 from clearbook.infrastructure.tree import Tiles, leaf_hashes
 from clearbook.projections import log
-from clearbook.projections.loading import StoredHistory, open_rows
-from clearbook.projections.sql import Row, Table, batches
+from clearbook.projections.damage import reading_stored
+from clearbook.projections.horizon import Horizon, load_horizon
+from clearbook.projections.loading import open_rows
+from clearbook.projections.sql import Row, Table, batches, marks
+from clearbook.projections.stored_history import StoredHistory
 from clearbook.projections.tables import OPEN, SPANS
 from clearbook.projections.writing.projector import Projection
 
@@ -24,14 +28,19 @@ _CHUNK = 512
 class Journal:
     """One ingest's events. They all bear one time, which is never before that of the last ingest."""
 
-    def __init__(self, db: Connection, now: datetime, on_write: Callable[[], None] = lambda: None) -> None:
-        self.db, self._on_write = db, on_write
+    def __init__(self, db: Connection, now: datetime) -> None:
+        self.db = db
+        #: Called after each chunk of events.
+        self.on_write: Callable[[], None] = lambda: None
         self.start = self._written = log.head(db)
         previous = next(log.at(db, [self.start]), None)
         self._recorded_at = max(log.to_microseconds(now), previous.recorded_at + 1 if previous else 0)
-        ended = previous.event() if previous else None
+        with reading_stored():
+            ended = previous.event() if previous else None
         #: The highest rank given out before this ingest.
         self.rank = ended.rank if isinstance(ended, Ingested) else 0
+        #: The part of the log that counted before this ingest.
+        self.before = load_horizon(db, self.start)
         self._waiting: list[AppliedEvent] = []
         self._streams: dict[str, Stream] = {}
         self._projection = Projection(db, self._project)
@@ -68,31 +77,52 @@ class Journal:
             self._tiles.extend(leaf_hashes(rows))
             self._projection.add(first, zip(map(itemgetter(1), rows), map(itemgetter(2), entries), strict=True), time)
             self._written += len(rows)
-            self._on_write()
+            self.on_write()
         return self._written
 
     def _project(self, table: Table, rows: list[Row]) -> None:
         if table is SPANS:
-            self._latest = max(self._latest, *(row[3] for row in rows))
+            self._latest = max(self._latest, *(day for *_, day in rows))
         self.db.insert(table, rows)
 
+    def horizon(self) -> Horizon:
+        """The log so far, with this ingest's own events."""
+        return self.before.at(self.flush())
+
     def history(self, code: str) -> StoredHistory:
-        until, span = self.flush(), self._projection
+        horizon, span = self.horizon(), self._projection
         return StoredHistory(
-            self.db, code, until, (span.day, span.first) if span.first and span.series == code else None
+            self.db, code, horizon, (span.day, span.first) if span.first and span.series == code else None
         )
 
-    def keep_open(self, book: Book) -> None:
-        if book.open.fetched:
-            self.db.rows(f"DELETE FROM {OPEN.name} WHERE code = ?", (book.code,))
-        for rows in batches(open_rows(book.code, book.open.in_hand), _CHUNK):
+    def store_open(self, code: str, open: OpenObligations) -> None:
+        """Replaces the rows of the obligations that were fetched by those in hand."""
+        if open.fetched_all:
+            self.db.rows(f"DELETE FROM {OPEN.name} WHERE code = ?", (code,))
+        for day in () if open.fetched_all else sorted(set(open.fetched.values())):
+            for ids in batches(id for id, stored_on in open.fetched.items() if stored_on == day):
+                sql = f"DELETE FROM {OPEN.name} WHERE code = ? AND trading_day = ? AND id IN {marks(ids)}"
+                self.db.rows(sql, (code, day.isoformat(), *ids))
+        for rows in batches(open_rows(code, open.in_hand), _CHUNK):
             self.db.insert(OPEN, rows)
 
-    def close(self, files: Iterable[File] = (), accepted: int = 0, duplicates: int = 0, received: int = 0) -> None:
-        """An ingest that brought nothing new leaves no trace."""
-        if self.flush() > self.start:
-            day = max(date.fromisoformat(self._latest), self._projection.day)
-            self.append(LEDGER, Ingested(day, tuple(files), accepted, duplicates, self.rank + received))
-            self.flush()
-            assert self._tiles is not None
-            self._tiles.finish()
+    def finish(
+        self, files: Iterable[File] = (), accepted: int = 0, duplicates: int = 0, ranks: int = 0, by: str | None = None
+    ) -> None:
+        """Ends the ingest, which gave out so many `ranks`. One that brought nothing new leaves no trace."""
+        if self.flush() == self.start:
+            return
+        ingested = Ingested(
+            date=max(date.fromisoformat(self._latest), self._projection.day),
+            files=tuple(files),
+            accepted=accepted,
+            duplicates=duplicates,
+            rank=self.rank + ranks,
+            edition=editions.CURRENT,
+            by=by,
+            role=self.db.role() if by else None,
+        )
+        self.append(LEDGER, ingested)
+        self.flush()
+        assert self._tiles is not None
+        self._tiles.finish()

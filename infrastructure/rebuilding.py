@@ -3,7 +3,6 @@
 from collections import defaultdict
 from itertools import groupby
 
-from clearbook.domain.catalogue import decode
 from clearbook.domain.money import exactly
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure import schema
@@ -22,13 +21,14 @@ def rebuild(store: Store, progress: Progress) -> int:
     """Returns the number of events. It refuses a log that does not match its hashes, whose evidence must stay."""
     schema.require_store(store)
     with store.writing() as db, exactly():
-        schema.require_ledger(db, store.name)
+        schema.require_ledger(db, store.name, report_tables="any")
         with schema.reading_damage():
             if TREE.name not in db.tables() or not db.rows(f"SELECT 1 FROM {TREE.name} LIMIT 1"):
                 _plant_tree(db)
             head = check_hashes(db, progress)
             for table in TABLES:
                 db.clear(table)
+            schema.record_table_version(db)
             _project(db, head, progress)
     return head
 
@@ -45,14 +45,14 @@ def _project(db: Connection, head: int, progress: Progress) -> None:
     projection = Projection(db, db.insert)
     still_open: dict[str, dict[str, Obligation]] = defaultdict(dict)
     for page in log.pages(db, 1, head):
-        for recorded_at, group in groupby(page, lambda row: row[5]):
+        for recorded_at, group in groupby(map(log.Stored._make, page), lambda stored: stored.recorded_at):
             rows = list(group)
-            events = [(row[1], decode(row[3], row[4])) for row in rows]
-            projection.add(rows[0][0], events, recorded_at)
-            for row, (id, event) in zip(rows, events, strict=True):
+            events = [(stored.aggregate, stored.event()) for stored in rows]
+            projection.add(rows[0].position, events, recorded_at)
+            for stored, (id, event) in zip(rows, events, strict=True):
                 if isinstance(event, ObligationEvent):
-                    _follow(still_open[event.code], id, row[2], event)
-        progress("Rebuilding", page[-1][0], head)
+                    _follow(still_open[event.code], id, stored.version, event)
+            progress("Rebuilding", rows[-1].position, head)
     for code, obligations in still_open.items():
         for batch in batches(open_rows(code, obligations.values()), 8192):
             db.insert(OPEN, batch)

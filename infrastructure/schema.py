@@ -3,31 +3,23 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import Literal
 
 import msgspec
 
+from clearbook.domain import editions
 from clearbook.domain.catalogue import FORMAT, LEDGER, Founded
 from clearbook.domain.records.fields import BEGINNING
 from clearbook.domain.reference import built_in
-from clearbook.domain.refusal import Refusal, quote
+from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.lookups import NothingRecorded
 from clearbook.infrastructure.journal import Journal
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.tree import TREE
-from clearbook.projections.horizon import Horizon
-from clearbook.projections.loading import load_reference
+from clearbook.projections import tables
+from clearbook.projections.damage import UNREADABLE, Damaged, reading_stored
 from clearbook.projections.log import LOG
-from clearbook.projections.tables import TABLES
-
-DAMAGE = (
-    ArithmeticError,
-    AssertionError,
-    AttributeError,
-    LookupError,
-    TypeError,
-    ValueError,
-    msgspec.DecodeError,
-    Refusal,
-)
+from clearbook.projections.tables import TABLES, VERSION
 
 
 def holds_ledger(db: Connection) -> bool:
@@ -43,52 +35,97 @@ def damaged() -> StorageError:
 
 
 @contextmanager
-def reading_damage() -> Iterator[None]:
-    """Stored rows are trusted as they are read, so an edited one can raise nearly anything."""
+def naming_damage() -> Iterator[None]:
+    """For a job that runs the rules. Its loaders tell of damage, and any other error stays the bug that it is."""
     try:
         yield
-    except DAMAGE as error:
-        cause = f"{type(error).__name__} {quote(error)}"
+    except Damaged as error:
         remedy = "run `clearbook verify`, and if that finds nothing, report this as a fault in clearbook"
-        raise StorageError(f"the ledger seems damaged ({cause}); {remedy}") from error
+        raise StorageError(f"the ledger seems damaged ({error}); {remedy}") from error
+
+
+@contextmanager
+def reading_damage() -> Iterator[None]:
+    """For a job that only reads what is stored."""
+    with naming_damage(), reading_stored():
+        yield
 
 
 def create_tables(db: Connection) -> None:
     for table in (LOG, TREE, *TABLES):
         db.create(table)
     db.protect(LOG)
+    record_table_version(db)
 
 
-def found(db: Connection, now: datetime) -> None:
+def record_table_version(db: Connection) -> None:
+    is_new = VERSION.name not in db.tables()
+    db.clear(VERSION)
+    db.insert(VERSION, [(tables.TABLE_VERSION,)])
+    if is_new:
+        db.share(VERSION, like=LOG)
+
+
+def create_ledger(db: Connection, now: datetime) -> None:
     """The built-in terms and calendar go into the log, so that no later release's own can change these books."""
     create_tables(db)
     journal = Journal(db, now)
     journal.append(LEDGER, Founded(BEGINNING, FORMAT))
-    journal.extend(built_in.founding_events(load_reference(db, Horizon(0))))
-    journal.close()
+    journal.extend(built_in.founding_events(Reference(NothingRecorded())))
+    journal.finish()
 
 
-class _Versioned(msgspec.Struct):
-    format: int
+class _Versions(msgspec.Struct):
+    """What the first and the last event of the ledger's own stream say of it."""
+
+    format: int | None = None
+    edition: int = editions.FIRST
 
 
-def stored_format(db: Connection) -> int | None:
+def _versions(db: Connection, which: str) -> _Versions:
     """Every format, however it differs otherwise, must answer this query."""
+    sql = f"SELECT state FROM {LOG.name} WHERE originator_id = ? ORDER BY originator_version {which} LIMIT 1"
     try:
-        ((state,),) = db.rows(f"SELECT state FROM {LOG.name} WHERE notification_id = 1")
-        return msgspec.json.decode(state, type=_Versioned).format
-    except DAMAGE:
-        return None
+        ((state,),) = db.rows(sql, (LEDGER,))
+        return msgspec.json.decode(state, type=_Versions)
+    except UNREADABLE:
+        return _Versions()
 
 
-def require_ledger(db: Connection, name: str) -> None:
-    if not holds_ledger(db):
-        raise no_ledger(name)
-    format = stored_format(db)
-    if format is None:
-        raise damaged()
-    if format > FORMAT:
+def require_understood(db: Connection, name: str) -> int | None:
+    """Refuses a ledger that a later release has founded or written to. Returns its format, if that can be read."""
+    format, edition = _versions(db, "ASC").format, _versions(db, "DESC").edition
+    if format and format > FORMAT:
         raise StorageError(f"{name} is in format {format}, and this clearbook knows only {FORMAT}; upgrade clearbook")
+    if edition > editions.CURRENT:
+        raise StorageError(
+            f"{name} has been written to by edition {edition} of the rules, and this clearbook knows only "
+            f"{editions.CURRENT}; upgrade clearbook"
+        )
+    return format
+
+
+def require_tables(db: Connection, name: str, present: set[str], current: bool) -> None:
+    """A reader can do with report tables of an earlier version. Whoever writes or checks them needs `current` ones."""
+    ((version,),) = db.rows(f"SELECT MAX(version) FROM {VERSION.name}") if VERSION.name in present else [(1,)]
+    if version == tables.TABLE_VERSION or (not current and isinstance(version, int) and version < tables.TABLE_VERSION):
+        return
+    later = ", or upgrade clearbook" if isinstance(version, int) and version > tables.TABLE_VERSION else ""
+    raise StorageError(
+        f"the report tables of {name} are of version {version}, and this clearbook's are of version "
+        f"{tables.TABLE_VERSION}; run `clearbook rebuild`{later}"
+    )
+
+
+def require_ledger(
+    db: Connection, name: str, report_tables: Literal["any", "readable", "current"] = "readable"
+) -> None:
+    if LOG.name not in (present := db.tables()):
+        raise no_ledger(name)
+    if require_understood(db, name) is None:
+        raise damaged()
+    if report_tables != "any":
+        require_tables(db, name, present, current=report_tables == "current")
 
 
 def require_store(store: Store) -> None:

@@ -3,8 +3,9 @@
 import tempfile
 from collections import defaultdict
 from contextlib import suppress
+from copy import copy
 from datetime import date
-from typing import IO
+from typing import IO, NamedTuple
 
 import msgspec
 
@@ -12,8 +13,14 @@ from clearbook.domain.catalogue import spell_date
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.infrastructure.stores.base import StorageError
 
-# A code as it was written, and the earliest day on which the trades can fall.
-Pile = tuple[str, date]
+
+class CodeAndDay(NamedTuple):
+    """A code as it was written, and the earliest day on which the trades can fall."""
+
+    code: str
+    day: date
+
+
 _IN_MEMORY = 50_000
 _write = msgspec.msgpack.Encoder(enc_hook=spell_date).encode
 _read = msgspec.msgpack.Decoder(list[CompactTrade]).decode
@@ -21,13 +28,13 @@ _read = msgspec.msgpack.Decoder(list[CompactTrade]).decode
 
 class Spool:
     def __init__(self) -> None:
-        self._held: dict[Pile, list[CompactTrade]] = defaultdict(list)
+        self._held: dict[tuple[str, date], list[CompactTrade]] = defaultdict(list)
         self._count = 0
         self._file: IO[bytes] | None = None
-        self._stretches: dict[Pile, list[tuple[int, int]]] = defaultdict(list)
+        self._stretches: dict[tuple[str, date], list[tuple[int, int]]] = defaultdict(list)
 
-    def add(self, code: str, deal: CompactTrade) -> None:
-        self._held[code, deal.trading_day or deal.time.date()].append(deal)
+    def add(self, code: str, trade: CompactTrade) -> None:
+        self._held[code, trade.trading_day or trade.time.date()].append(trade)
         self._count += 1
         if self._count % _IN_MEMORY == 0:
             try:
@@ -39,22 +46,25 @@ class Spool:
 
     def _spill(self) -> None:
         self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-        for pile, deals in self._held.items():
-            self._stretches[pile].append((self._file.tell(), self._file.write(_write(deals))))
+        for group, trades in self._held.items():
+            self._stretches[group].append((self._file.tell(), self._file.write(_write(trades))))
         self._file.flush()
         self._held.clear()
 
-    def piles(self) -> list[Pile]:
-        return sorted({*self._held, *self._stretches})
+    def groups(self) -> list[CodeAndDay]:
+        return sorted(map(CodeAndDay._make, {*self._held, *self._stretches}))
 
-    def read(self, pile: Pile) -> list[CompactTrade]:
-        """In the order in which they were added."""
-        deals: list[CompactTrade] = []
-        for offset, length in self._stretches.get(pile, ()):
+    def read(self, group: CodeAndDay, first_rank: int = 0) -> list[CompactTrade]:
+        """Copies of them, in the order in which they were added, with their ranks counted on from `first_rank`."""
+        trades: list[CompactTrade] = []
+        for offset, length in self._stretches.get(group, ()):
             assert self._file is not None
             self._file.seek(offset)
-            deals += _read(self._file.read(length))
-        return deals + self._held.get(pile, [])
+            trades += _read(self._file.read(length))
+        trades += map(copy, self._held.get(group, ()))
+        for trade in trades:
+            trade.rank += first_rank
+        return trades
 
     def close(self) -> None:
         if self._file:

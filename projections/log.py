@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import LEDGER, decode
-from clearbook.projections.sql import Reader, Row, Table, batches, marks
+from clearbook.projections.sql import Reader, Row, Table, batches, marks, unindexed
 
 # The table of the `eventsourcing` recorder, plus the time. Positions are given out under the write lock, from 1.
 LOG = Table(
@@ -95,15 +95,37 @@ def first_events(db: Reader, aggregates: Iterable[str], until: int) -> Iterator[
         yield from (Stored._make(row) for row in rows if row[0] <= until)
 
 
-def version(db: Reader, aggregate: str, until: int) -> int:
-    # The + keeps the planners on the stream's own index.
-    sql = f"SELECT originator_version FROM {LOG.name} WHERE originator_id = ? AND notification_id + 0 <= ?"
-    return next((found for (found,) in db.rows(f"{sql} ORDER BY 1 DESC LIMIT 1", (aggregate, until))), 0)
+def position_of(db: Reader, aggregate: str, version: int) -> int | None:
+    sql = f"SELECT notification_id FROM {LOG.name} WHERE originator_id = ? AND originator_version = ?"
+    return next((int(position) for (position,) in db.rows(sql, (aggregate, version))), None)
 
 
 def versions(db: Reader, aggregates: Iterable[str], until: int) -> dict[str, int]:
+    """The last version of each that has any event."""
+    last = (
+        f"SELECT originator_version FROM {LOG.name} WHERE originator_id = wanted.column1"
+        f" AND {unindexed('notification_id')} <= {until:d} ORDER BY originator_version DESC LIMIT 1"
+    )
     found: dict[str, int] = {}
     for batch in batches(aggregates):
-        sql = f"SELECT originator_id, MAX(originator_version) FROM {LOG.name} WHERE originator_id IN {marks(batch)}"
-        found.update(db.rows(f"{sql} AND notification_id + 0 <= ? GROUP BY 1", (*batch, until)))
+        rows = db.rows(f"SELECT column1, ({last}) FROM (VALUES {', '.join(['(?)'] * len(batch))}) wanted", batch)
+        found |= {aggregate: version for aggregate, version in rows if version}
     return found
+
+
+def version(db: Reader, aggregate: str, until: int) -> int:
+    return versions(db, [aggregate], until).get(aggregate, 0)
+
+
+def last_few(db: Reader, versions: dict[str, int], count: int) -> list[Stored]:
+    """So many events of each aggregate, up to the version given, in order."""
+    if not versions:
+        return []
+    wanted = ", ".join(f"(?, {version:d})" for version in versions.values())
+    # SQLite keeps the order of a CROSS JOIN, and so looks each aggregate up.
+    sql = (
+        f"SELECT {', '.join(LOG.columns)} FROM (VALUES {wanted}) wanted CROSS JOIN {LOG.name}"
+        " WHERE originator_id = wanted.column1 AND originator_version BETWEEN "
+        f"wanted.column2 - {count - 1:d} AND wanted.column2"
+    )
+    return sorted(map(Stored._make, db.rows(sql, list(versions))))

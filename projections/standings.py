@@ -1,54 +1,77 @@
-"""Running totals by account and series, so that any date's position or balance is one look-up."""
+"""Running totals by account and series, so that any date's position or balance is one look-up.
+
+A row holds the totals at the end of a date, and the latest row up to a date is the answer for it. Rows are never
+changed, so a posting to an earlier date adds a row for that date and for each later one. Say that an account has rows
+of 100 on the 3rd and 250 on the 5th, and 40 is posted to the 4th. It gets rows of 140 on the 4th and 290 on the 5th.
+
+There are two layers, which the column `gap` tells apart: the totals as booked, and what the restated ones differ by.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from operator import add, sub
 from typing import NamedTuple
 
 from clearbook.domain.money import ZERO
-from clearbook.projections.sql import Reader, Row, batches, marks
+from clearbook.projections.damage import reading_stored
+from clearbook.projections.sql import Reader, Row, batches, marks, unindexed
+
+BOOKED_LAYER, RESTATED_LAYER = LAYERS = (0, 1)
 
 
 class Totals(NamedTuple):
     contracts: int = 0
-    #: Not zero once the account has had anything to do with the series.
+    #: Counts what the account has traded, paid in or been charged, so that it is zero only if there was nothing.
     dealings: int = 0
     margin: Decimal = ZERO
     charges: Decimal = ZERO
     collateral: Decimal = ZERO
+    fees: Decimal = ZERO
+
+    @property
+    def balance(self) -> Decimal:
+        return self.collateral + self.margin + self.charges + self.fees
 
     def plus(self, other: "Totals") -> "Totals":
-        return Totals(
-            self[0] + other[0], self[1] + other[1], self[2] + other[2], self[3] + other[3], self[4] + other[4]
-        )
+        return Totals._make(map(add, self, other))
 
     def negated(self) -> "Totals":
-        return Totals(-self[0], -self[1], -self[2], -self[3], -self[4])
+        return Totals._make(map(sub, NOTHING, self))
 
 
 NOTHING = Totals()
-# By account, gap and date.
+#: By account, and then by layer and date.
 Changes = dict[str, dict[tuple[int, str], Totals]]
 
-_TOTALS = " || ' ' || ".join(Totals._fields)
-_LAST_STANDING = (
-    "FROM standings s WHERE s.account = h.account AND s.code = h.code"
-    " AND s.gap = ? AND s.date <= ? AND s.position + 0 <= ? ORDER BY s.date DESC, s.position DESC LIMIT 1"
+# Fees belong to no series and margin always does, so the two share a column, and the table needs no other.
+TOTALS = " || ' ' || ".join(
+    ("contracts", "dealings", "margin", "charges", "collateral", "CASE code WHEN '' THEN 'fees' ELSE 'margin' END")
 )
-#: The totals of holding `h` for a gap, a date and a position; and its contracts alone.
-LATEST = f"(SELECT {_TOTALS} {_LAST_STANDING})"
+_LAST_STANDING = (
+    "FROM standings s WHERE s.account = h.account AND s.code = h.code AND s.gap = ? AND s.date <= ?"
+    f" AND {unindexed('s.position')} <= ? ORDER BY s.date DESC, s.position DESC LIMIT 1"
+)
+#: The totals of holding `h` for a layer, a date and a position; and its contracts alone.
+LATEST = f"(SELECT {TOTALS} {_LAST_STANDING})"
 LATEST_CONTRACTS = f"COALESCE((SELECT contracts {_LAST_STANDING}), 0)"
 
 
 def read_totals(text: str | None) -> Totals:
     if text is None:
         return NOTHING
-    contracts, dealings, margin, charges, collateral = text.split()
-    return Totals(int(contracts), int(dealings), Decimal(margin), Decimal(charges), Decimal(collateral))
+    contracts, dealings, shared, charges, collateral, meaning = text.split()
+    margin, fees = (ZERO, Decimal(shared)) if meaning == "fees" else (Decimal(shared), ZERO)
+    return Totals(int(contracts), int(dealings), margin, Decimal(charges), Decimal(collateral), fees)
+
+
+def _columns(code: str, totals: Totals) -> Row:
+    shared = totals.margin if code else totals.fees
+    return totals.contracts, totals.dealings, str(shared), str(totals.charges), str(totals.collateral)
 
 
 def advance(db: Reader, code: str, changes: Changes, position: int) -> tuple[list[Row], list[Row]]:
-    """The new rows of HOLDINGS and STANDINGS. A change to one date also renews the totals of every later date."""
+    """The new rows of HOLDINGS and STANDINGS."""
     holdings: list[Row] = []
     standings: list[Row] = []
     for accounts in batches(sorted(changes)):
@@ -57,35 +80,38 @@ def advance(db: Reader, code: str, changes: Changes, position: int) -> tuple[lis
         for account in accounts:
             if account not in known:
                 holdings.append((position, account, code))
-            for gap, day, totals in _renewed(known.get(account, {}), changes[account]):
-                standings.append((position, account, code, gap, day, *totals[:2], *map(str, totals[2:])))
+            for layer, day, totals in _renewed(known.get(account, {}), changes[account]):
+                standings.append((position, account, code, layer, day, *_columns(code, totals)))
     return holdings, standings
 
 
+@reading_stored()
 def _known(db: Reader, code: str, accounts: Sequence[str], first: str, position: int) -> Changes:
     """The totals of `first` and of each later date."""
     known: Changes = defaultdict(dict)
-    held = f"code = ? AND account IN {marks(accounts)} AND position + 0 <= ?"
-    parameters = (0, first, position, 1, first, position, code, *accounts, position)
+    held = f"code = ? AND account IN {marks(accounts)} AND {unindexed('position')} <= ?"
+    parameters = (BOOKED_LAYER, first, position, RESTATED_LAYER, first, position, code, *accounts, position)
     for account, *texts in db.rows(f"SELECT account, {LATEST}, {LATEST} FROM holdings h WHERE {held}", parameters):
-        known[account] = {(gap, first): read_totals(text) for gap, text in enumerate(texts)}
+        known[account] = {(layer, first): read_totals(text) for layer, text in zip(LAYERS, texts, strict=True)}
     if known:
         later = (
-            f"SELECT position, account, gap, date, {_TOTALS} FROM standings WHERE {held} AND gap IN (0, 1) AND date > ?"
+            f"SELECT position, account, gap, date, {TOTALS} FROM standings WHERE "
+            f"{held} AND gap IN {LAYERS} AND date > ?"
         )
-        for _, account, gap, day, text in sorted(db.rows(later, (code, *accounts, position, first))):
-            known[account][gap, day] = read_totals(text)
+        for _, account, layer, day, text in sorted(db.rows(later, (code, *accounts, position, first))):
+            known[account][layer, day] = read_totals(text)
     return known
 
 
 def _renewed(
     known: dict[tuple[int, str], Totals], changes: dict[tuple[int, str], Totals]
 ) -> Iterator[tuple[int, str, Totals]]:
-    for gap in (0, 1):
+    """The totals of each date from the first that changes."""
+    for layer in LAYERS:
         before, added = NOTHING, None
-        for key in sorted(each for each in {*known, *changes} if each[0] == gap):
-            before = known.get(key, before)
-            if key in changes:
-                added = (added or NOTHING).plus(changes[key])
+        for day in sorted(day for each, day in {*known, *changes} if each == layer):
+            before = known.get((layer, day), before)
+            if (layer, day) in changes:
+                added = (added or NOTHING).plus(changes[layer, day])
             if added:
-                yield gap, key[1], before.plus(added)
+                yield layer, day, before.plus(added)

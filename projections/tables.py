@@ -1,11 +1,15 @@
 """The report tables.
 
 All but OPEN only grow, and each row bears the position of the event that made it, so leaving out the later rows
-gives the books as they were known at any earlier time. Dates are ISO text. Decimals are text, too, and are summed
+gives the books as they were known at any earlier time. A `Horizon` does that, and leaves out undone ingests too.
+ Dates are ISO text. Decimals are text, too, and are summed
 in Python, where no sum can overflow. `booked_on` is a correction's date, and empty in any other row.
 """
 
 from clearbook.projections.sql import ColumnType, Table
+
+#: The version of these tables. Raise it whenever a table changes, or the rows that an old event makes in it.
+TABLE_VERSION = 1
 
 # Which of the two views of the past count a row of MARGIN_SUMS or CHARGE_SUMS.
 BOTH, AS_BOOKED, RESTATED = 0, 1, 2
@@ -26,7 +30,7 @@ SPANS = _table("spans", "#position #first series date", "position", "series date
 #: Where the record with an identity is. Trades need no row: their obligations' ids find them.
 RECORDS = _table("records", "#position type identity code account date", "position type", "type identity", "account")
 
-#: Each obligation, and each later wording of its trade.
+#: Each obligation, and each later version of its trade.
 TRADE_VERSIONS = _table(
     "obligations",
     "#position code trading_day id account price",
@@ -59,7 +63,7 @@ CHARGE_SUMS = _table(
 #: Each account and series that STANDINGS knows. Money outside any series has an empty code.
 HOLDINGS = _table("holdings", "#position account code", "account code", "position", "code account")
 
-#: Running totals at the end of a date. With `gap` 1: what the restated totals differ from the booked ones by.
+#: Running totals at the end of a date. `standings.py` explains them.
 STANDINGS = _table(
     "standings",
     "#position account code #gap date #contracts #dealings margin charges collateral",
@@ -90,6 +94,9 @@ DELIVERY_STATES = _table(
 
 #: The working set that sessions mark. It alone changes: an obligation leaves it when its last contract ends.
 OPEN = _table("open_obligations", "code trading_day id state", "code trading_day id")
+
+#: One row, which founding and `rebuild` write. A ledger that lacks the table has tables of version 1.
+VERSION = _table("table_version", "#version", "version")
 
 GROWING = (
     INGESTS,

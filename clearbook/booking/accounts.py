@@ -1,19 +1,51 @@
-"""Books collateral and other charges."""
+"""Books collateral, other charges and fees, and then their corrections."""
 
 from functools import cache
 
-from clearbook.booking.context import Desk
-from clearbook.domain.account import post
-from clearbook.domain.clearing.book import unlisted
-from clearbook.domain.records.models import Charge
+from msgspec.structs import replace
+
+from clearbook.booking.context import Context
+from clearbook.booking.doubts import doubt_backdated
+from clearbook.domain.account import account_stream
+from clearbook.domain.aggregate import Received
+from clearbook.domain.clearing.accounts import fee_of, post
+from clearbook.domain.corrections.accounts import correct_account
+from clearbook.domain.records.models import AccountRecord, Correction, type_names
+from clearbook.domain.reference.canonical import canonical
+from clearbook.domain.refusal import Refusal
+from clearbook.projections.loading import account_record, listed_contract
 
 
-def book_accounts(desk: Desk) -> None:
-    listed = cache(lambda code: desk.open_book(code).series.listing is not None)
-    givens = (*desk.new("collateral"), *desk.new("charge"))
-    for received in sorted(givens, key=lambda each: (each.record.date, each.record.type, each.record.id)):
-        if isinstance(received.record, Charge) and received.record.code and not listed(received.record.code):
-            desk.refuse(received, unlisted(received.record.code))
+def book_accounts(context: Context, corrections: list[Received[Correction]]) -> None:
+    journal, horizon = context.journal, context.journal.horizon()
+    listed = cache(lambda code: listed_contract(context.db, code, horizon, context.reference))
+    _date_trade_fees(context)
+    records = sorted(
+        context.new(*type_names(AccountRecord)), key=lambda each: (each.record.date, each.record.type, each.record.id)
+    )
+    for received in records:
+        try:
+            journal.append(account_stream(received.record.account), post(received, listed))
+            context.accepted += 1
+        except Refusal as refusal:
+            context.findings.refuse(received, refusal)
+    doubt_backdated(context, records)
+    for received in corrections:
+        try:
+            old, corrected_on = account_record(context.db, received.record.target, journal.horizon())
+            for stream, event in correct_account(received, old, corrected_on, listed):
+                journal.append(stream, event)
+            context.accepted += 1
+        except Refusal as refusal:
+            context.findings.refuse(received, Refusal(refusal.code, f"correction {received.record.id}: {refusal}"))
+
+
+def _date_trade_fees(context: Context) -> None:
+    for received in context.take("trade fee"):
+        try:
+            fee = fee_of(canonical(received.record, context.reference), context.reference.days)
+        except Refusal as refusal:
+            if refusal.code == "unknown_symbol":  # Any other fault is its trade's too, which has told of it.
+                context.findings.refuse(received, refusal)
         else:
-            desk.journal.append(*post(received, desk.reference))
-            desk.accepted += 1
+            context.waiting("fee").append(replace(received, record=fee))

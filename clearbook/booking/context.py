@@ -1,135 +1,152 @@
-"""What the stages of one ingest share: the journal, the reference data, and the count of what was taken or refused."""
+"""What the stages of one ingest share: the journal, the reference data, and the count of what was taken."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date
+from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
 from msgspec.structs import replace
 
+from clearbook.booking.findings import Culprit, Findings
 from clearbook.booking.intake import Intake
 from clearbook.domain.aggregate import Received
 from clearbook.domain.catalogue import File
+from clearbook.domain.clearing.admission import is_new, repeats
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.records.models import Record
-from clearbook.domain.reference.canonical import canonical, conflict, identity
+from clearbook.domain.clearing.open_obligations import OpenObligations
+from clearbook.domain.records.exchange_rows import ListRow
+from clearbook.domain.records.models import AccountRecord, Correction, Record, ReferenceRecord, type_names
+from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, canonical, identity
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure.files import warnings_across
 from clearbook.infrastructure.journal import Journal
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress
-from clearbook.infrastructure.stores.base import Connection
-from clearbook.projections.horizon import Horizon
-from clearbook.projections.loading import StoredQuotes, load_open, load_reference, load_series, recorded
-from clearbook.receipt import MOST_ERRORS, FileRead, Notice, Problem, Receipt, Refused
-
-_OWN_FAULTS = ("missing_date", "missing_price")
+from clearbook.projections.loading import OpenTable, StoredLookups, load_reference, load_series, recorded
+from clearbook.receipt import Receipt, Refused
 
 
-class Desk:
-    def __init__(self, db: Connection, intake: Intake, now: datetime, progress: Progress) -> None:
-        self.db, self.intake, self._progress = db, intake, progress
-        self.journal = Journal(db, now, self._report_progress)
-        self.quotes = StoredQuotes(db, self.journal.start)
-        self.reference = load_reference(db, Horizon(self.journal.start), quotes=self.quotes)
+class Context:
+    def __init__(self, journal: Journal, intake: Intake, progress: Progress) -> None:
+        self.journal, self.db, self.intake = journal, journal.db, intake
+        self.findings = Findings(intake)
+        self.lookups = StoredLookups(self.db, journal.before)
+        self.reference = load_reference(self.db, journal.before, lookups=self.lookups)
         self.accepted = self.duplicates = 0
-        self.warnings: list[Notice] = []
-        #: The type and the code of each refused record, so that what merely follows from it is not blamed too.
-        self.failed = set(intake.unread)
-        self._errors = list(intake.errors)
-        self._left_out: Counter[int] = Counter()
-        self._unlisted = 0
-
-    def open_book(self, code: str) -> Book:
-        return Book(load_series(self.db, code, self.journal.flush()), self.reference, load_open(self.db, code))
-
-    def new(self, type: str) -> list[Received[Any]]:
-        """The records of a type, spelled as the ledger does, without those that it already has."""
-        spelled = []
-        for received in self.intake.records.get(type, ()):
-            try:
-                spelled.append(
-                    replace(
-                        received,
-                        record=canonical(received.record, self.reference),
-                        rank=received.rank + self.journal.rank,
-                    )
-                )
-            except Refusal as refusal:
-                self.refuse(received, refusal)
-        return spelled if type == "calendar" or not spelled else self._unrecorded(spelled)
-
-    def _unrecorded(self, givens: list[Received[Any]]) -> list[Received[Any]]:
-        kind, fresh = identity(givens[0].record)[0], []
-        known: dict[str, list[Record]] = defaultdict(list)
-        for _, record in recorded(self.db, kind, {each.record.identity for each in givens}, self.journal.start):
-            known[record.identity].append(record)
-        for received in givens:
-            same_identity = known[name := received.record.identity]
-            if any(vars(each) == vars(received.record) for each in same_identity):
-                self.duplicates += 1
-            elif same_identity:
-                self.refuse(received, conflict(kind, name))
-            else:
-                same_identity.append(received.record)
-                fresh.append(received)
-        return fresh
-
-    def refuse(self, culprit: Received[Any] | CompactTrade, refusal: Refusal) -> None:
-        if refusal.code in ("unknown_symbol", "unknown_series") and self.from_whole_market(culprit):
-            self._unlisted += 1
-            self.leave_out(culprit)
-            return
-        if not self._knock_on(refusal):
-            self._errors.append((culprit.file, culprit.line, refusal))
-        if len(self._errors) > 10 * MOST_ERRORS:
-            self._errors = self._first_errors()
-
-    def _knock_on(self, refusal: Refusal) -> bool:
-        """Whether what the record lacks may be in another that was refused."""
-        lacks = refusal.code.startswith(("unknown_", "missing_", "no_")) and refusal.code not in _OWN_FAULTS
-        if lacks and any(error.code == "unreadable" for _, _, error in self.intake.errors):
-            return True
-        return refusal.code == "unknown_symbol" and any(type == "specification" for type, _ in self.failed)
-
-    def leave_out(self, received: Received[Any] | CompactTrade) -> None:
-        self._left_out[received.file] += 1
-
-    def from_whole_market(self, received: Received[Any] | CompactTrade) -> bool:
-        return self.intake.sources[received.file].whole_market
-
-    def close(self, dry_run: bool) -> Receipt:
-        sources = self.intake.sources
-        if self._errors:
-            raise Refused(
-                [Problem(e.code, sources[file].name or None, line, e.message) for file, line, e in self._first_errors()]
-            )
-        files = (File(printable(PurePath(each.name).name), each.kind, each.sha256) for each in sources)
-        self.journal.close(files, self.accepted, self.duplicates, self.intake.given)
-        position = self.journal.start if dry_run else self.journal.position
-        return Receipt(
-            self.accepted, self.duplicates, position, [*self._file_warnings(), *self.warnings], self._files_read()
+        #: Each day on which a trade or a session was booked, with the first such record.
+        self.days_booked: dict[date, Culprit] = {}
+        #: By code: the rows of the exchange's lists.
+        self.list_rows: dict[str, list[Received[ListRow]]] = defaultdict(list)
+        self._waiting = {type: list(records) for type, records in intake.records.items()}
+        self._in_force: dict[tuple[str, str], dict[str, list[Record]]] = {}
+        journal.on_write = lambda: progress(
+            f"Booking event {journal.position:,}", self.accepted + self.duplicates, intake.count
         )
 
-    def _first_errors(self) -> list[tuple[int, int, Refusal]]:
-        return sorted(self._errors, key=lambda each: each[:2])[:MOST_ERRORS]
+    def open_book(self, code: str) -> Book:
+        series = load_series(self.db, code, self.journal.horizon())
+        return Book(series, self.reference, OpenObligations(OpenTable(self.db, code)))
 
-    def _file_warnings(self) -> Iterable[Notice]:
-        sources = self.intake.sources
-        yield from (Notice(*each) for source in sources for each in source.warnings)
-        yield from (Notice(*each) for each in warnings_across(sources))
-        if self._unlisted:
-            yield Notice("unlisted_series", f"records of series that are not listed were left out: {self._unlisted}")
+    def waiting(self, type: str) -> list[Received[Any]]:
+        """The records of a type that no stage has taken yet. A stage may add to them."""
+        return self._waiting.setdefault(type, [])
 
-    def _files_read(self) -> list[FileRead]:
-        counted = enumerate(zip(self.intake.sources, self.intake.given_by_file, strict=True))
-        return [
-            FileRead(source.name, source.kind, received - self._left_out[file], source.skipped + self._left_out[file])
-            for file, (source, received) in counted
-            if source.name
-        ]
+    def take(self, type: str) -> list[Received[Any]]:
+        return self._waiting.pop(type, [])
 
-    def _report_progress(self) -> None:
-        self._progress(f"Booking event {self.journal.position:,}", self.accepted + self.duplicates, self.intake.given)
+    def require_all_taken(self) -> None:
+        """A type that no stage books is a programming error, and must not pass for an ingest that went well."""
+        if dropped := [type for type, records in self._waiting.items() if records]:
+            raise AssertionError(f"no stage of the ingest books records of type {', '.join(dropped)}")
+
+    def spelled(self, type: str) -> list[Received[Any]]:
+        """Takes the records of a type, spelled as the ledger does and with their ranks in it."""
+        spelled = []
+        for received in self.take(type):
+            try:
+                record = canonical(received.record, self.reference)
+            except Refusal as refusal:
+                self.findings.refuse(received, refusal)
+            else:
+                spelled.append(replace(received, record=record, rank=received.rank + self.journal.rank))
+        return spelled
+
+    def new(self, *types: str) -> list[Received[Any]]:
+        """Takes the records of these types, without those that the ledger already has."""
+        by_kind: dict[str, list[Received[Any]]] = defaultdict(list)
+        for received in (each for type in types for each in self.spelled(type)):
+            by_kind[identity(received.record)[0]].append(received)
+        return [each for kind, records in by_kind.items() for each in self._unrecorded(kind, records)]
+
+    def _unrecorded(self, kind: str, records: list[Received[Any]]) -> list[Received[Any]]:
+        known: dict[str, list[Record]] = defaultdict(list)
+        latest: dict[str, Record] = {}
+        for each in recorded(self.db, kind, {each.record.identity for each in records}, self.journal.before):
+            known[each.record.identity].append(each.record)
+            latest[each.record.identity] = each.record
+        fresh = []
+        # The user's own record of a session says more than the exchange's row, which is then its duplicate.
+        for received in sorted(records, key=self.findings.from_exchange):
+            record, from_exchange = received.record, self.findings.from_exchange(received)
+            try:
+                if is_new(record, known[record.identity], from_exchange):
+                    known[record.identity].append(record)
+                    fresh.append(received)
+                    continue
+            except Refusal as refusal:
+                self.findings.refuse(received, refusal)
+                continue
+            self.duplicates += 1
+            if (last := latest.get(record.identity)) and not any(
+                repeats(record, each, from_exchange) for each in self._standing(last)
+            ):
+                self.warn_superseded(received, f"{record.type} {record.identity}")
+        return fresh
+
+    def _standing(self, last: Record) -> list[Record]:
+        """What is in force under the identity of a record, which is the last that was given with it."""
+        kind, name = identity(last)
+        if kind in type_names(ReferenceRecord):
+            correction = self.reference.corrections.get((kind, name))
+            return [last] if correction is None else [correction.record] if correction.record else []
+        code: str = getattr(last, "code", "")
+        if kind in type_names(AccountRecord) or code not in self._corrected_series:
+            return [last]
+        if (code, kind) not in self._in_force:
+            series, by_identity = load_series(self.db, code, self.journal.before), defaultdict(list)
+            for each in series.in_force(*(MAKING_OBLIGATIONS if kind == "trade" else [kind])):
+                by_identity[each.record.identity].append(each.record)
+            self._in_force[code, kind] = by_identity
+        return self._in_force[code, kind].get(name, [])
+
+    @cached_property
+    def _corrected_series(self) -> set[str]:
+        sql = f"SELECT DISTINCT code FROM terms WHERE booked_on <> '' AND {self.journal.before.sql()}"
+        return {code for (code,) in self.db.rows(sql)}
+
+    def warn_superseded(self, culprit: Culprit, what: str) -> None:
+        message = f"{what} was skipped as a duplicate, but a correction has since cancelled or replaced it"
+        self.findings.warn(
+            "superseded_record", f"{message}; to have it back, give it as the record of a correction", culprit
+        )
+
+    @staticmethod
+    def corrections_of(union: object, corrections: Iterable[Received[Correction]]) -> list[Received[Correction]]:
+        return [each for each in corrections if each.record.target.type in type_names(union)]
+
+    def finish(self, by: str) -> None:
+        """Ends the ingest in the log, or raises Refused."""
+        if self.findings.faults:
+            raise Refused(self.findings.problems())
+        files = (File(printable(PurePath(each.name).name), each.kind, each.sha256) for each in self.intake.sources)
+        self.journal.finish(files, self.accepted, self.duplicates, self.intake.count, by)
+
+    def receipt(self, dry_run: bool, strict: bool) -> Receipt:
+        """With `strict`, any warning raises Refused."""
+        if strict and (problems := self.findings.warnings_as_problems()):
+            raise Refused(problems)
+        booked = not dry_run and self.journal.position > self.journal.start
+        position = self.journal.position if booked else self.journal.start
+        notices = self.findings.notices(position if booked else None)
+        return Receipt(self.accepted, self.duplicates, position, notices, self.findings.files_read(), booked)

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+from clearbook.domain import editions
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.records.models import RECORDS, Record, Trade
@@ -29,6 +31,7 @@ class InMemory:
     def __init__(self, records: Iterable[Mapping[str, Any] | Record]) -> None:
         self._records = records
         self.warnings: list[tuple[str, str]] = []
+        self.left_out: dict[str, list[str]] = {}
 
     def entries(self) -> Iterator[Entry]:
         for number, each in enumerate(self._records, 1):
@@ -43,53 +46,79 @@ class InMemory:
                 )
 
 
+class Fault(NamedTuple):
+    """A refusal, and where its record stands: the index of the file, and the line."""
+
+    file: int
+    line: int
+    refusal: Refusal
+
+
+@dataclass
+class UnreadRows:
+    """The rows of one instrument that cannot be read. They are faults only if the ledger lists that instrument."""
+
+    count: int = 0
+    first: list[Fault] = field(default_factory=list)
+
+
 class Intake:
     def __init__(self, sources: Sequence[Source]) -> None:
         self.sources = sources
         #: By type. Ranks count from 1 here; the ledger's own count is added once it is locked.
         self.records: dict[str, list[Received[Any]]] = defaultdict(list)
         self.trades = Spool()
-        self.given = 0
-        self.given_by_file = [0] * len(sources)
-        #: Each with its file and line.
-        self.errors: list[tuple[int, int, Refusal]] = []
+        self.count = 0
+        self.count_by_file = [0] * len(sources)
+        self.faults: list[Fault] = []
+        #: By file and instrument, where the user asked for only what is listed.
+        self.unread_rows: dict[tuple[int, str], UnreadRows] = defaultdict(UnreadRows)
         #: The type and the code of each record that could not be read, as far as they could be told.
         self.unread: set[tuple[str, str]] = set()
 
     @property
     def worth_booking(self) -> bool:
         """Not if reading was cut short."""
-        return len(self.errors) < MOST_ERRORS
+        return len(self.faults) < MOST_ERRORS
 
     def read(self, progress: Progress) -> None:
         for file, source in enumerate(self.sources):
-            before = self.given
+            before = self.count
             for line, entry in source.entries():
                 self._take(file, line, entry)
-                if len(self.errors) >= MOST_ERRORS:
+                if len(self.faults) >= MOST_ERRORS:
                     return
                 if line % _PROGRESS_EVERY == 0:
-                    progress("Reading", self.given, None)
-            self.given_by_file[file] = self.given - before
+                    progress("Reading", self.count, None)
+            self.count_by_file[file] = self.count - before
 
     def _take(self, file: int, line: int, entry: Mapping[str, Any] | Record | Refusal | BadRow) -> None:
-        if isinstance(entry, BadRow):
-            entry = entry.refusal
-        if isinstance(entry, Refusal):
-            self.errors.append((file, line, entry))
-            return
-        try:
-            record = parse(entry) if isinstance(entry, dict | Mapping) else entry
-        except Refusal as refusal:
-            self.errors.append((file, line, refusal))
-            if isinstance(entry, Mapping):
-                self.unread.add((quote(entry.get("type"))[1:-1], quote(entry.get("code"))[1:-1]))
-            return
-        self.given += 1
-        if type(record) is Trade:
-            self.trades.add(record.code, CompactTrade.of(record, self.given, file, line))
+        if isinstance(entry, dict | Mapping):
+            try:
+                entry = parse(entry)
+            except Refusal as refusal:
+                assert isinstance(entry, Mapping)
+                self._unread(Fault(file, line, refusal), entry.get("code"), entry.get("type"))
+                return
+        if type(entry) is Trade:
+            self.count += 1
+            self.trades.add(entry.code, CompactTrade.of(Received(entry, self.count, file, line, editions.CURRENT)))
+        elif isinstance(entry, Record):
+            self.count += 1
+            self.records[entry.type].append(Received(entry, self.count, file, line, editions.CURRENT))
+        elif isinstance(entry, BadRow):
+            self._unread(Fault(file, line, entry.refusal), entry.instrument, None)
         else:
-            self.records[record.type].append(Received(record, self.given, file, line))
+            self.faults.append(Fault(file, line, entry))
+
+    def _unread(self, fault: Fault, code: object, type: object) -> None:
+        if self.sources[fault.file].only_listed and isinstance(code, str):
+            rows = self.unread_rows[fault.file, code.strip()]
+            rows.count += 1
+            rows.first += [fault][: MOST_ERRORS - len(rows.first)]
+        else:
+            self.faults.append(fault)
+            self.unread.add((quote(type)[1:-1], quote(code)[1:-1]))
 
     def close(self) -> None:
         self.trades.close()

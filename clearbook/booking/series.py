@@ -1,158 +1,199 @@
-"""Books the records of each series. Series do not depend on each other, so they go one after another."""
+"""Books the records of each series. The series go one after another, each in its own business order."""
 
 from collections import defaultdict
-from typing import Any
+from datetime import date
+from typing import Any, cast
 
-from clearbook.booking.context import Desk
+from clearbook.booking.context import Context
+from clearbook.booking.findings import Culprit
+from clearbook.booking.sessions import NewSessions
 from clearbook.booking.trades import NewTrades
-from clearbook.domain.aggregate import Received
+from clearbook.domain.aggregate import Input, Received
+from clearbook.domain.clearing.admission import series_corrected
+from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.decide import decide
-from clearbook.domain.clearing.listing import require_ground, twin_codes
-from clearbook.domain.clearing.ordering import in_business_order
-from clearbook.domain.clearing.pricing import needs_rate
-from clearbook.domain.clearing.sessions import is_after_expiry
+from clearbook.domain.clearing.ordering import in_business_order, split_at
 from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.codes import obligation_id
-from clearbook.domain.corrections.correct import CorrectionsRefused, correct
-from clearbook.domain.records.models import Clearing, Correction, Default, Listing, Resolution
-from clearbook.domain.reference.canonical import conflict, printed_code
+from clearbook.domain.codes import obligation_ids
+from clearbook.domain.corrections.correct import CorrectionsRefused, correct, is_of_series
+from clearbook.domain.corrections.history import require_no_trade
+from clearbook.domain.doubts import delivery_doubts
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import (
+    Clearing,
+    Correction,
+    Default,
+    Delivery,
+    Resolution,
+    SeriesRecord,
+    Transfer,
+    type_names,
+)
+from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, printed_code
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure.spool import Pile
-from clearbook.projections.loading import recorded
-from clearbook.receipt import Notice
+from clearbook.infrastructure.spool import CodeAndDay
+from clearbook.projections import log
+from clearbook.projections.horizon import Stretch
+from clearbook.projections.loading import load_series, recorded
+from clearbook.projections.whole_ingest import groundless
 
 # What the refusal of a record of each type may bring on the records after it.
-_KNOCK_ON = {
+_FOLLOWS_FROM = {
     "listing": ("unknown_series",),
     "clearing": ("missing_session", "no_position"),
     "delivery": ("missing_delivery",),
     "trade": ("no_position",),
+    "transfer": ("no_position",),
 }
+# One day of each decade, as of which a short code can be read.
+_DECADES = [date(year, 1, 1) for year in range(2000, 2100, 10)]
 
 
-def book_series(desk: Desk) -> None:
-    records, piles = _records_by_code(desk), _piles_by_code(desk)
-    for code in sorted({*records, *piles}):
-        _SeriesBooking(desk, code).run(records.get(code, []), piles.get(code, []))
-    _check_additional_codes(desk, records)
+class SeriesStage:
+    def __init__(self, context: Context, corrections: list[Received[Correction]]) -> None:
+        self._context = context
+        records, groups = _records_by_code(context, corrections), _groups_by_code(context)
+        self._bookings = {
+            code: _SeriesBooking(context, code, records[code], groups[code]) for code in {*records, *groups}
+        }
+
+    def add(self, corrections: dict[str, list[Received[Correction]]]) -> None:
+        """Corrections of reference data, by the code of each series that they may restate."""
+        for code, group in corrections.items():
+            if code not in self._bookings:
+                self._bookings[code] = _SeriesBooking(self._context, code, [], [])
+            self._bookings[code].records += group
+
+    def book_before(self, day: date) -> None:
+        """All that comes before the corrections of a day."""
+        for code in sorted(self._bookings):
+            self._bookings[code].run(day)
+
+    def book_rest(self) -> None:
+        context, journal = self._context, self._context.journal
+        for code in sorted(self._bookings):
+            self._bookings.pop(code).run(None)
+        horizon = journal.horizon()
+        for position, refusal in groundless(
+            context.db, Stretch(journal.start + 1, horizon.position), horizon, context.reference
+        ):
+            context.findings.refuse(cast(Input, next(log.at(context.db, [position])).event()).received(), refusal)
+        for (file, instrument), rows in context.intake.unread_rows.items():
+            codes = {context.reference.code(instrument, day) for day in _DECADES}
+            if any(code and load_series(context.db, code, horizon).listing for code in codes):
+                context.findings.faults += rows.first
+            else:
+                context.findings.leave_unread(file, instrument, rows.count)
 
 
-def _records_by_code(desk: Desk) -> dict[str, list[Received[Any]]]:
+def _records_by_code(context: Context, corrections: list[Received[Correction]]) -> dict[str, list[Received[Any]]]:
     by_code: dict[str, list[Received[Any]]] = defaultdict(list)
-    for type in ("listing", "resolution", "default", "clearing", "delivery"):
-        for received in desk.new(type):
-            by_code[received.record.code].append(received)
-    corrections = desk.new("correction")
-    homes = _resolution_homes(desk, [*(each for group in by_code.values() for each in group), *corrections])
+    plain = context.new(*type_names(SeriesRecord))
+    for received in plain:
+        by_code[received.record.code].append(received)
+    homes = _series_of_resolutions(
+        context, [*(each.record for each in plain), *(each.record.target for each in corrections)]
+    )
     for received in corrections:
-        target = received.record.target
-        code = homes.get(target.id) if target.type == "resolution" else target.code
-        if code is None or (target.code not in (None, code) and received.record.cancel):
-            desk.refuse(
-                received, Refusal("unknown_record", f"there is no resolution {target.id} to cancel; check its id")
-            )
-        elif target.code not in (None, code):
-            desk.refuse(
-                received, Refusal("conflict", f"resolution {target.id} is of {code}; cancel it, and use a new id")
-            )
-        else:
-            by_code[code].append(received)
-    return by_code
-
-
-def _resolution_homes(desk: Desk, givens: list[Received[Any]]) -> dict[str, str]:
-    """The series of each resolution that a correction may name by its id alone."""
-    targets = [each.record.target if isinstance(each.record, Correction) else each.record for each in givens]
-    homes = {each.id: each.code for each in reversed(targets) if isinstance(each, Resolution)}
-    named = {each.identity for each in targets if each.type == "resolution"}
-    return homes | {each.identity: code for code, each in recorded(desk.db, "resolution", named, desk.journal.start)}
-
-
-def _piles_by_code(desk: Desk) -> dict[str, list[Pile]]:
-    by_code: dict[str, list[Pile]] = defaultdict(list)
-    for pile in desk.intake.trades.piles():
         try:
-            by_code[printed_code(*pile, desk.reference)].append(pile)
+            by_code[series_corrected(received.record, homes.get(received.record.target.identity))].append(received)
         except Refusal as refusal:
-            for deal in desk.intake.trades.read(pile):
-                desk.refuse(deal, refusal)
+            context.findings.refuse(received, refusal)
     return by_code
 
 
-def _check_additional_codes(desk: Desk, records: dict[str, list[Received[Any]]]) -> None:
-    """The one rule that looks at two series; a new listing or a correction of either can break it."""
-    for code, givens in records.items():
-        contract = desk.reference.contract_of(code)
-        primary, additional = twin_codes(contract, code)
-        suspects = (Listing, Correction) if code == additional else (Correction,)
-        culprit = next((each for each in givens if isinstance(each.record, suspects)), None)
-        if culprit and additional and (listing := desk.open_book(additional).series.listing):
-            try:
-                require_ground(contract, listing, desk.open_book(primary).series.resolutions)
-            except Refusal as refusal:
-                desk.refuse(culprit, refusal)
+def _series_of_resolutions(context: Context, records: list[Any]) -> dict[str, str]:
+    """By id, since a correction may name a resolution by that alone."""
+    new = {each.id: each.code for each in reversed(records) if isinstance(each, Resolution)}
+    named = {each.identity for each in records if each.type == "resolution"}
+    return new | {
+        each.record.identity: each.code for each in recorded(context.db, "resolution", named, context.journal.before)
+    }
+
+
+def _groups_by_code(context: Context) -> dict[str, list[CodeAndDay]]:
+    by_code: dict[str, list[CodeAndDay]] = defaultdict(list)
+    for group in context.intake.trades.groups():
+        try:
+            by_code[printed_code(group.code, group.day, context.reference)].append(group)
+        except Refusal as refusal:
+            for trade in context.intake.trades.read(group):
+                context.findings.refuse(trade, refusal, group.code)
+    return by_code
 
 
 class _SeriesBooking:
-    def __init__(self, desk: Desk, code: str) -> None:
-        self._desk, self._book = desk, desk.open_book(code)
-        self._after_expiry = 0
-        self._failed = {type for type, text in desk.failed if desk.reference.code(text) == code}
+    def __init__(self, context: Context, code: str, records: list[Received[Any]], groups: list[CodeAndDay]) -> None:
+        self._context, self._code, self._findings = context, code, context.findings
+        self.records = records
+        self._trades = NewTrades(context, code, groups, records, self._refuse)
+        self._sessions = NewSessions(context, code, records)
+        self._failed = {type for type, text in self._findings.failed if context.reference.code(text) == code}
+        self._book: Book | None = None
 
-    def run(self, records: list[Received[Any]], piles: list[Pile]) -> None:
-        desk, book = self._desk, self._book
-        trades = NewTrades(desk, book.code, piles, (each for each in records if isinstance(each.record, Default)))
-        targets = (each.record.target for each in records if isinstance(each.record, Correction))
-        corrected = trades.named({str(each.id) for each in targets if each.type in ("trade", "default")})
-        for step in in_business_order(desk.reference.days, records, trades, corrected):
+    def run(self, until: date | None) -> None:
+        """Books what comes before the corrections of a day, or all that is left."""
+        context, days = self._context, self._context.reference.days
+        records, self.records = split_at(until, days, self.records) if until else (self.records, [])
+        book = self._book = context.open_book(self._code)
+        targets = [each.record.target for each in records if isinstance(each.record, Correction)]
+        corrected = self._trades.named({getattr(each, "id", "") for each in targets if each.type in MAKING_OBLIGATIONS})
+        for step in in_business_order(days, records, self._trades.before(until or date.max, book), corrected):
             try:
                 if type(step) is CompactTrade:
-                    desk.journal.extend(decide(book, step))
-                    desk.accepted += 1
+                    context.journal.extend(decide(book, step))
+                    context.accepted += 1
                 elif isinstance(step, list):
-                    desk.journal.extend(correct(book, step, desk.journal.history(book.code)))
-                    desk.accepted += len(step)
-                elif isinstance(step, Received):
-                    self._record(step)
+                    self._corrections(book, step)
+                else:
+                    self._record(book, cast(Received[Any], step))
             except CorrectionsRefused as refused:
-                for received, fault in refused.faults:
-                    self._refuse(received, fault)
+                for received, refusal in refused.faults:
+                    self._refuse(received, refusal)
             except Refusal as refusal:
                 assert not isinstance(step, list)
                 self._refuse(step, refusal)
-        desk.journal.keep_open(book)
-        if self._after_expiry:
-            message = f"sessions of {book.code} after its final one were left out: {self._after_expiry}"
-            desk.warnings.append(Notice("after_expiry", message))
+        context.journal.store_open(self._code, book.open)
+        self._doubt_deliveries(book, records)
+        self._sessions.warn_after_expiry()
+        self._book = None
 
-    def _record(self, received: Received[Any]) -> None:
-        desk, book, record = self._desk, self._book, received.record
-        if isinstance(record, Clearing) and is_after_expiry(book, record):
-            self._after_expiry += 1
-            desk.leave_out(received)
+    def _record(self, book: Book, received: Received[Any]) -> None:
+        context, record = self._context, received.record
+        if isinstance(record, Clearing):
+            self._sessions.book(book, received)
             return
-        if isinstance(record, Default):
-            sides = [obligation_id(book.code, record.id, bought, "") for bought in (True, False)]
-            if any(desk.journal.history(book.code).first_events(sides)):
-                raise conflict("trade", record.identity)
-        desk.journal.extend(decide(book, received))
-        desk.accepted += 1
-        if isinstance(record, Clearing) and book.series.last:
-            desk.warnings += [Notice(note.kind, note.message) for note in book.series.last.notes]
+        if isinstance(record, Default | Transfer):
+            history = context.journal.history(self._code)
+            require_no_trade(history, record)
+            if history.has_undone_events():
+                book.used_versions |= history.versions(obligation_ids(self._code, record.id))
+        context.journal.extend(decide(book, received))
+        context.accepted += 1
 
-    def _refuse(self, culprit: Received[Any] | CompactTrade, refusal: Refusal) -> None:
-        if isinstance(culprit, Received) and self._intraday_without_rate(culprit, refusal):
-            self._desk.leave_out(culprit)
+    def _corrections(self, book: Book, group: list[Received[Correction]]) -> None:
+        context, booked = self._context, list(book.series.sessions)
+        context.journal.extend(correct(book, group, context.journal.history(self._code)))
+        context.accepted += sum(is_of_series(each.record) for each in group)
+        self._sessions.warn_of_new_notes(booked, book.series.sessions, group[0])
+
+    def _doubt_deliveries(self, book: Book, records: list[Received[Any]]) -> None:
+        reports = ((each, getattr(each.record, "record", each.record)) for each in records)
+        culprits = {report.account: received for received, report in reports if isinstance(report, Delivery)}
+        by_account: dict[str, list[Delivery]] = defaultdict(list)
+        for each in book.series.in_force("delivery") if culprits else ():
+            by_account[each.record.account].append(each.record)
+        for account in sorted(culprits.keys() & by_account.keys()):
+            for message in delivery_doubts(by_account[account], book.terms(END).deliverables):
+                self._findings.warn("doubtful_delivery", message, culprits[account])
+
+    def _refuse(self, culprit: Culprit, refusal: Refusal) -> None:
+        unlisted = self._book is not None and self._book.series.listing is None
+        lists = isinstance(culprit, Received) and culprit.record.type == "listing"
+        if unlisted and not lists and self._findings.may_be_unlisted(culprit):
+            self._findings.leave_unlisted(culprit, self._code)
             return
-        if not any(refusal.code in _KNOCK_ON.get(type, ()) for type in self._failed):
-            self._desk.refuse(culprit, refusal)
+        if not any(refusal.code in _FOLLOWS_FROM.get(type, ()) for type in self._failed):
+            self._findings.refuse(culprit, refusal, self._code)
         if refusal.code != "unknown_series":
             self._failed.add("trade" if isinstance(culprit, CompactTrade) else culprit.record.type)
-
-    def _intraday_without_rate(self, received: Received[Any], refusal: Refusal) -> bool:
-        """An exchange file's intraday price with no rate is left out, also on a repeat. The day's total holds."""
-        record = received.record
-        intraday = isinstance(record, Clearing) and record.session == "intraday" and needs_rate(self._book, record)
-        return (
-            intraday and refusal.code in ("missing_rate", "already_cleared") and self._desk.from_whole_market(received)
-        )

@@ -1,121 +1,126 @@
 """One series' new trades, in business order. Only a day of them is in memory at a time."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
-from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
-from msgspec.structs import replace
-
-from clearbook.booking.context import Desk
+from clearbook.booking.context import Context
 from clearbook.domain.aggregate import Received
-from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.codes import MARKET
-from clearbook.domain.corrections.history import booked_deals
+from clearbook.domain.clearing.admission import TradeIds, compact
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.trading import CompactTrade, SharedValues
+from clearbook.domain.codes import obligation_ids
+from clearbook.domain.corrections.history import booked_trades
 from clearbook.domain.days import day_of
-from clearbook.domain.records.models import Default, Trade
-from clearbook.domain.reference.canonical import conflict
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure.spool import Pile
+from clearbook.infrastructure.spool import CodeAndDay
 from clearbook.projections.loading import recorded_from
 
 
 class NewTrades:
-    def __init__(self, desk: Desk, code: str, piles: list[Pile], defaults: Iterable[Received[Default]]) -> None:
-        self._desk, self._code, self._piles = desk, code, sorted(piles, key=lambda pile: pile[1])
-        self._place = lru_cache(64)(desk.reference.days.slot_of_trade)
-        #: By id: defaults, and the trades that corrections gave. Their obligations do not hold them as records.
-        self._others: dict[str, list[Any]] = defaultdict(list)
-        earlier = (record for _, record in recorded_from(desk.db, "trade", code, desk.journal.start)) if piles else ()
-        for record in (*earlier, *(received.record for received in defaults)):
-            assert isinstance(record, Trade | Default)
-            self._others[record.id].append(record)
+    def __init__(
+        self,
+        context: Context,
+        code: str,
+        groups: list[CodeAndDay],
+        records: Iterable[Received[Any]],
+        refuse: Callable[[CompactTrade, Refusal], None],
+    ) -> None:
+        """`records` are the series' other new ones, some of which share the ids of trades."""
+        self._context, self._code, self._refuse = context, code, refuse
+        self._groups = deque(sorted(groups, key=lambda group: group.day))
+        earlier = recorded_from(context.db, "trade", code, context.journal.before) if groups else []
+        self._ids = TradeIds(code, [*(each.record for each in earlier), *(each.record for each in records)])
+        self._shared = SharedValues()
+        #: The trades that have been read from the spool and placed, but not yet given out.
+        self._by_day: dict[date, list[CompactTrade]] = defaultdict(list)
 
-    def __iter__(self) -> Iterator[CompactTrade]:
-        by_day: dict[date, list[CompactTrade]] = defaultdict(list)
-        for earliest, piles in groupby(self._piles, lambda pile: pile[1]):
-            yield from self._days_before(earliest, by_day)
-            for pile in piles:
-                self._spread(pile, by_day)
-        yield from self._days_before(date.max, by_day)
+    def before(self, until: date, book: Book) -> Iterator[CompactTrade]:
+        """Those of the trading days before this one. The rest wait for the next call, and are then placed again."""
+        waiting, self._by_day = self._by_day, defaultdict(list)
+        self._place(trade for trades in waiting.values() for trade in trades)
+        # A group's trades fall on its day or later, so the days before that are complete.
+        while self._groups and (earliest := self._groups[0].day) < until:
+            yield from self._days_before(earliest, book)
+            self._place(self._read(self._groups.popleft()))
+        yield from self._days_before(until, book)
 
-    def named(self, ids: set[str]) -> Iterator[CompactTrade]:
+    def named(self, ids: set[str]) -> list[CompactTrade]:
         """The new trades with these ids. A repeat is not booked, so no correction has to wait for it."""
-        deals = sorted(self._with_ids(ids), key=attrgetter("rank"))
-        known = self._booked(deals) if deals else {}
-        for deal in deals:
-            if not any(deal.same_as(each) for each in self._rivals(deal, known[deal.id])):
-                known[deal.id].append(deal)
-                yield deal
-
-    def _with_ids(self, ids: set[str]) -> Iterator[CompactTrade]:
-        for pile in self._piles if ids else ():
-            for deal in self._desk.intake.trades.read(pile):
-                if deal.id in ids:
-                    with suppress(Refusal):
-                        slot = self._place(deal.time, deal.trading_day)
-                        yield replace(deal, slot=slot, rank=deal.rank + self._desk.journal.rank)
-
-    def _spread(self, pile: Pile, by_day: dict[date, list[CompactTrade]]) -> None:
-        first_rank = self._desk.journal.rank
-        for deal in self._desk.intake.trades.read(pile):
-            try:
-                deal.slot = self._place(deal.time, deal.trading_day)
-            except Refusal as refusal:
-                self._desk.refuse(deal, refusal)
-            else:
-                deal.rank += first_rank
-                by_day[day_of(deal.slot)].append(deal)
-
-    def _days_before(self, until: date, by_day: dict[date, list[CompactTrade]]) -> Iterator[CompactTrade]:
-        for day in sorted(each for each in by_day if each < until):
-            deals = self._unrecorded(sorted(by_day.pop(day), key=attrgetter("rank")))
-            for field in ("time", "slot"):
-                deals.sort(key=attrgetter(field))
-            deals.reverse()
-            while deals:
-                yield deals.pop()
-
-    def _booked(self, deals: list[CompactTrade]) -> dict[str, list[CompactTrade]]:
-        """By id, the booked trades that share an id with one of these."""
-        known: dict[str, list[CompactTrade]] = defaultdict(list)
-        for deal in booked_deals(self._desk.journal.history(self._code), self._code, (each.id for each in deals)):
-            known[deal.id].append(deal)
-        return known
-
-    def _unrecorded(self, deals: list[CompactTrade]) -> list[CompactTrade]:
-        known, fresh = self._booked(deals), []
-        for deal in deals:
-            same_id = known[deal.id]
-            if not (same_id or deal.id in self._others) or self._is_new(deal, same_id):
-                same_id.append(deal)
-                fresh.append(deal)
+        days, fresh = self._context.reference.days, []
+        unread = (trade for group in self._groups for trade in self._read(group))
+        waiting = (trade for trades in self._by_day.values() for trade in trades)
+        trades = [trade for source in (unread, waiting) for trade in source if trade.id in ids] if ids else []
+        known = self._booked(trades) if trades else {}
+        for trade in sorted(trades, key=attrgetter("rank")):
+            with suppress(Refusal):  # Booking it will say so.
+                if self._ids.is_new(placed := trade.placed(days), known[trade.id], days):
+                    known[trade.id].append(placed)
+                    fresh.append(placed)
         return fresh
 
-    def _is_new(self, deal: CompactTrade, same_id: list[CompactTrade]) -> bool:
-        """Two rows may share an id only as the two sides of one trade."""
-        others, trades = self._others.get(deal.id, []), self._rivals(deal, same_id)
-        if any(deal.same_as(each) for each in trades):
-            self._desk.duplicates += 1
+    def _read(self, group: CodeAndDay) -> list[CompactTrade]:
+        return self._context.intake.trades.read(group, self._context.journal.rank)
+
+    def _place(self, trades: Iterable[CompactTrade]) -> None:
+        slot_of_trade = lru_cache(64)(self._context.reference.days.slot_of_trade)
+        for trade in trades:
+            try:
+                trade.slot = slot_of_trade(trade.time, trade.trading_day)
+            except Refusal as refusal:
+                self._refuse(trade, refusal)
+            else:
+                self._by_day[day_of(trade.slot)].append(self._shared.share(trade))
+
+    def _days_before(self, until: date, book: Book) -> Iterator[CompactTrade]:
+        for day in sorted(each for each in self._by_day if each < until):
+            trades = self._unrecorded(sorted(self._by_day.pop(day), key=attrgetter("rank")), book)
+            for field in ("time", "slot"):
+                trades.sort(key=attrgetter(field))
+            if trades:
+                self._context.days_booked.setdefault(day, trades[0])
+            history = self._context.journal.history(self._code)
+            if history.has_undone_events():
+                book.used_versions |= history.versions(
+                    id for each in trades for id in obligation_ids(self._code, each.id)
+                )
+            trades.reverse()  # Each is let go of as it is booked.
+            while trades:
+                yield trades.pop()
+
+    def _booked(self, trades: list[CompactTrade]) -> dict[str, list[CompactTrade]]:
+        """By id, the booked trades that share an id with one of these."""
+        known: dict[str, list[CompactTrade]] = defaultdict(list)
+        for trade in booked_trades(self._context.journal.history(self._code), self._code, (each.id for each in trades)):
+            known[trade.id].append(trade)
+        return known
+
+    def _unrecorded(self, trades: list[CompactTrade], book: Book) -> list[CompactTrade]:
+        known, fresh = self._booked(trades), []
+        for trade in trades:
+            same_id = known[trade.id]
+            if not (same_id or trade.id in self._ids.others) or self._is_new(trade, same_id, book):
+                same_id.append(trade)
+                fresh.append(trade)
+        return fresh
+
+    def _is_new(self, trade: CompactTrade, same_id: list[CompactTrade], book: Book) -> bool:
+        days, corrected = self._context.reference.days, book.series.corrected
+        try:
+            if self._ids.is_new(trade, same_id, days):
+                return True
+        except Refusal as refusal:
+            self._refuse(trade, refusal)
             return False
-        if any(isinstance(each, Default) for each in others) or any(_share_a_side(deal, each) for each in trades):
-            self._desk.refuse(deal, conflict("trade", f"{self._code} {deal.id}"))
-            return False
-        return True
-
-    def _rivals(self, deal: CompactTrade, same_id: list[CompactTrade]) -> list[CompactTrade]:
-        return [*same_id, *(self._as_deal(each) for each in self._others.get(deal.id, []) if isinstance(each, Trade))]
-
-    def _as_deal(self, trade: Trade) -> CompactTrade:
-        deal = CompactTrade.of(trade, 0)
-        with suppress(Refusal):  # It has been replaced since, and the calendar has changed.
-            deal.slot = self._place(trade.time, trade.trading_day)
-        return deal
-
-
-def _share_a_side(one: CompactTrade, other: CompactTrade) -> bool:
-    return MARKET not in (one.buyer, other.buyer) or MARKET not in (one.seller, other.seller)
+        self._context.duplicates += 1
+        if not any(trade.same_as(each) for each in same_id if each.rank not in corrected):
+            put_in = (
+                each.record for each in book.series.in_force("trade", since=date.max) if each.record.id == trade.id
+            )
+            if not any(trade.same_as(compact(each, days)) for each in put_in):
+                self._context.warn_superseded(trade, f"trade {self._code} {trade.id}")
+        return False

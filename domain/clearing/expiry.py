@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from typing import assert_never
 
 from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.delivery.pairing import Graded
 from clearbook.domain.clearing.netting import positions
 from clearbook.domain.codes import side_of
 from clearbook.domain.money import rounded, times
@@ -15,22 +17,27 @@ from clearbook.domain.series import DeliveryFinished, SessionCleared
 
 def expire(book: Book, final: SessionCleared, remaining: Sequence[Obligation]) -> Iterator[AppliedEvent]:
     day, terms, price = final.date, book.terms(final.date), final.delivery_price
-    if price is None:  # BR 4.2, 5.1: the final margin was the whole settlement.
+    settlement = terms.contract.settlement
+    if settlement == "cash":  # BR 4.2, 5.1: the final margin was the whole settlement.
         for o in remaining:
             yield o.apply(Settled(day, book.code, o.account, -o.sign * o.open))
-    elif terms.delivery_cancelled:
+        return
+    assert price is not None
+    if terms.delivery_cancelled:
         yield from cancel_delivery(book, day, remaining)
-    elif book.contract.settlement == "spot":  # RUAL and URKA 5
+    elif settlement == "spot":  # RUAL and URKA 5
         held = positions(remaining)
         for o in remaining:
             yield o.apply(Delivered(day, book.code, o.account, -o.sign * o.open, price, terms.deliverables))
         for account, position in sorted(held.items()):
-            yield finish(book, day, price, account, position, (abs(position), 0, 0), abs(position))
-    else:  # ROSN and TATN 10
+            yield finish_delivery(book, day, price, account, position, Graded(abs(position), 0, 0), abs(position))
+    elif settlement == "staged":  # ROSN and TATN 10
         for o in remaining:
             yield o.apply(
                 DeliveryStaged(day, book.code, o.account, o.open, price, terms.deliverables, terms.settlement_day)
             )
+    else:
+        assert_never(settlement)
 
 
 def cancel_delivery(book: Book, day: date, obligations: Sequence[Obligation]) -> Iterator[AppliedEvent]:
@@ -39,11 +46,24 @@ def cancel_delivery(book: Book, day: date, obligations: Sequence[Obligation]) ->
         yield o.apply(Cancelled(day, book.code, o.account, o.open, -o.sign * o.open))
 
 
-def finish(
-    book: Book, day: date, price: Decimal, account: str, position: int, graded: tuple[int, int, int], delivered: int
+def finish_delivery(
+    book: Book, day: date, price: Decimal, account: str, position: int, graded: Graded, delivered: int
 ) -> AppliedEvent:
-    """Sums up an account's delivery. `graded` counts its due, late and failed contracts."""
-    received = delivered if position > 0 else -delivered
-    securities = {name: count * received for name, count in sorted(book.terms(day).deliverables.items()) if received}
-    figures = abs(position), *graded, delivered, price, times(rounded(price), -received), securities
-    return book.series.apply(DeliveryFinished(day, book.code, account, day, side_of(position), *figures))
+    """Sums up an account's delivery."""
+    bought = delivered if position > 0 else -delivered
+    finished = DeliveryFinished(
+        date=day,
+        code=book.code,
+        account=account,
+        settlement_day=day,
+        side=side_of(position),
+        contracts=abs(position),
+        due=graded.due,
+        late=graded.late,
+        failed=graded.failed,
+        delivered=delivered,
+        price=price,
+        cash=times(rounded(price), -bought),
+        securities={name: count * bought for name, count in sorted(book.terms(day).deliverables.items()) if bought},
+    )
+    return book.series.apply(finished)

@@ -1,29 +1,35 @@
 """Opening a series: ROSN and TATN 8; RUAL and URKA 3.1, 3.2; BR 3."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 from clearbook.domain.aggregate import AppliedEvent, Received
-from clearbook.domain.clearing.book import Book
-from clearbook.domain.records.models import Listing, Resolution
-from clearbook.domain.reference.contract import Contract
+from clearbook.domain.clearing.book import Book, require_valid_price
+from clearbook.domain.codes import is_perpetual, symbol_of
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Listing
+from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.contract import Contract, own_contract
 from clearbook.domain.reference.terms import amendments_until, opening_last_day
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import Listed
+from clearbook.domain.series import Listed, Series
 
 
 def list_series(book: Book, received: Received[Listing]) -> list[AppliedEvent]:
-    listing = received.record
-    amended = [
-        each.expiry for each in amendments_until(listing.first_trading_day, listing, book.reference) if each.expiry
-    ]
-    last_day = opening_last_day(listing, book.reference)
-    if last_day is None or (listing.last_trading_day is None and amended[-1:] == ["listed"]):
+    listing, reference = received.record, book.reference
+    contract = own_contract(listing) if listing.has_own_terms else reference.contract(symbol_of(book.code))
+    if contract.is_perpetual != is_perpetual(book.code):
+        remedy = f"its code is {contract.symbol}" if contract.is_perpetual else "its code needs a month"
+        kind = "a perpetual" if contract.is_perpetual else "no perpetual"
+        raise Refusal("invalid_field", f"{contract.symbol} is {kind}, so {remedy}; change {book.code}")
+    amended = [each.expiry for each in amendments_until(listing.first_trading_day, listing, reference) if each.expiry]
+    last_day = opening_last_day(listing, reference)
+    if last_day is None or (last_day != END and listing.last_trading_day is None and amended[-1:] == ["listed"]):
         raise Refusal(
             "missing_date",
-            f"the exchange names the last trading day of {book.code}{book.contract.cite('term')}; "
-            "give last_trading_day",
+            f"the exchange names the last trading day of {book.code}{contract.cite('term')}; give last_trading_day",
         )
-    book.reference.days.require_trading(last_day)
+    if not contract.is_perpetual:
+        reference.days.require_trading(last_day)
     if last_day < listing.first_trading_day:
         raise Refusal(
             "bad_dates",
@@ -31,7 +37,7 @@ def list_series(book: Book, received: Received[Listing]) -> list[AppliedEvent]:
             "check the code and the dates",
         )
     if listing.initial_price is not None:
-        book.require_valid_price(listing.initial_price)
+        require_valid_price(contract, listing.initial_price)
     return [book.series.apply(Listed.of(received, listing.first_trading_day, code=book.code))]
 
 
@@ -41,12 +47,25 @@ def twin_codes(contract: Contract, code: str) -> tuple[str, str | None]:
     return f"{contract.symbol}-{month}", contract.additional and f"{contract.additional}-{month}"
 
 
-def require_ground(contract: Contract, additional: Listing, of_primary: Iterable[Resolution]) -> None:
-    """ROSN and TATN 8.2; RUAL and URKA 3.2."""
-    if not any(each.deliverables and each.published <= additional.first_trading_day for each in of_primary):
+def require_ground(code: str, reference: Reference, series: Callable[[str], Series]) -> None:
+    """ROSN and TATN 8.2; RUAL and URKA 3.2. The one rule that looks at two series: `code` may be either of them."""
+    contract = reference.contracts.get(symbol_of(code).upper())
+    if contract is None or contract.additional is None:
+        return
+    primary, additional = twin_codes(contract, code)
+    listing = series(str(additional)).listing
+    if listing is None or listing.has_own_terms:
+        return
+    first_day = listing.first_trading_day
+    if not any(each.deliverables and each.published <= first_day for each in series(primary).resolutions):
         raise Refusal(
             "not_permitted",
-            f"{additional.code} can be listed only after a resolution changes the deliverables of "
-            f"{twin_codes(contract, additional.code)[0]}{contract.cite('additional')}; "
-            f"give that resolution, published by {additional.first_trading_day}",
+            f"{additional} can be listed only after a resolution changes the deliverables of "
+            f"{primary}{contract.cite('additional')}; give that resolution, published by {first_day}",
         )
+
+
+def can_lose_ground(code: str, type: str, reference: Reference) -> bool:
+    """Whether a record of this type in this series can leave an additional code without its ground."""
+    contract = reference.contracts.get(symbol_of(code).upper())
+    return type == "correction" or (type == "listing" and contract is not None and contract.symbol != symbol_of(code))

@@ -7,7 +7,8 @@ from fractions import Fraction
 from functools import cache, cached_property
 
 from clearbook.domain.aggregate import AppliedEvent
-from clearbook.domain.money import rounded, times
+from clearbook.domain.days import START, slot
+from clearbook.domain.money import ZERO, plain, rounded, times
 from clearbook.domain.obligation import MarginSettled, Obligation
 from clearbook.domain.records.models import Rounding
 from clearbook.domain.series import SessionCleared
@@ -34,10 +35,10 @@ class Basis:
     def value(self, price: Decimal) -> Decimal:
         return rounded(Fraction(price) * self.ratio)
 
-    def move(self, base: Decimal, price: Decimal) -> Decimal:
-        """For one bought contract."""
+    def move(self, base: Decimal, price: Decimal, extra: Decimal | None = None) -> Decimal:
+        """For one bought contract. `extra` is what a perpetual adds before rounding: its dividend less its funding."""
         if self.rounding == "difference":
-            return self.value(price - base)
+            return rounded(Fraction(price - base) * self.ratio + Fraction(extra or 0))
         return self.value(price) - self.value(base)
 
 
@@ -47,14 +48,18 @@ class Marking:
     def __init__(self, session: SessionCleared) -> None:
         self._session = session
         self._basis = Basis.of(session)
+        self._funding = self._for_the_lot(session.funding)
         self.capped = False
 
     def mark(self, obligations: Iterable[Obligation]) -> Iterator[AppliedEvent]:
         session, margin = self._session, cache(self._margin)
         # BR 4.3.2: the evening pays the whole day at its own rate, less what the intraday session paid.
         carried = session.session == "intraday" and session.rounding != "difference"
+        # Ruling: the dividend goes to contracts held since an earlier day, and so to transferred ones too.
+        dividend, start_of_day = self._for_the_lot(session.dividend), slot(session.date, START)
         for o in obligations:
-            each = margin(o.base, o.paid)
+            earned = dividend if o.slot <= start_of_day else None
+            each = margin(o.base, o.paid, earned)
             settled = MarginSettled(
                 date=session.date,
                 code=session.code,
@@ -69,11 +74,17 @@ class Marking:
                 tick=session.tick,
                 paid=o.paid or None,
                 carried=carried,
+                funding=self._funding,
+                dividend=earned,
             )
             yield o.apply(settled)
 
-    def _margin(self, base: Decimal, paid: Decimal) -> Decimal:
-        margin, cap = self._basis.move(base, self._session.price) - paid, self._session.cap
+    def _for_the_lot(self, one_unit: Decimal | None) -> Decimal | None:
+        return None if one_unit is None else plain(one_unit * (self._session.lot or 0))
+
+    def _margin(self, base: Decimal, paid: Decimal, dividend: Decimal | None) -> Decimal:
+        move = self._basis.move(base, self._session.price, (dividend or ZERO) - (self._funding or ZERO))
+        margin, cap = move - paid, self._session.cap
         if cap is None or abs(margin) <= cap:
             return margin
         self.capped = True

@@ -12,6 +12,7 @@ from clearbook.domain.clearing.margin import Basis, Marking
 from clearbook.domain.clearing.netting import net, open_interest
 from clearbook.domain.clearing.pricing import price_session
 from clearbook.domain.clearing.term_changes import take_effect
+from clearbook.domain.clearing.transfers import reprice_transfers
 from clearbook.domain.days import CLOSE, DAY, EVENING, SESSION_PHASES, day_of, slot
 from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.models import Clearing
@@ -32,18 +33,19 @@ def hold_session(book: Book, received: Received[Clearing]) -> Iterator[AppliedEv
 
     yield book.series.apply(ClearingRecorded.of(received, record.date, code=book.code))
     yield from take_effect(book, record.date, obligations, Basis.of(session))
-    if (last := book.series.last) and last.delivery_price is not None:
+    if session.delivery_price is None and (last := book.series.last):
         session = replace(session, delivery_price=last.delivery_price)
     marking = Marking(session)
     yield from marking.mark(obligations)
     if marking.capped:
         message = f"the final margin of {book.code} was held within {session.cap} a contract{book.contract.cite('cap')}"
-        notes.append(Note(record.date, "margin_capped", message))
+        notes.append(book.note(record.date, "margin_capped", message))
     if record.session == "evening":
         yield from net(record.date, book.code, obligations)
     if session.final:
         yield from expire(book, session, [each for each in obligations if each.open])
-    book.open.keep(book.open.all())
+    yield from reprice_transfers(book, session)
+    book.open.drop_ended()
 
     status: Status = "trading" if not session.final else "delivering" if book.open.all() else "settled"
     yield book.series.apply(
@@ -73,7 +75,7 @@ def next_required(book: Book, day: date) -> int | None:
     terms, last = book.terms(day), book.series.last
     if book.series.status != "trading":
         return slot(terms.settlement_day, CLOSE) if book.series.status == "delivering" else None
-    if book.contract.settlement == "spot" and (last is None or last.delivery_price is None):
+    if book.contract.is_delivered and (last is None or last.delivery_price is None):
         return slot(terms.last_trading_day, EVENING)
     return slot(terms.final_day, EVENING)
 
@@ -109,4 +111,4 @@ def _skipped(book: Book, day: date, obligations: Sequence[Obligation]) -> Iterat
         first = max(first, last.date + DAY if last.session == "evening" else last.date)
     for skipped in book.reference.days.between(first, day):
         message = f"{book.code} has no evening session on {skipped}; the next session, on {day}, paid the whole move"
-        yield Note(skipped, "skipped_session", message)
+        yield book.note(skipped, "skipped_session", message)

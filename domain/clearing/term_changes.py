@@ -20,11 +20,17 @@ def pending_changes(book: Book, day: date) -> list[Change]:
     return [each for each in book.terms(day).changes if last is None or each.effective > last.date]
 
 
+def pending_price(book: Book, day: date) -> Decimal | None:
+    """The settlement price that a resolution has set since the last session, if any has."""
+    prices = (each.settlement_price for each in reversed(pending_changes(book, day)) if isinstance(each, Resolution))
+    return next((each for each in prices if each is not None), None)
+
+
 def take_effect(book: Book, day: date, obligations: Sequence[Obligation], basis: Basis) -> Iterator[AppliedEvent]:
     """ROSN and TATN 17, 18.3; RUAL and URKA 8.4, 9.4; BR 7.2, 8.4. `basis` serves if there was no earlier session."""
     for change in pending_changes(book, day):
         start = slot(change.effective, START)
-        made_before = [each for each in obligations if each.slot < start]
+        made_before = [each for each in obligations if each.slot <= start]
         yield from _amend(book, change, made_before)
         if isinstance(change, Resolution) and change.settlement_price is not None:
             adjustment = _adjustment(book, change, change.settlement_price, basis, open_interest(made_before))
@@ -56,17 +62,17 @@ def _adjustment(book: Book, resolution: Resolution, price: Decimal, basis: Basis
     last = book.series.last
     basis, before = Basis.of(last) if last else basis, last or book.listing
     return SessionCleared(
-        resolution.effective,
-        book.code,
-        "adjustment",
-        book.series.status,
-        price,
-        basis.tick_value,
-        basis.tick,
-        basis.rounding,
-        interest,
-        before.initial_margin,
-        before.price_limit,
+        date=resolution.effective,
+        code=book.code,
+        session="adjustment",
+        status=book.series.status,
+        price=price,
+        tick_value=basis.tick_value,
+        tick=basis.tick,
+        rounding=basis.rounding,
+        open_interest=interest,
+        initial_margin=before.initial_margin,
+        price_limit=before.price_limit,
         delivery_price=price if last and last.delivery_price is not None else None,
         resolution=resolution.id,
     )

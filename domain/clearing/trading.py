@@ -7,19 +7,25 @@ from operator import attrgetter
 from typing import cast
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from clearbook.domain.aggregate import AppliedEvent, Received
-from clearbook.domain.clearing.book import Book
+from clearbook.domain import editions
+from clearbook.domain.aggregate import AppliedEvent, Received, origin
+from clearbook.domain.clearing.book import Book, require_valid_price
 from clearbook.domain.codes import obligation_id, trade_id
-from clearbook.domain.days import EARLY_TRADES, day_of, phase_of
+from clearbook.domain.days import EARLY_TRADES, START, Days, day_of, phase_of
 from clearbook.domain.obligation import Concluded, Obligation, Penalised, trade_slot
 from clearbook.domain.records.models import Default, Trade
+from clearbook.domain.reference.terms import Terms
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import DefaultDeclared
 
+#: What puts trades in business order: slot, time and rank.
+Turn = tuple[int, dt.datetime, int]
+
 
 class CompactTrade(Struct, array_like=True, gc=False):
-    """A trade in the compact form that suits a million of them. `slot` is 0 until it has been placed."""
+    """A received trade, in a form that suits a million of them. `slot` is 0 until it has been placed in its day."""
 
     id: str
     time: dt.datetime
@@ -31,12 +37,25 @@ class CompactTrade(Struct, array_like=True, gc=False):
     rank: int
     file: int = 0
     line: int = 0
+    edition: int = editions.FIRST
     slot: int = 0
 
     @classmethod
-    def of(cls, trade: Trade, rank: int, file: int = 0, line: int = 0) -> "CompactTrade":
-        terms = trade.quantity, trade.price, trade.trading_day
-        return cls(trade.id, trade.time, trade.buyer, trade.seller, *terms, rank, file, line)
+    def of(cls, received: Received[Trade]) -> "CompactTrade":
+        trade = received.record
+        return cls(
+            id=trade.id,
+            time=trade.time,
+            buyer=trade.buyer,
+            seller=trade.seller,
+            quantity=trade.quantity,
+            price=trade.price,
+            trading_day=trade.trading_day,
+            rank=received.rank,
+            file=received.file,
+            line=received.line,
+            edition=received.edition,
+        )
 
     @classmethod
     def behind(cls, obligation: str, event: Concluded) -> "CompactTrade":
@@ -53,36 +72,39 @@ class CompactTrade(Struct, array_like=True, gc=False):
             rank=event.rank,
             file=event.file,
             line=event.line,
+            edition=event.edition,
             slot=trade_slot(event.date, event.early),
         )
+
+    def placed(self, days: Days) -> "CompactTrade":
+        """The same trade in the slot that this calendar gives it."""
+        return replace(self, slot=days.slot_of_trade(self.time, self.trading_day))
 
     def as_trade(self, code: str) -> Trade:
         return Trade(code=code, **{name: getattr(self, name) for name in Trade.model_fields.keys() - {"type", "code"}})
 
     def same_as(self, other: "CompactTrade") -> bool:
         """Naming the trading day that a trade has anyway does not make it another trade."""
-        return _substance(self) == _substance(other)
+        same_day = self.slot == other.slot or self.trading_day == other.trading_day
+        return same_day and _substance(self) == _substance(other)
 
 
-_substance = attrgetter("time", "buyer", "seller", "quantity", "price", "slot")
+_substance = attrgetter("time", "buyer", "seller", "quantity", "price")
 
 
-def is_trade(event: Concluded) -> bool:
-    """Whether a `trade` record made the obligation, rather than a default or a correction."""
-    return not (event.forced or event.transferred or event.trading_day)
+def turn_of(trade: CompactTrade | Obligation) -> Turn:
+    return trade.slot, trade.time, trade.rank
 
 
-def conclude(book: Book, deal: CompactTrade) -> tuple[AppliedEvent, AppliedEvent]:
-    _check(book, deal)
-    deal.buyer, deal.seller = book.open.shared(deal.buyer), book.open.shared(deal.seller)
-    deal.price = book.open.shared(deal.price)
-    return _side(book, deal, True), _side(book, deal, False)
+def conclude(book: Book, trade: CompactTrade) -> tuple[AppliedEvent, AppliedEvent]:
+    _check(book, trade)
+    return open_side(book, trade, bought=True), open_side(book, trade, bought=False)
 
 
 def declare_default(book: Book, received: Received[Default]) -> Iterator[AppliedEvent]:
     """ROSN and TATN 11.2, 11.3; RUAL and URKA 6.3; BR 5.3. Ruling: a forced trade against the position."""
     default = received.record
-    deal = CompactTrade(
+    trade = CompactTrade(
         id=default.id,
         time=default.time,
         buyer=default.transferee,
@@ -90,34 +112,38 @@ def declare_default(book: Book, received: Received[Default]) -> Iterator[Applied
         quantity=default.quantity,
         price=default.price,
         trading_day=default.trading_day,
-        rank=received.rank,
-        file=received.file,
-        line=received.line,
-        slot=book.reference.days.slot_of_trade(default.time, default.trading_day),
-    )
-    _check(book, deal)
-    short = _position_to_close(book, default, deal) < 0
-    if short:
-        deal.buyer, deal.seller = deal.seller, deal.buyer
-    day = day_of(deal.slot)
-    yield book.series.apply(DefaultDeclared.of(received, day, code=book.code, account=default.account))
-    yield _side(book, deal, bought=not short, transferred=True)
-    yield (forced := _side(book, deal, bought=short, forced=True))
-    if default.penalty:
-        penalty = "default_penalty", book.contract.liability, default.quantity, -default.penalty
-        yield cast(Obligation, forced[0]).apply(Penalised(day, book.code, default.account, *penalty))
-
-
-def _position_to_close(book: Book, default: Default, deal: CompactTrade) -> int:
-    earlier = (o for o in book.open.of(default.account) if (o.slot, o.time, o.rank) < (deal.slot, deal.time, deal.rank))
-    position = sum(o.sign * o.open for o in earlier)
+        **origin(received),
+    ).placed(book.reference.days)
+    _check(book, trade)
+    position = position_before(book, default.account, trade)
     if default.quantity > abs(position):
         raise Refusal(
             "no_position",
             f"{default.account} has {abs(position)} contracts of {book.code} at {default.time}, fewer than the "
             f"{default.quantity} to close{book.contract.cite('default')}; close no more than the position",
         )
-    return position
+    if short := position < 0:
+        trade.buyer, trade.seller = trade.seller, trade.buyer
+    day = day_of(trade.slot)
+    yield book.series.apply(DefaultDeclared.of(received, day, code=book.code, account=default.account))
+    yield open_side(book, trade, bought=not short, transferred=True)
+    yield (forced := open_side(book, trade, bought=short, forced=True))
+    if default.penalty:
+        obligation, _, _ = forced
+        penalty = Penalised(
+            date=day,
+            code=book.code,
+            account=default.account,
+            kind="default_penalty",
+            clause=book.contract.liability or "",
+            contracts=default.quantity,
+            amount=-default.penalty,
+        )
+        yield cast(Obligation, obligation).apply(penalty)
+
+
+def position_before(book: Book, account: str, trade: CompactTrade) -> int:
+    return sum(each.sign * each.open for each in book.open.of(account) if turn_of(each) < turn_of(trade))
 
 
 def price_band(last_price: Decimal | None, limit: Decimal | None) -> tuple[Decimal, Decimal] | None:
@@ -131,48 +157,73 @@ def outside_limit(price: Decimal, last_price: Decimal | None, limit: Decimal | N
     return band is not None and not band[0] <= price <= band[1]
 
 
-def _check(book: Book, deal: CompactTrade) -> None:
-    day = day_of(deal.slot)
-    terms, first_day = book.terms(day), book.listing.first_trading_day
-    if deal.buyer == deal.seller:
-        raise Refusal("self_trade", f"{deal.buyer} is on both sides; name two different accounts")
-    book.require_valid_price(deal.price)
-    if not first_day <= day <= terms.last_trading_day:
-        raise Refusal(
-            "outside_term",
-            f"{book.code} trades from {first_day} to {terms.last_trading_day}{book.contract.cite('term')}, "
-            f"but this trading day is {day}; check the code and the time",
-        )
-    if deal.price % terms.tick:
+def _check(book: Book, trade: CompactTrade) -> None:
+    terms = check_parties_and_term(book, trade)
+    if trade.price % terms.tick:
         raise Refusal(
             "off_tick",
-            f"the price {deal.price:f} is not a whole number of ticks of {terms.tick:f}{book.contract.cite('tick')}; "
+            f"the price {trade.price:f} is not a whole number of ticks of {terms.tick:f}{book.contract.cite('tick')}; "
             "give the price that traded",
         )
-    book.require_uncleared(deal.slot, "this trade")
+    book.require_uncleared(trade.slot, "this trade")
 
 
-def _side(
-    book: Book, deal: CompactTrade, bought: bool, forced: bool = False, transferred: bool = False
+def check_parties_and_term(book: Book, trade: CompactTrade) -> Terms:
+    """What holds for whatever makes obligations. Returns the terms of its day."""
+    day = day_of(trade.slot)
+    terms, first_day = book.terms(day), book.listing.first_trading_day
+    if trade.buyer == trade.seller:
+        raise Refusal("self_trade", f"{trade.buyer} is on both sides; name two different accounts")
+    require_valid_price(terms.contract, trade.price)
+    if not first_day <= day <= terms.last_trading_day:
+        until = "" if terms.contract.is_perpetual else f" to {terms.last_trading_day}"
+        raise Refusal(
+            "outside_term",
+            f"{book.code} trades from {first_day}{until}{book.contract.cite('term')}, "
+            f"but this trading day is {day}; check the code and the time",
+        )
+    return terms
+
+
+def open_side(
+    book: Book, trade: CompactTrade, bought: bool, forced: bool = False, transferred: bool = False
 ) -> AppliedEvent:
-    account, counterparty = (deal.buyer, deal.seller) if bought else (deal.seller, deal.buyer)
-    obligation = Obligation(obligation_id(book.code, deal.id, bought, account))
+    """Makes the obligation of one side."""
+    account, counterparty = (trade.buyer, trade.seller) if bought else (trade.seller, trade.buyer)
+    id, phase = obligation_id(book.code, trade.id, bought, account), phase_of(trade.slot)
+    obligation = Obligation(id, book.used_versions.get(id, 0))
     concluded = Concluded(
-        date=day_of(deal.slot),
+        date=day_of(trade.slot),
         code=book.code,
         account=account,
-        change=deal.quantity if bought else -deal.quantity,
-        price=deal.price,
-        time=deal.time,
+        change=trade.quantity if bought else -trade.quantity,
+        price=trade.price,
+        time=trade.time,
         counterparty=counterparty,
-        rank=deal.rank,
-        file=deal.file,
-        line=deal.line,
-        early=phase_of(deal.slot) == EARLY_TRADES,
-        named_day=deal.trading_day is not None,
+        rank=trade.rank,
+        file=trade.file,
+        line=trade.line,
+        early=phase == EARLY_TRADES,
+        named_day=trade.trading_day is not None,
         forced=forced,
         transferred=transferred,
+        transfer=phase == START,
+        edition=trade.edition,
     )
-    entry = obligation.apply(concluded)
+    applied = obligation.apply(concluded)
     book.open.add(obligation)
-    return entry
+    return applied
+
+
+class SharedValues:
+    """Gives equal accounts and prices one object each. A day's trades repeat few of them, so this saves memory."""
+
+    def __init__(self) -> None:
+        self._accounts: dict[str, str] = {}
+        self._prices: dict[Decimal, Decimal] = {}
+
+    def share(self, trade: CompactTrade) -> CompactTrade:
+        trade.buyer = self._accounts.setdefault(trade.buyer, trade.buyer)
+        trade.seller = self._accounts.setdefault(trade.seller, trade.seller)
+        trade.price = self._prices.setdefault(trade.price, trade.price)
+        return trade

@@ -1,87 +1,112 @@
-"""The events that take the books from what was booked to what is right."""
+"""The events that take the books from what was booked to what a restatement gives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 from msgspec.structs import replace
 
 from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.codes import side_of, trade_id
 from clearbook.domain.corrections.history import History
 from clearbook.domain.corrections.restatement import Restatement
+from clearbook.domain.corrections.starting_point import booked_open
 from clearbook.domain.days import EARLY_TRADES, day_of, phase_of
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import MOVES, Cancelled, Concluded, Corrected, Obligation, Posting, Standing
+from clearbook.domain.obligation import Cancelled, Concluded, Corrected, Obligation, Posting
 from clearbook.domain.records.models import Correction
-from clearbook.domain.series import Restated, Series
-
-_NO_DELIVERY = {"contracts": 0, "due": 0, "late": 0, "failed": 0, "delivered": 0, "cash": ZERO, "securities": {}}
+from clearbook.domain.series import DeliveryFinished, Restated, Series, same_beginning
 
 
-def book_differences(
-    book: Book, restatement: Restatement, corrections: Sequence[Correction], trades: set[str], history: History
+def changes_anything(booked: Series, restatement: Restatement) -> bool:
+    sessions = restatement.book.series.sessions
+    same_sessions = len(booked.sessions) == len(sessions) == same_beginning(booked.sessions, sessions)
+    return not same_sessions or any(restatement.differences) or bool(_deliveries(booked, restatement, date.min))
+
+
+def adjusting_events(
+    book: Book,
+    restatement: Restatement,
+    corrections: Sequence[Correction],
+    history: History,
+    renewed: Callable[[str], bool],
 ) -> Iterator[AppliedEvent]:
-    day, right = corrections[0].date, restatement.right.series
-    ids = sorted({*restatement.differences, *restatement.changed})
-    obligations = {each.id: each for each in book.open.all()}
-    closed = history.versions(id for id in ids if id not in obligations)
+    """`renewed` says of an obligation's id whether the corrections may have changed its trade itself."""
+    day, (postings, replayed) = corrections[0].date, restatement.differences
+    ids = sorted({*postings, *replayed})
+    still_open = {each.id: each for each in booked_open(book, restatement.accounts)}
+    versions = history.versions(id for id in ids if id not in still_open)
+    # A stream can hold nothing but undone events, and its obligation is then as new as one with no stream.
+    ended = history.concluded(versions)
 
-    yield book.series.apply(_restated(book.series, right, corrections))
-    yield from _deliveries(book.series, right, day)
+    yield book.series.apply(_restated(book.series, restatement.book.series, corrections))
+    yield from map(book.series.apply, _deliveries(book.series, restatement, day))
+    reopened = []
     for id in ids:
-        obligation = obligations.setdefault(id, Obligation(id, closed.get(id, 0)))
-        by_account = restatement.differences.pop(id, {})
-        yield from _correct(obligation, restatement.changed.get(id), by_account, day, book.code, trade_id(id) in trades)
-    book.open.keep(obligations.values())
+        obligation, by_account = still_open.get(id) or Obligation(id, versions.get(id, 0)), postings.pop(id, {})
+        yield from _take_back(obligation, replayed.get(id), by_account, day, book.code)
+        if id in replayed:
+            own = by_account.get(replayed[id].account, [])
+            if id in still_open or id in ended:
+                yield _put_right(obligation, replayed[id], own, day, book.code, renewed(id))
+            else:
+                yield from _add(obligation, replayed[id], own, day, book.code)
+        if obligation.open and id not in still_open:
+            reopened.append(obligation)
+    book.open.drop_ended(reopened)
 
 
-def _restated(booked: Series, right: Series, corrections: Sequence[Correction]) -> Restated:
-    pairs = zip(booked.sessions, right.sessions, strict=False)
-    same = next((n for n, (old, new) in enumerate(pairs) if old != new), min(len(booked.sessions), len(right.sessions)))
-    records = tuple(each.as_json() for each in (right.listing, *right.resolutions) if each)
-    ids = tuple(each.id for each in corrections)
-    withdrawn, sessions = tuple(booked.sessions[same:]), tuple(right.sessions[same:])
-    return Restated(corrections[0].date, booked.id, ids, records, withdrawn, sessions)
+def _restated(booked: Series, replayed: Series, corrections: Sequence[Correction]) -> Restated:
+    same = same_beginning(booked.sessions, replayed.sessions)
+    # A session that has not changed keeps the wording that its notes were stored with.
+    stored = {(each.slot, each.resolution): each for each in booked.sessions[same:]}
+    pairs = ((stored.get((each.slot, each.resolution), each), each) for each in replayed.sessions[same:])
+    return Restated(
+        date=corrections[0].date,
+        code=booked.id,
+        corrections=tuple(each.id for each in corrections),
+        records=tuple(each.as_json() for each in (replayed.listing, *replayed.resolutions) if each),
+        withdrawn=tuple(booked.sessions[same:]),
+        sessions=tuple(old if old.without_wording() == new.without_wording() else new for old, new in pairs),
+    )
 
 
-def _deliveries(booked: Series, right: Series, day: date) -> Iterator[AppliedEvent]:
-    for account in sorted({*booked.deliveries, *right.deliveries}):
-        old, new = booked.deliveries.get(account), right.deliveries.get(account)
-        new = new or replace(booked.deliveries[account], **_NO_DELIVERY)
-        if old is None or replace(new, date=old.date, corrected=old.corrected) != old:
-            yield booked.apply(replace(new, date=day, corrected=True))
+def _deliveries(booked: Series, restatement: Restatement, day: date) -> list[DeliveryFinished]:
+    replayed, events = restatement.book.series.deliveries, []
+    for account in sorted({*booked.deliveries, *replayed}):
+        if restatement.accounts is None or account in restatement.accounts:
+            old, new = booked.deliveries.get(account), replayed.get(account) or _voided(booked.deliveries[account])
+            if old is None or replace(new, date=old.date, corrected=old.corrected) != old:
+                events.append(replace(new, date=day, corrected=True))
+    return events
 
 
-def _correct(
-    obligation: Obligation,
-    right: Obligation | None,
-    by_account: dict[str, list[Posting]],
-    day: date,
-    code: str,
-    named: bool,
+def _voided(delivery: DeliveryFinished) -> DeliveryFinished:
+    return replace(delivery, contracts=0, due=0, late=0, failed=0, delivered=0, cash=ZERO, securities={})
+
+
+def _take_back(
+    obligation: Obligation, replayed: Obligation | None, by_account: dict[str, list[Posting]], day: date, code: str
 ) -> Iterator[AppliedEvent]:
-    """First takes back what other accounts were booked for it, then puts the right account's books right."""
-    for account in sorted(each for each in by_account if right is None or each != right.account):
-        yield obligation.apply(_corrected(day, code, account, by_account[account]))
-        if right is None:
+    """Takes back what was booked to each account that the obligation does not belong to after all."""
+    for account in sorted(each for each in by_account if replayed is None or each != replayed.account):
+        yield obligation.apply(Corrected.of(day, code, account, by_account[account]))
+        if replayed is None:
             contracts = abs(sum(each.contracts for each in by_account[account] if each.kind == "concluded"))
             yield obligation.apply(Cancelled(day, code, account, contracts))
-    if right is None:
-        return
-    differences, now = by_account.get(right.account, []), _standing(right)
-    replaced = named or any(each.kind == "concluded" for each in differences)
-    if obligation.version == 0:
-        yield obligation.apply(_concluded(day, code, right))
-        differences, replaced = [each for each in differences if each.kind != "concluded"], False
-        if not differences and _standing(obligation) == now:
-            return
-    event = _corrected(day, code, right.account, differences)
-    yield obligation.apply(replace(event, now=now, counterparty=right.counterparty, replaced=replaced))
 
 
-def _concluded(day: date, code: str, added: Obligation) -> Concluded:
-    return Concluded(
+def _put_right(
+    obligation: Obligation, replayed: Obligation, postings: list[Posting], day: date, code: str, renewed: bool
+) -> AppliedEvent:
+    # A transfer that gave no price follows the settlement price, which no posting of contracts shows.
+    replaced = renewed or replayed.is_transfer or any(each.kind == "concluded" for each in postings)
+    return obligation.apply(replace(Corrected.of(day, code, replayed.account, postings, replayed), replaced=replaced))
+
+
+def _add(
+    obligation: Obligation, added: Obligation, postings: list[Posting], day: date, code: str
+) -> Iterator[AppliedEvent]:
+    concluded = Concluded(
         date=day,
         code=code,
         account=added.account,
@@ -93,17 +118,9 @@ def _concluded(day: date, code: str, added: Obligation) -> Concluded:
         early=phase_of(added.slot) == EARLY_TRADES,
         forced=added.forced,
         trading_day=day_of(added.slot),
+        transfer=added.is_transfer,
     )
-
-
-def _corrected(day: date, code: str, account: str, differences: list[Posting]) -> Corrected:
-    change = sum(each.contracts for each in differences if each.kind in MOVES)
-    amount = sum((each.money for each in differences), ZERO)
-    return Corrected(day, code, account, tuple(differences), change or None, amount or None)
-
-
-def _standing(o: Obligation) -> Standing:
-    early = phase_of(o.slot) == EARLY_TRADES
-    return Standing(
-        side_of(o.sign), o.quantity, o.price, day_of(o.slot), early, o.time, o.rank, o.forced, o.open, o.base, o.paid
-    )
+    yield obligation.apply(concluded)
+    since = [each for each in postings if each.kind != "concluded"]
+    if since or obligation.standing() != added.standing():
+        yield obligation.apply(Corrected.of(day, code, added.account, since, added))

@@ -1,90 +1,132 @@
-"""Corrections: nothing recorded is altered; the differences from the right books are appended."""
+"""The corrections of one series and date: each is checked by itself, and then all are restated together."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
 
 from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.sessions import require_none_missing
-from clearbook.domain.codes import MARKET
-from clearbook.domain.corrections.adjusting_events import book_differences
-from clearbook.domain.corrections.history import History, booked_deals
-from clearbook.domain.corrections.restatement import Restatement, WouldRefuse
-from clearbook.domain.days import CORRECTIONS, day_of, slot
-from clearbook.domain.records.models import Cancel, Clearing, Correctable, Correction, Default, Record, Trade
-from clearbook.domain.reference.canonical import identity
+from clearbook.domain.codes import MARKET, trade_id
+from clearbook.domain.corrections.adjusting_events import adjusting_events, changes_anything
+from clearbook.domain.corrections.history import History, WouldRefuse, booked_trades
+from clearbook.domain.corrections.replay import own_day
+from clearbook.domain.corrections.restatement import Reach, restate
+from clearbook.domain.days import CORRECTIONS, Days, day_of, slot
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Cancel, Correctable, Correction, Record, SeriesRecord, Trade, type_names
+from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, identity
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import CorrectionRecorded
 
-# A correction, and why it cannot be booked.
-Fault = tuple[Received[Correction], Refusal]
+# Until this edition, every correction cleared the whole series again from its first day.
+_PARTIAL_REPLAY_SINCE = 2
+# Only the final session and the close use these.
+_USED_AT_THE_END = ("delivery", "index", "tariff")
 
 
 class CorrectionsRefused(Refusal):
-    """Says which of the corrections that were judged together are at fault."""
+    """Says which of the corrections that were judged together are at fault, and why."""
 
-    def __init__(self, faults: Sequence[Fault], cause: str = "") -> None:
-        self.faults = [
-            (given, Refusal(why.code, f"correction {given.record.id}: {cause}{why}")) for given, why in faults
-        ]
-        super().__init__(self.faults[0][1].code, self.faults[0][1].message)
+    def __init__(self, faults: Sequence[tuple[Received[Correction], Refusal]], cause: str = "") -> None:
+        self.faults = [(each, Refusal(why.code, f"correction {each.record.id}: {cause}{why}")) for each, why in faults]
+        _, first = self.faults[0]
+        super().__init__(first.code, first.message)
+
+
+def in_order_of_ids(corrections: Iterable[Received[Correction]]) -> list[Received[Correction]]:
+    """By date, and then C9 before C10. Ids order those of one date, so that the order of the files does not."""
+
+    def natural(id: str) -> list[tuple[int, str]]:
+        return [(len(part) if part.isdigit() else 0, part) for part in re.split("([0-9]+)", id)]
+
+    return sorted(corrections, key=lambda each: (each.record.date, natural(each.record.id)))
+
+
+def is_of_series(correction: Correction) -> bool:
+    return correction.target.type in type_names(SeriesRecord)
 
 
 def correct(book: Book, group: Sequence[Received[Correction]], history: History) -> Iterator[AppliedEvent]:
-    """One mechanism for every kind of record, at the cost of one replay of the series."""
-    group = sorted(group, key=lambda received: _natural(received.record.id))
-    day, trial = group[0].record.date, book.series.copy()
-    events = _recorded(book, group, history)
+    """One mechanism for every kind of record. Corrections of reference data are in the book's reference already.
+
+    If there are only those, and they change no figure of this series, there is no event.
+    """
+    group = in_order_of_ids(group)
+    corrections, trial = [each.record for each in group], book.series.copy()
+    events, touched = _recorded(book, group, history)
     for event in events:
         trial.apply(event)
-    trades = {
-        name.partition(" ")[2] for kind, name in (identity(each.record.target) for each in group) if kind == "trade"
-    }
     try:
-        restatement = Restatement(book, trial, history, trades)
-        if restatement.right.series.listing:
-            require_none_missing(restatement.right, slot(day, CORRECTIONS))
+        reach = _reach(book, group, touched)
+        restatement = restate(book, trial, history, reach)
+        if not any(map(is_of_series, corrections)) and not changes_anything(book.series, restatement):
+            return
+        day, restatement.book.edition = corrections[0].date, group[0].edition
+        _check_date(book, day)
+        if restatement.book.series.listing:
+            require_none_missing(restatement.book, slot(day, CORRECTIONS))
     except WouldRefuse as error:
-        own = [
-            received
-            for received, event in zip(group, events, strict=True)
-            if error.rank in (event.rank, event.replaces)
-        ]
-        cause = "" if own else f"it would make {error.what} invalid: "
+        own = [each for each, event in zip(group, events, strict=True) if error.rank in (event.rank, event.replaces)]
+        where = "" if any(map(is_of_series, corrections)) or book.code in error.what else f" of {book.code}"
+        cause = "" if own else f"it would make {error.what}{where} invalid: "
         raise CorrectionsRefused([(own[-1] if own else group[0], error.refusal)], cause) from None
     except Refusal as refusal:
         raise CorrectionsRefused([(group[0], refusal)]) from None
 
-    for event in events:
-        yield book.series.apply(event)
-    yield from book_differences(book, restatement, [each.record for each in group], trades, history)
+    yield from map(book.series.apply, events)
+    reschedules = any(each.target.type in ("calendar", "schedule") for each in corrections)
+    yield from adjusting_events(
+        book, restatement, corrections, history, lambda id: reschedules or trade_id(id) in reach.trades
+    )
 
 
-def _recorded(book: Book, group: Sequence[Received[Correction]], history: History) -> list[CorrectionRecorded]:
-    """Checks each correction by itself, and finds the record that it displaces."""
+def _recorded(
+    book: Book, group: Sequence[Received[Correction]], history: History
+) -> tuple[list[CorrectionRecorded], list[Record]]:
+    """Checks each correction by itself. Returns their events, and every record that they take out or put in."""
     in_force, events, faults = _InForce(book, history), [], []
+    touched: list[Record] = []
     for received in group:
-        day = received.record.date
+        correction, old = received.record, None
         try:
-            _check_date(book, day)
-            old = in_force.swap(received)
-            for record in (old.record if old else None, received.record.record):
-                _check_not_early(book, day, record)
+            if is_of_series(correction):
+                _check_date(book, correction.date)
+                old = in_force.swap(received)
+                records = [each for each in (old.record if old else None, correction.record) if each]
+                _check_not_early(book, correction.date, records)
+                touched += records
+            else:
+                touched.append(correction.target)
         except Refusal as refusal:
             faults.append((received, refusal))
         else:
-            events.append(CorrectionRecorded.of(received, day, code=book.code, replaces=old.rank if old else None))
+            events.append(
+                CorrectionRecorded.of(received, correction.date, code=book.code, replaces=old.rank if old else None)
+            )
     if faults:
         raise CorrectionsRefused(faults)
-    return events
+    return events, touched
 
 
-def _natural(id: str) -> list[tuple[int, str]]:
-    """C9 before C10. Ids order the corrections of one date, so that the order of the files does not."""
-    return [(len(part) if part.isdigit() else 0, part) for part in re.split("([0-9]+)", id)]
+def _reach(book: Book, group: Sequence[Received[Correction]], touched: list[Record]) -> Reach:
+    names = (identity(each.record.target) for each in group)
+    ids = {name.partition(" ")[2] for kind, name in names if kind == "trade"}
+    if group[0].edition < _PARTIAL_REPLAY_SINCE:
+        return Reach(ids)
+    trades = [each for each in touched if isinstance(each, Trade)]
+    parties = {party for each in trades for party in (each.buyer, each.seller)}
+    first_day = min(_first_day_changed(each, book.reference.days) for each in touched)
+    return Reach(ids, first_day, parties if len(trades) == len(touched) else None)
+
+
+def _first_day_changed(record: Record, days: Days) -> date:
+    """Whatever has no day of its own, such as a listing or a schedule, may change any."""
+    if record.type in _USED_AT_THE_END:
+        return END
+    return (getattr(record, "date", None) if record.type == "rate" else own_day(record, days)) or date.min
 
 
 def _check_date(book: Book, day: date) -> None:
@@ -93,49 +135,55 @@ def _check_date(book: Book, day: date) -> None:
         raise Refusal("already_cleared", f"{book.code} has been cleared into {cleared}; date it that day or later")
 
 
-def _check_not_early(book: Book, day: date, record: Record | None) -> None:
-    if isinstance(record, Trade | Default):
-        own_day = day_of(book.reference.days.slot_of_trade(record.time, record.trading_day))
-    elif isinstance(record, Clearing):
-        own_day = record.date
-    else:
-        return
-    if day < own_day:
-        raise Refusal("bad_dates", f"it is dated before the {record.type} of {own_day}; date it that day or later")
+def _check_not_early(book: Book, day: date, records: list[Record]) -> None:
+    for record in records:
+        if (own := own_day(record, book.reference.days)) and day < own:
+            raise Refusal(
+                "bad_dates",
+                f"it is dated before the {record.type} of {own}; date it that day or later, or, if that date was a "
+                "slip, undo the ingest that booked it",
+            )
 
 
 class _InForce:
-    """A series' right records by identity, as one correction after another changes them."""
+    """A series' records by identity, as one correction after another changes them."""
 
     def __init__(self, book: Book, history: History) -> None:
-        self._book, self._archive = book, history
-        self._looked_up: set[str] = set()
+        self._book, self._history = book, history
+        self._types_read: set[str] = set()
+        self._trades_read: set[str] = set()
         self._records: dict[tuple[str, str], list[Received[Any]]] = defaultdict(list)
-        for received in book.series.in_force("listing", "resolution", "trade", "default", "clearing", "delivery"):
-            self._records[identity(received.record)].append(received)
 
     def swap(self, received: Received[Correction]) -> Received[Any] | None:
         """Applies a correction, and returns the record that it displaces."""
         target = received.record.target
-        kind, name = identity(target)
-        rows = self._records[kind, name]
-        if kind == "trade" and name not in self._looked_up:
-            self._looked_up.add(name)
-            rows.extend(self._booked_trades(name.partition(" ")[2]))
+        rows = self._rows(*identity(target))
         old = _chosen(rows, target)
         if old:
             rows.remove(old)
         elif isinstance(target, Cancel):
-            side = f" with a {target.side} side" if rows and target.side else ""
-            raise Refusal("unknown_record", f"there is no {target.type} {name}{side} to cancel; check its identity")
+            raise nothing_to_cancel(target, f" with a {target.side} side" if rows and target.side else "")
         if received.record.record:
             rows.append(Received(target, (old or received).rank))
         return old
 
-    def _booked_trades(self, id: str) -> list[Received[Trade]]:
-        deals = booked_deals(self._archive, self._book.code, [id])
-        right = (deal for deal in deals if deal.rank not in self._book.series.corrected)
-        return [Received(deal.as_trade(self._book.code), deal.rank) for deal in right]
+    def _rows(self, kind: str, name: str) -> list[Received[Any]]:
+        if kind not in self._types_read:
+            self._types_read.add(kind)
+            for each in self._book.series.in_force(*(MAKING_OBLIGATIONS if kind == "trade" else [kind])):
+                self._records[identity(each.record)].append(each)
+        if kind == "trade" and name not in self._trades_read:
+            self._trades_read.add(name)
+            book, id = self._book, name.partition(" ")[2]
+            standing = (
+                each for each in booked_trades(self._history, book.code, [id]) if each.rank not in book.series.corrected
+            )
+            self._records[kind, name] += [Received(each.as_trade(book.code), each.rank) for each in standing]
+        return self._records[kind, name]
+
+
+def nothing_to_cancel(target: Cancel, side: str = "") -> Refusal:
+    return Refusal("unknown_record", f"there is no {target.type} {target.identity}{side} to cancel; check its identity")
 
 
 def _side(record: Record) -> str | None:
@@ -155,3 +203,11 @@ def _chosen(rows: list[Received[Any]], target: Correctable | Cancel) -> Received
     if len(rows) > 1 or (cancels and side):
         rows = [each for each in rows if _side(each.record) in (side, None)]
     return next((each for each in rows if not cancels or each.record.type == target.type), None)
+
+
+def require_after(correction: Correction, last_corrected: date | None) -> None:
+    """The corrections of one record follow each other in time, or no day's books could say which of them held."""
+    if last_corrected and correction.date < last_corrected:
+        target = correction.target
+        cause = f"{target.type} {target.identity} was last corrected on {last_corrected}"
+        raise Refusal("already_cleared", f"{cause}; date this correction that day or later")

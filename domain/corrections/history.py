@@ -1,20 +1,27 @@
 """What a series has booked: the closed history that only corrections and late reference data need."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from heapq import merge
 from typing import Protocol
 
-from clearbook.domain.clearing.ordering import place_of_deal
-from clearbook.domain.clearing.trading import CompactTrade, is_trade
+from clearbook.domain.clearing.admission import conflict
+from clearbook.domain.clearing.trading import CompactTrade, turn_of
 from clearbook.domain.codes import obligation_id
 from clearbook.domain.days import Days
-from clearbook.domain.obligation import Concluded, ObligationEvent
+from clearbook.domain.obligation import Concluded, Obligation, ObligationEvent
+from clearbook.domain.records.models import Default, Transfer
+from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import Series
 
 
 class History(Protocol):
-    def days(self) -> list[date]:
+    """The events of a series' obligations, each with its obligation's id. Undone ones are not among them."""
+
+    #: The only accounts whose events it gives by day; None for all.
+    accounts: Collection[str] | None
+
+    def days(self, since: date = date.min) -> list[date]:
         """The dates of the series' events, in order."""
 
     def events(self, day: date) -> Iterator[tuple[str, ObligationEvent]]: ...
@@ -23,29 +30,59 @@ class History(Protocol):
 
     def first_events(self, obligations: Iterable[str]) -> Iterator[tuple[str, Concluded]]: ...
 
-    def versions(self, obligations: Iterable[str]) -> dict[str, int]: ...
+    def concluded(self, obligations: Iterable[str]) -> set[str]:
+        """Of these streams, which all have events, those that hold an obligation."""
+
+    def versions(self, obligations: Iterable[str]) -> dict[str, int]:
+        """The last version in each stream that has any event, even an undone one."""
+
+    def obligations(self, ids: Iterable[str], series: Series) -> dict[str, Obligation]:
+        """Each as its events leave it."""
+
+    def of_accounts(self, accounts: Collection[str], since: date) -> "History":
+        """The history of just these accounts, from a date on."""
 
 
-def booked_deals(history: History, code: str, ids: Iterable[str]) -> list[CompactTrade]:
+class WouldRefuse(Exception):
+    """A ledger that had the corrected records from the start would have refused the one of this rank."""
+
+    def __init__(self, rank: int, what: str, refusal: Refusal) -> None:
+        self.rank, self.what, self.refusal = rank, what, refusal
+
+
+def booked_trades(history: History, code: str, ids: Iterable[str]) -> list[CompactTrade]:
     """The trades first booked with these ids, each once though it made two obligations."""
-    found = history.first_events(obligation_id(code, id, bought, "") for id in ids for bought in (True, False))
-    deals = (CompactTrade.behind(each, event) for each, event in found if is_trade(event))
-    return list({(deal.id, deal.rank): deal for deal in deals}.values())
+    events = history.first_events(obligation_id(code, id, bought, "") for id in ids for bought in (True, False))
+    trades = (CompactTrade.behind(each, event) for each, event in events if event.is_trade)
+    return list({(trade.id, trade.rank): trade for trade in trades}.values())
 
 
-def right_deals(series: Series, history: History, days: Days, on: Iterable[date]) -> Iterator[CompactTrade]:
-    """In business order: the trades of these days that still stand, and all that corrections put in."""
-    put_in = [CompactTrade.of(received.record, received.rank) for received in series.in_force("trade")]
-    for deal in put_in:
-        deal.slot = days.slot_of_trade(deal.time, deal.trading_day)
+def trades_in_force(series: Series, history: History, days: Days, booked_on: list[date]) -> Iterator[CompactTrade]:
+    """In business order: the trades booked on these days that still stand, and all that corrections put in."""
 
-    def booked_on(day: date) -> list[CompactTrade]:
-        bought = (
-            CompactTrade.behind(id, event)
-            for id, event in history.conclusions(day)
-            if event.change > 0 and is_trade(event)
-        )
-        return sorted((deal for deal in bought if deal.rank not in series.corrected), key=place_of_deal)
+    def standing(day: date) -> Iterator[CompactTrade]:
+        for id, event in history.conclusions(day):
+            speaks = event.change > 0 or (history.accounts is not None and event.counterparty not in history.accounts)
+            if speaks and event.is_trade and event.rank not in series.corrected:
+                yield CompactTrade.behind(id, event)
 
-    booked = (deal for day in on for deal in booked_on(day))
-    return merge(booked, sorted(put_in, key=place_of_deal), key=place_of_deal)
+    out_of_turn = [_placed(CompactTrade.of(each), days) for each in series.in_force("trade")]
+    if series.rescheduled:
+        pairs = ((trade, _placed(trade, days)) for day in booked_on for trade in standing(day))
+        out_of_turn += [placed for trade, placed in pairs if placed.slot != trade.slot]
+    moved = {trade.rank for trade in out_of_turn}
+    in_turn = (trade for day in booked_on for trade in sorted(standing(day), key=turn_of) if trade.rank not in moved)
+    return merge(in_turn, sorted(out_of_turn, key=turn_of), key=turn_of)
+
+
+def _placed(trade: CompactTrade, days: Days) -> CompactTrade:
+    try:
+        return trade.placed(days)
+    except Refusal as refusal:
+        raise WouldRefuse(trade.rank, f"trade {trade.id}", refusal) from None
+
+
+def require_no_trade(history: History, record: Default | Transfer) -> None:
+    """Its id may not be that of a booked trade."""
+    if any(history.first_events(obligation_id(record.code, record.id, bought, "") for bought in (True, False))):
+        raise conflict(record)

@@ -1,112 +1,83 @@
-"""Clears a series again from the right records, and finds how that differs from what was booked."""
+"""Clears a series again, as far as some corrections reach, and finds how that differs from what was booked."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import date
-from decimal import Decimal
+from typing import NamedTuple
 
-from msgspec.structs import astuple
+from msgspec.structs import replace
 
-from clearbook.domain.aggregate import AppliedEvent
-from clearbook.domain.clearing.book import Book, OpenObligations
-from clearbook.domain.clearing.decide import decide
-from clearbook.domain.clearing.ordering import in_business_order
-from clearbook.domain.clearing.sessions import is_after_expiry
-from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.codes import trade_id
-from clearbook.domain.corrections.history import History, right_deals
-from clearbook.domain.days import DAY
-from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import Obligation, ObligationEvent, Posting
-from clearbook.domain.records.models import Clearing
-from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import Series
-
-# By obligation, account, kind and rate: the contracts and the money of one day.
-Balance = dict[tuple[str, str, str, Decimal | None], tuple[int, Decimal]]
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.codes import MARKET
+from clearbook.domain.corrections.comparison import Differences, compare
+from clearbook.domain.corrections.history import History, WouldRefuse
+from clearbook.domain.corrections.replay import Replay, records_from
+from clearbook.domain.corrections.starting_point import first_day_after, reading_from, sound_sessions, starting_point
+from clearbook.domain.records.models import Clearing, Default, Record, Transfer
+from clearbook.domain.series import Series, SessionCleared
 
 
-class WouldRefuse(Exception):
-    """The ledger that had the right records from the start would have refused the one of this rank."""
+class Reach(NamedTuple):
+    """What some corrections can have changed."""
 
-    def __init__(self, rank: int, what: str, refusal: Refusal) -> None:
-        self.rank, self.what, self.refusal = rank, what, refusal
+    #: The ids of the trades, defaults and transfers that they name.
+    trades: Collection[str]
+    #: Nothing before this day.
+    first_day: date = date.min
+    #: If they name only trades: the parties to those.
+    accounts: Collection[str] | None = None
 
 
-class Restatement:
-    """The two histories are compared a day at a time, so memory follows one day and the differences."""
+class Restatement(NamedTuple):
+    #: The series as the replay leaves it.
+    book: Book
+    differences: Differences
+    #: The only accounts that were cleared again; None for all.
+    accounts: Collection[str] | None
 
-    def __init__(self, booked: Book, corrected: Series, history: History, trades: set[str]) -> None:
-        """`corrected` knows the corrections; `trades` are the ids that they name."""
-        self.right = Book(Series(booked.code), booked.reference, OpenObligations())
-        #: By obligation and account.
-        self.differences: dict[str, dict[str, list[Posting]]] = defaultdict(lambda: defaultdict(list))
-        #: The right state of each obligation that has to change; one that has differences but is not here is gone.
-        self.changed: dict[str, Obligation] = {}
-        self._archive, self._trades = history, trades
-        self._days: dict[date, Balance] = defaultdict(dict)
-        self._booked_days = deque(history.days())
-        self._touched: dict[str, Obligation] = {}
 
-        for day in sorted(booked.series.corrected_on):
-            for id, event in history.events(day):
-                for posting in event.restated():
-                    self._add(id, event.account, posting, -1)
-        self._replay(corrected)
-        self._compare(date.max)
-        self._compare_open(booked.open.all())
+def restate(booked: Book, corrected: Series, history: History, reach: Reach) -> Restatement:
+    """`corrected` knows the corrections. Raises WouldRefuse."""
+    sessions = sound_sessions(booked.series, reach.first_day)
+    first_day = first_day_after(sessions)
+    later = (each.record for each in records_from(corrected, first_day, booked.reference.days))
+    if reach.accounts is not None and not any(map(_joins_accounts, later)):
+        theirs = history.of_accounts(reach.accounts, reading_from(corrected, first_day))
+        with suppress(WouldRefuse):  # The whole replay says which record is the first to be refused.
+            if restatement := _restate_accounts(booked, corrected, theirs, sessions, reach):
+                return restatement
+    start = starting_point(booked, sessions, history)
+    replay = Replay(booked, corrected, history, start)
+    differences = compare(booked, replay, history, start, reach.trades)
+    return Restatement(replay.book, differences, None)
 
-    def _replay(self, series: Series) -> None:
-        days = self.right.reference.days
-        records = series.in_force("listing", "resolution", "default", "clearing", "delivery")
-        for step in in_business_order(days, records, right_deals(series, self._archive, days, self._archive.days())):
-            assert not isinstance(step, list)
-            session = None if isinstance(step, CompactTrade) or not isinstance(step.record, Clearing) else step.record
-            try:
-                if not (session and is_after_expiry(self.right, session)):
-                    self._take(decide(self.right, step))
-            except Refusal as refusal:
-                what = (
-                    f"trade {step.id}"
-                    if isinstance(step, CompactTrade)
-                    else f"{step.record.type} {step.record.identity}"
-                )
-                raise WouldRefuse(step.rank, what, refusal) from None
-            if session and (last := self.right.series.last):
-                self._compare(last.date - DAY if last.session == "intraday" else last.date)
 
-    def _take(self, entries: Iterable[AppliedEvent]) -> None:
-        for obligation, version, event in entries:
-            if isinstance(event, ObligationEvent) and isinstance(obligation, Obligation):
-                self._touched[obligation.id] = obligation
-                if version == 1 and trade_id(obligation.id) in self._trades:
-                    self.changed[obligation.id] = obligation
-                if posting := event.posting():
-                    self._add(obligation.id, event.account, posting, 1)
+def _joins_accounts(record: Record) -> bool:
+    """Whether it makes one account's figures depend on another's position."""
+    if isinstance(record, Transfer):
+        return record.from_account != MARKET
+    return isinstance(record, Default) or (isinstance(record, Clearing) and record.session == "delivery")
 
-    def _add(self, id: str, account: str, posting: Posting, sign: int) -> None:
-        day, kind, contracts, money, rate = astuple(posting)
-        balance, key = self._days[day], (id, account, kind, rate)
-        so_far = balance.pop(key, (0, ZERO))
-        total = so_far[0] + sign * contracts, so_far[1] + sign * money if money else so_far[1]
-        if total[0] or total[1]:
-            balance[key] = total
 
-    def _compare(self, through: date) -> None:
-        while self._booked_days and self._booked_days[0] <= through:
-            for id, event in self._archive.events(self._booked_days.popleft()):
-                if posting := event.posting():
-                    self._add(id, event.account, posting, -1)
-        for day in sorted(each for each in self._days if each <= through):
-            for (id, account, kind, rate), (contracts, money) in self._days.pop(day).items():
-                self.differences[id][account].append(Posting(day, kind, contracts, money, rate))
-                if id in self._touched:
-                    self.changed[id] = self._touched[id]
-        self._touched = {each.id: each for each in self.right.open.all()}
+def _restate_accounts(
+    booked: Book, corrected: Series, history: History, sound: list[SessionCleared], reach: Reach
+) -> Restatement | None:
+    """Clears only the history's accounts, once without the corrections and once with them.
 
-    def _compare_open(self, booked: Iterable[Obligation]) -> None:
-        """A base can be wrong before any money is."""
-        for each in booked:
-            right = self._touched.get(each.id)
-            if right and (right.base, right.paid) != (each.base, each.paid):
-                self.changed[each.id] = right
+    The sessions' open interest moves by as much as theirs does. None if anything else about a session differs.
+    """
+    start = starting_point(booked, sound, history)
+    before, after = (Replay(booked, series, history, start) for series in (booked.series, corrected))
+    for _ in before.events():
+        pass
+    differences = compare(booked, after, history, start, reach.trades)
+    sides = [each.series.sessions[len(sound) :] for each in (booked, before.book, after.book)]
+    if len({len(each) for each in sides}) > 1:
+        return None
+    sessions = []
+    for whole, old, new in zip(*sides, strict=True):
+        if replace(old, open_interest=0) != replace(new, open_interest=0):
+            return None
+        sessions.append(replace(whole, open_interest=whole.open_interest + new.open_interest - old.open_interest))
+    after.book.series.sessions = [*sound, *sessions]
+    return Restatement(after.book, differences, history.accounts)

@@ -47,7 +47,7 @@ def name(value: object) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
-def _text(value: object) -> str:
+def free_text(value: object) -> str:
     text = _digits(value)
     if not isinstance(text, str) or not text.strip() or len(text) > LONGEST_TEXT:
         raise ValueError(f"must be text of 1 to {LONGEST_TEXT} characters")
@@ -241,7 +241,7 @@ _AS_TEXT = PlainSerializer(lambda value: format(value, "f"), return_type=str, wh
 ANY_CASE = BeforeValidator(_lower)
 
 Name = Annotated[str, BeforeValidator(name)]
-Text = Annotated[str, BeforeValidator(_text)]
+Text = Annotated[str, BeforeValidator(free_text)]
 Party = Annotated[str, BeforeValidator(_party)]
 Member = Annotated[Party, AfterValidator(_member)]
 Symbol = Annotated[str, BeforeValidator(_symbol)]

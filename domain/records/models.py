@@ -333,6 +333,10 @@ class Resolution(Record):
     waiver: f.Text | None = None
 
     @property
+    def names_dates(self) -> bool:
+        return bool(self.last_trading_day or self.settlement_day)
+
+    @property
     def changes(self) -> list[str]:
         named = self.stated("last_trading_day", "settlement_day", "settlement_price", "lot", "deliverables")
         return [*named, "cancel_delivery"] if self.cancel_delivery else named

@@ -1,6 +1,6 @@
 """The data that all series share.
 
 `aggregate` folds it from its events, and `rules` decides what may be added. `contract` is a specification as data,
-`built_in` and `holidays` are what a new ledger starts with, `terms` gives one series' terms on one day, and
-`canonical` spells a record's codes as the ledger does.
+`built_in` and `holidays` are what a new ledger starts with, `terms` gives one series' terms on one day,
+`lookups` finds rates and index values, and `canonical` spells a record's codes as the ledger does.
 """

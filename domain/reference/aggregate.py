@@ -1,13 +1,31 @@
 """Reference data: the contracts, calendar, schedules, tariffs and amendments that all series share."""
 
 import datetime as dt
-from typing import Protocol
+from collections.abc import Iterable, Iterator
+from copy import copy
+from heapq import merge
+from typing import Any, assert_never, cast
 
 from clearbook.domain import codes
 from clearbook.domain.aggregate import AppliedEvent, Event, Input
 from clearbook.domain.days import Days
-from clearbook.domain.records.models import Amendment, Calendar, Index, Market, Rate, Tariff
+from clearbook.domain.records.models import (
+    Amendment,
+    Calendar,
+    Correction,
+    Index,
+    Listing,
+    Market,
+    Quote,
+    Rate,
+    ReferenceRecord,
+    Schedule,
+    Specification,
+    Tariff,
+)
+from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.contract import Contract
+from clearbook.domain.reference.lookups import Lookups, moment_of, name_of
 from clearbook.domain.refusal import Refusal
 
 REFERENCE = "reference"
@@ -65,73 +83,216 @@ class RatePublished(Input, frozen=True):
     type = "reference.rate_published"
 
 
-class Quotes(Protocol):
-    """Index values and rates: too many to fold, so they are looked up."""
+class WeekendTradingAdopted(Event, frozen=True):
+    """From this date on, a trade made on a closed date belongs to the next trading day."""
 
-    def index(self, name: str, published_by: dt.datetime) -> Index | None: ...
+    type = "reference.weekend_trading_adopted"
 
-    def rate(self, currency: str, day: dt.date, session: str) -> Rate | None: ...
+
+class ReferenceCorrected(Input, frozen=True):
+    """A correction of reference data. `was` is the record that it replaces or cancels.
+
+    For a specification, `terms` are those of every contract that changes with it.
+    """
+
+    type = "reference.corrected"
+    was: dict[str, Any] | None = None
+    terms: tuple[Contract, ...] = ()
+
+    def records(self) -> tuple[ReferenceRecord | None, ReferenceRecord | None]:
+        """The old record and the new one."""
+        return cast(ReferenceRecord, parse(self.was)) if self.was else None, self.received().record.record
 
 
 def markets(record: Calendar) -> tuple[Market, ...]:
     return ("futures", "shares") if record.market == "both" else (record.market,)
 
 
+def spellings(listing: Listing) -> list[str]:
+    """How other records may name a series that has terms of its own, in upper case."""
+    return [each.upper() for each in (listing.code, listing.short_code) if each and listing.has_own_terms]
+
+
 class Reference:
-    def __init__(self, quotes: Quotes) -> None:
+    def __init__(self, lookups: Lookups) -> None:
         self.id = REFERENCE
         self.version = 0
-        self.quotes = quotes
+        self.lookups = lookups
         self.days = Days()
         #: By upper-case symbol, primary and additional.
         self.contracts: dict[str, Contract] = {}
+        self.specifications: list[Specification] = []
+        self.calendar_changes: list[Calendar] = []
         self.tariffs: list[Tariff] = []
         self.amendments: list[Amendment] = []
+        #: By type and identity: the latest correction of each record.
+        self.corrections: dict[tuple[str, str], Correction] = {}
+        self._built_in_days: dict[tuple[dt.date, Market], bool] = {}
+        self._former_contracts: dict[str, Contract] = {}
+        self._listed_as: dict[str, list[str]] = {}
 
     def apply(self, event: Event) -> AppliedEvent:
         match event:
-            case SpecificationAdopted(terms=contract):
-                self.contracts |= {each.upper(): contract for each in (contract.symbol, contract.additional) if each}
+            case SpecificationAdopted():
+                self._adopt(event.terms)
+                if event.record:
+                    self._add(event.received().record)
             case CalendarAdopted():
                 for market in ("futures", "shares"):
-                    self.days.exceptions |= {(day, market): False for day in event.closed}
-                    self.days.exceptions |= {(day, market): True for day in event.working_weekends}
-                self.days.exceptions |= {(day, "shares"): False for day in event.shares_closed}
-            case CalendarChanged():
-                change = event.received().record
-                self.days.exceptions |= {(change.date, market): change.trading for market in markets(change)}
-            case ScheduleSet():
-                self.days.schedules[event.date] = event.received().record
-            case TariffSet():
-                self.tariffs.append(event.received().record)
-            case SpecificationAmended():
-                self.amendments.append(event.received().record)
+                    self._built_in_days |= {(day, market): False for day in event.closed}
+                    self._built_in_days |= {(day, market): True for day in event.working_weekends}
+                self._built_in_days |= {(day, "shares"): False for day in event.shares_closed}
+                self.days.exceptions |= self._built_in_days
+            case WeekendTradingAdopted():
+                self.days.weekend_trading_from = event.date
+            case CalendarChanged() | ScheduleSet() | TariffSet() | SpecificationAmended():
+                self._add(event.received().record)
+            case ReferenceCorrected():
+                self._correct(event)
+            case _:
+                raise TypeError(f"{event.type} is no event of the reference data")
         self.version += 1
         return self, self.version, event
 
+    def _adopt(self, contract: Contract) -> None:
+        self._drop_contract(contract.symbol)
+        self.contracts |= {each.upper(): contract for each in (contract.symbol, contract.additional) if each}
+
+    def remember(self, contracts: Iterable[Contract]) -> None:
+        """Lets `contract_of` find contracts that are not in force, since reports of other days name their series."""
+        self._former_contracts |= {each.upper(): c for c in contracts for each in (c.symbol, c.additional) if each}
+
+    def _drop_contract(self, symbol: str) -> None:
+        self.remember(each for each in self.contracts.values() if each.symbol == symbol)
+        self.contracts = {key: each for key, each in self.contracts.items() if each.symbol != symbol}
+
+    def _add(self, record: ReferenceRecord) -> None:
+        match record:
+            case Specification():
+                self.specifications.append(record)
+            case Calendar():
+                self.calendar_changes.append(record)
+                self.days.exceptions |= {(record.date, market): record.trading for market in markets(record)}
+            case Schedule():
+                self.days.schedules[record.from_] = record
+            case Tariff():
+                self.tariffs.append(record)
+            case Amendment():
+                self.amendments.append(record)
+            case Index() | Rate():
+                pass  # They are looked up, and `corrections` has the rest.
+            case _:
+                assert_never(record)
+
+    def _remove(self, record: ReferenceRecord) -> None:
+        match record:
+            case Specification():
+                self.specifications = [each for each in self.specifications if each.symbol != record.symbol]
+                self._drop_contract(record.symbol)
+            case Calendar():
+                kept = [each for each in self.calendar_changes if each.identity != record.identity]
+                self.calendar_changes, self.days.exceptions = [], dict(self._built_in_days)
+                for each in kept:
+                    self._add(each)
+            case Schedule():
+                self.days.schedules.pop(record.from_, None)
+            case Tariff():
+                self.tariffs = [each for each in self.tariffs if each.identity != record.identity]
+            case Amendment():
+                self.amendments = [each for each in self.amendments if each.id != record.id]
+            case Index() | Rate():
+                pass
+            case _:
+                assert_never(record)
+
+    def _correct(self, event: ReferenceCorrected) -> None:
+        correction, (old, new) = event.received().record, event.records()
+        self.corrections[correction.target.type, correction.target.identity] = correction
+        if old:
+            self._remove(old)
+        if new:
+            self._add(new)
+        for contract in event.terms:
+            self._adopt(contract)
+
     def copy(self) -> "Reference":
-        twin = Reference(self.quotes)
-        twin.version, twin.days = self.version, Days(dict(self.days.exceptions), dict(self.days.schedules))
-        twin.contracts, twin.tariffs, twin.amendments = dict(self.contracts), [*self.tariffs], [*self.amendments]
+        """Reference data to try changes on."""
+        twin = copy(self)
+        vars(twin).update(
+            {name: value.copy() for name, value in vars(self).items() if isinstance(value, dict | list | Days)}
+        )
         return twin
 
+    def in_force(self, type: str, identity: str) -> ReferenceRecord | None:
+        """The record with this identity, as corrections have left it."""
+        if type in ("index", "rate"):
+            return self.quote(type, identity, self.lookups)
+        folded: tuple[ReferenceRecord, ...] = (
+            *self.specifications,
+            *self.calendar_changes,
+            *self.days.schedules.values(),
+            *self.tariffs,
+            *self.amendments,
+        )
+        return next((each for each in reversed(folded) if (each.type, each.identity) == (type, identity)), None)
+
+    def quote(self, type: str, identity: str, known: Lookups) -> Quote | None:
+        """A value that a correction gave counts, whatever else is `known`."""
+        correction = self.corrections.get((type, identity))
+        return cast(Quote | None, correction.record) if correction else known.quote(type, identity)
+
+    def quotes(self, type: str, name: str, until: dt.datetime, known: Lookups) -> Iterator[Quote]:
+        """The values of one index or currency, latest first."""
+        plain = (each for each in known.quotes(type, name, until) if (type, each.identity) not in self.corrections)
+        put_in = (each.record for each in self.corrections.values() if isinstance(each.record, Quote))
+        fitting = [each for each in put_in if (each.type, name_of(each)) == (type, name) and moment_of(each) <= until]
+        return merge(plain, sorted(fitting, key=moment_of, reverse=True), key=moment_of, reverse=True)
+
     def contract(self, symbol: str) -> Contract:
-        found = self.contracts.get(symbol.upper())
-        if found is None:
+        contract = self.contracts.get(symbol.upper())
+        if contract is None:
             raise Refusal("unknown_symbol", f"no contract has the symbol {symbol}; add a specification record for it")
-        return found
+        return contract
 
     def contract_of(self, code: str) -> Contract:
-        return self.contract(code.rpartition("-")[0])
+        """The contract that has, or once had, the symbol of this code."""
+        symbol = codes.symbol_of(code)
+        former = None if symbol.upper() in self.contracts else self._former_contracts.get(symbol.upper())
+        return former or self.contract(symbol)
+
+    def expect(self, listing: Listing) -> None:
+        """Lets the other records of an ingest name a series whose listing, with its own terms, is yet to be booked."""
+        for spelling in spellings(listing):
+            self._listed_as[spelling] = [*self._listed(spelling), listing.code]
+
+    def _listed(self, spelling: str) -> list[str]:
+        if spelling not in self._listed_as:
+            self._listed_as[spelling] = self.lookups.listed_as(spelling)
+        return self._listed_as[spelling]
 
     def code(self, text: str, day: dt.date | None = None) -> str | None:
-        """A code as it is printed, or None if no contract has its symbol. A short code is read as of `day`."""
-        if (full := codes.full_code(text)) and (contract := self.contracts.get(full.symbol.upper())):
-            primary = full.symbol.upper() == contract.symbol.upper()
-            return str(full._replace(symbol=contract.symbol if primary else str(contract.additional)))
-        if day and (short := codes.short_code(text, day)) and (contract := self.by_short(short.symbol)):
+        """A code as it is printed, or None if nothing has its symbol. A short code is read as of `day`."""
+        if day and (short := codes.short_code(text, day)):
+            return self._from_short(text.upper(), short)
+        full = codes.full_code(text)
+        if listed := self._listed(str(full or text).upper()) if full or codes.is_perpetual(text) else []:
+            return listed[-1]
+        if (contract := self.contracts.get(codes.symbol_of(text).upper())) is None:
+            return None
+        if full is None:
+            return contract.symbol if contract.is_perpetual and codes.is_perpetual(contract.symbol) else None
+        primary = full.symbol.upper() == contract.symbol.upper()
+        return str(full._replace(symbol=contract.symbol if primary else str(contract.additional)))
+
+    def _from_short(self, text: str, short: codes.SeriesCode) -> str | None:
+        """A short code comes round every ten years, so that of a listing in the right decade is tried first."""
+        listed = self._listed(codes.without_year(text))
+        for code in reversed(listed):
+            if (full := codes.full_code(code)) and abs(full.year - short.year) <= 1:
+                return code
+        if contract := self.by_short(short.symbol):
             return str(short._replace(symbol=contract.symbol))
-        return None
+        return listed[-1] if listed else None
 
     def by_short(self, short: str) -> Contract | None:
         return next((each for each in self.contracts.values() if (each.short or "").upper() == short.upper()), None)

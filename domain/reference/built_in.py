@@ -7,11 +7,19 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from clearbook.domain.aggregate import AppliedEvent, Received
+from clearbook.domain.days import REOPENED_DAYS, WEEKEND_TRADING_FROM, Days
 from clearbook.domain.records.fields import BEGINNING
-from clearbook.domain.records.models import Schedule
+from clearbook.domain.records.models import Calendar, Schedule
 from clearbook.domain.reference import holidays
-from clearbook.domain.reference.aggregate import CalendarAdopted, Reference, ScheduleSet, SpecificationAdopted
+from clearbook.domain.reference.aggregate import (
+    CalendarAdopted,
+    Reference,
+    ScheduleSet,
+    SpecificationAdopted,
+    WeekendTradingAdopted,
+)
 from clearbook.domain.reference.contract import ROUBLES, Contract, Power, Wording
+from clearbook.domain.reference.lookups import NothingRecorded
 
 _DATES = ("last_trading_day", "settlement_day")
 _REORGANISATION = (*_DATES, "settlement_price", "lot", "deliverables")
@@ -128,7 +136,12 @@ URKA = replace(
     short="UK",
     additional="URKx",
     underlying="URKA",
-    wording=replace(RUAL.wording, source="URKA"),
+    # URKA 3.4, unlike RUAL 3.4, lets only the listing name another last trading day.
+    wording=replace(
+        RUAL.wording,
+        source="URKA",
+        powers={ground: power for ground, power in RUAL.wording.powers.items() if ground != "exchange"},
+    ),
 )
 
 BR = Contract(
@@ -182,6 +195,25 @@ def founding_events(reference: Reference) -> Iterator[AppliedEvent]:
     yield reference.apply(CalendarAdopted(BEGINNING, *map(_dates, lists)))
     for schedule in map(Schedule.model_validate, _SCHEDULES):
         yield reference.apply(ScheduleSet.of(Received(schedule), schedule.from_))
+    yield reference.apply(WeekendTradingAdopted(WEEKEND_TRADING_FROM))
+
+
+def founding_reference() -> Reference:
+    """The reference data of a new ledger."""
+    reference = Reference(NothingRecorded())
+    list(founding_events(reference))
+    return reference
+
+
+def days() -> Days:
+    return founding_reference().days
+
+
+def reopened_days(reference: Reference) -> list[Calendar]:
+    """The calendar records that a ledger founded in format 1 lacks. A day that its users have ruled on stays theirs."""
+    ruled_on = {each.date for each in reference.calendar_changes}
+    closed = (day for day in REOPENED_DAYS if day not in ruled_on and not reference.days.trades(day))
+    return [Calendar(date=day, trading=True) for day in closed]
 
 
 def _dates(years: dict[int, str]) -> tuple[date, ...]:

@@ -1,12 +1,26 @@
 """The standard terms of a contract. All that differs between contracts is data here."""
 
 from decimal import Decimal
+from typing import NamedTuple, get_args
 
 from msgspec import Struct, structs
 
-from clearbook.domain.records.models import Expiry, Ground, Rounding, Settlement, Specification
+from clearbook.domain.codes import is_perpetual, symbol_of
+from clearbook.domain.records.models import Expiry, Ground, Listing, Rounding, Settlement, Specification
 
 ROUBLES = "RUB"
+
+
+class _WayOfSettling(NamedTuple):
+    is_delivered: bool
+    is_staged: bool
+
+
+_SETTLEMENTS: dict[Settlement, _WayOfSettling] = {
+    "cash": _WayOfSettling(is_delivered=False, is_staged=False),
+    "spot": _WayOfSettling(is_delivered=True, is_staged=False),
+    "staged": _WayOfSettling(is_delivered=True, is_staged=True),
+}
 
 
 class Power(Struct, frozen=True):
@@ -53,9 +67,27 @@ class Contract(Struct, frozen=True):
         return self.underlying or self.symbol
 
     @property
-    def liability(self) -> str:
+    def liability(self) -> str | None:
         """The clause on other liability."""
-        return self.wording.clauses["liability"]
+        return self.wording.clauses.get("liability")
+
+    @property
+    def is_delivered(self) -> bool:
+        return _SETTLEMENTS[self.settlement].is_delivered
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether it is delivered in stages, on a day after its final session."""
+        return _SETTLEMENTS[self.settlement].is_staged
+
+    @property
+    def is_perpetual(self) -> bool:
+        return self.expiry == "never"
+
+    @property
+    def has_specification(self) -> bool:
+        """Not if its terms are a listing's own."""
+        return self.wording is not _NO_SPECIFICATION
 
     def clause(self, topic: str) -> str | None:
         number = self.wording.clauses.get(topic)
@@ -66,6 +98,43 @@ class Contract(Struct, frozen=True):
         clause = self.clause(topic)
         return f" ({clause})" if clause else ""
 
+    def cite_power(self, power: Power) -> str:
+        return f" ({self.wording.source} {power.clause})" if power.clause else ""
+
     def varied(self, record: Specification) -> "Contract":
+        """The contract of a specification record that is like this one."""
         own = {"short": None, "additional": None, "underlying": record.symbol}
-        return structs.replace(self, **own | record.model_dump(exclude={"type", "like"}, exclude_none=True))
+        contract = structs.replace(self, **own | record.model_dump(exclude={"type", "like"}, exclude_none=True))
+        if contract.is_perpetual:
+            return structs.replace(contract, rounding="difference", settlement="cash", final_cap=False, index=None)
+        return contract
+
+
+# With no specification to limit the exchange, the ledger records whatever it resolves.
+_ANY_CHANGE = Power(
+    "", ("last_trading_day", "settlement_day", "settlement_price", "lot", "deliverables", "cancel_delivery"), notice=0
+)
+_NO_SPECIFICATION = Wording(source="", clauses={}, powers=dict.fromkeys(get_args(Ground), _ANY_CHANGE))
+
+
+def own_contract(listing: Listing) -> Contract:
+    """The terms that a listing carries. Ruling: today's contracts round as `legs5`, and have no final cap."""
+    assert listing.lot and listing.tick and listing.tick_value
+    symbol, perpetual = symbol_of(listing.code), is_perpetual(listing.code)
+    return Contract(
+        symbol=symbol,
+        name=f"{symbol} {'perpetual ' if perpetual else ''}futures",
+        short=None,
+        additional=None,
+        underlying=listing.underlying,
+        lot=listing.lot,
+        tick=listing.tick,
+        tick_value=listing.tick_value,
+        tick_currency=ROUBLES,
+        rounding=listing.rounding or ("difference" if perpetual else "legs5"),
+        settlement=listing.settlement or "cash",
+        expiry="never" if perpetual else "listed",
+        final_cap=False,
+        index=None,
+        wording=_NO_SPECIFICATION,
+    )

@@ -1,13 +1,21 @@
 """The rules for new reference data."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import assert_never
 
 from clearbook.domain.aggregate import Event, Received
-from clearbook.domain.clearing.resolutions import require_notice
 from clearbook.domain.days import Days
 from clearbook.domain.records.fields import BEGINNING
-from clearbook.domain.records.models import Amendment, Calendar, Index, Rate, Schedule, Specification, Tariff
+from clearbook.domain.records.models import (
+    Amendment,
+    Calendar,
+    Index,
+    Rate,
+    Resolution,
+    Schedule,
+    Specification,
+    Tariff,
+)
 from clearbook.domain.reference.aggregate import (
     CalendarChanged,
     IndexPublished,
@@ -19,29 +27,59 @@ from clearbook.domain.reference.aggregate import (
     TariffSet,
     markets,
 )
+from clearbook.domain.reference.contract import Contract
 from clearbook.domain.refusal import Refusal
 
 _AMENDMENT_NOTICE = 1  # ROSN and TATN 18.2; RUAL and URKA 9.3; BR 8.3
 
 
-def adopt(reference: Reference, received: Received[Any]) -> Event:
-    """The event for the reference stream. Whether it comes too late for some series is for `hindsight` to say."""
+def adopt(reference: Reference, received: Received[Specification | Calendar | Schedule | Tariff | Amendment]) -> Event:
+    """The event for the reference stream. `late_reference` says whether it comes too late for some series."""
     match record := received.record:
         case Specification():
-            contract = reference.contract(record.like).varied(record)
-            _require_free(reference, record)
-            return SpecificationAdopted.of(received, BEGINNING, terms=contract)
+            return SpecificationAdopted.of(received, BEGINNING, terms=derive_contract(reference, record))
         case Calendar():
             return CalendarChanged.of(received, record.date)
         case Schedule():
             return ScheduleSet.of(received, record.from_)
         case Tariff():
+            reference.contract(record.symbol)
             return TariffSet.of(received, record.from_)
-    assert isinstance(record, Amendment)
-    require_notice(
-        record, _AMENDMENT_NOTICE, reference.days, reference.contract(record.symbol).cite("amendment_notice")
-    )
-    return SpecificationAmended.of(received, record.effective)
+        case Amendment():
+            clause = reference.contract(record.symbol).cite("amendment_notice")
+            require_notice(record, _AMENDMENT_NOTICE, reference.days, clause)
+            return SpecificationAmended.of(received, record.effective)
+    assert_never(record)
+
+
+def derive_contract(reference: Reference, record: Specification) -> Contract:
+    contract = reference.contract(record.like).varied(record)
+    _require_free(reference, record)
+    return contract
+
+
+def in_order_of_likeness(reference: Reference, specifications: Iterable[Specification]) -> Iterator[Specification]:
+    """Each after the one that it is like, provided that the caller adopts each as it comes."""
+    waiting = sorted(specifications, key=lambda each: each.symbol)
+    while waiting:
+        ready = [each for each in waiting if each.like.upper() in reference.contracts] or waiting
+        done = {each.symbol for each in ready}
+        waiting = [each for each in waiting if each.symbol not in done]
+        yield from ready
+
+
+def require_notice(change: Amendment | Resolution, needed: int, days: Days, cite: str) -> None:
+    notice = days.count(change.published, change.effective, at_most=needed)
+    if change.published > change.effective or notice < needed:
+        gives = (
+            f"gives {notice} of the {needed} trading days of notice needed" if notice < needed else "comes afterwards"
+        )
+        waiver = ", and if they are right, give the reason as its waiver" if isinstance(change, Resolution) else ""
+        raise Refusal(
+            "short_notice",
+            f"{change.type} {change.id} takes effect on {change.effective}, and its publication on {change.published} "
+            f"{gives}{cite}; check both dates{waiver}",
+        )
 
 
 def publish(received: Received[Index | Rate]) -> tuple[str, Event]:

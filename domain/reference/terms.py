@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import assert_never
 
 from clearbook.domain import codes
 from clearbook.domain.days import DAY, Days
+from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Amendment, Expiry, Listing, Resolution, Rounding
 from clearbook.domain.reference.aggregate import Reference
-from clearbook.domain.reference.contract import Contract
+from clearbook.domain.reference.contract import Contract, own_contract
 
 Change = Amendment | Resolution
 _THURSDAY = 3
@@ -36,7 +38,7 @@ class Terms:
     @property
     def final_day(self) -> date:
         """The day whose evening is the last to pay margin (ROSN and TATN 9.1; RUAL, URKA and BR 4.2)."""
-        return self.last_trading_day if self.contract.settlement == "staged" else self.settlement_day
+        return self.last_trading_day if self.contract.is_staged else self.settlement_day
 
 
 def precedence(change: Change) -> tuple[date, bool, date, str]:
@@ -44,16 +46,24 @@ def precedence(change: Change) -> tuple[date, bool, date, str]:
     return change.effective, isinstance(change, Resolution), change.published, change.id
 
 
+def contract_of(listing: Listing, reference: Reference) -> Contract:
+    """The terms that a series begins with: its listing's own, or else its specification's."""
+    return own_contract(listing) if listing.has_own_terms else reference.contract_of(listing.code)
+
+
 def last_day_by_rule(expiry: Expiry, code: str, days: Days) -> date | None:
-    """ROSN and TATN 6; RUAL and URKA 3.4. BR 3 has no rule: the exchange lists the date."""
-    month = codes.full_code(code)
-    assert month is not None
+    """ROSN and TATN 6; RUAL and URKA 3.4. BR 3 has no rule: the exchange lists the date. A perpetual's is END."""
+    if (month := codes.full_code(code)) is None:
+        return END
     fifteenth = date(month.year, month.month, 15)
-    if expiry == "before_15th":
-        return days.before(fifteenth)
-    if expiry == "third_thursday":
-        return days.before(fifteenth + DAY * ((_THURSDAY - fifteenth.weekday()) % 7) + DAY)
-    return None
+    match expiry:
+        case "before_15th":
+            return days.before(fifteenth)
+        case "third_thursday":
+            return days.before(fifteenth + DAY * ((_THURSDAY - fifteenth.weekday()) % 7) + DAY)
+        case "listed" | "never":
+            return None
+    assert_never(expiry)
 
 
 def opening_last_day(listing: Listing, reference: Reference) -> date | None:
@@ -61,32 +71,38 @@ def opening_last_day(listing: Listing, reference: Reference) -> date | None:
     if listing.last_trading_day:
         return listing.last_trading_day
     amended = (each.expiry for each in amendments_until(listing.first_trading_day, listing, reference) if each.expiry)
-    rules = [reference.contract_of(listing.code).expiry, *amended]
+    rules = [contract_of(listing, reference).expiry, *amended]
     return next(filter(None, (last_day_by_rule(rule, listing.code, reference.days) for rule in reversed(rules))), None)
 
 
 def amendments_until(day: date, listing: Listing, reference: Reference) -> list[Amendment]:
-    symbol = reference.contract_of(listing.code).symbol
+    """An amendment changes a specification, so it leaves alone a series that has terms of its own."""
+    symbol = None if listing.has_own_terms else reference.contract_of(listing.code).symbol
     return sorted(
         (each for each in reference.amendments if each.symbol == symbol and each.effective <= day), key=precedence
     )
 
 
-def terms_on(day: date, listing: Listing, resolutions: Iterable[Resolution], reference: Reference) -> Terms:
-    contract, days = reference.contract_of(listing.code), reference.days
-    last_day = opening_last_day(listing, reference)
-    assert last_day is not None
+def terms_on(
+    day: date, listing: Listing, resolutions: Iterable[Resolution], reference: Reference, look_ahead: bool = True
+) -> Terms:
+    """With `look_ahead`, a series does not end while a resolution that names its dates is yet to take effect."""
+    contract, days = contract_of(listing, reference), reference.days
+    # Only between a correction of the specification and the series' own restatement can there be no last day.
+    last_day = opening_last_day(listing, reference) or END
     terms = Terms(
-        contract,
-        {contract.security: contract.lot},
-        contract.tick,
-        contract.tick_value,
-        contract.rounding,
-        contract.final_cap,
-        last_day,
-        _settlement_day(contract, last_day, None, days),
+        contract=contract,
+        deliverables={contract.security: contract.lot},
+        tick=contract.tick,
+        tick_value=contract.tick_value,
+        rounding=contract.rounding,
+        final_cap=contract.final_cap,
+        last_trading_day=last_day,
+        settlement_day=_settlement_day(contract, last_day, None, days),
         changes=[],
     )
+    resolutions = sorted(resolutions, key=precedence)
+    naming_dates = [each for each in resolutions if look_ahead and each.names_dates]
     by_rule, named_settlement = listing.last_trading_day is None, None
     in_force: list[Change] = [
         *amendments_until(day, listing, reference),
@@ -97,24 +113,36 @@ def terms_on(day: date, listing: Listing, resolutions: Iterable[Resolution], ref
             _resolve(terms, change)
             by_rule = by_rule and change.last_trading_day is None
             named_settlement = change.settlement_day or named_settlement
-        elif change.effective <= terms.settlement_day:
+        elif change.effective <= max([terms.settlement_day, *(each.effective for each in naming_dates)]):
             _amend(terms, change)
             moved = by_rule and change.expiry and last_day_by_rule(change.expiry, listing.code, days)
             if moved and change.effective <= min(moved, terms.last_trading_day):
                 terms.last_trading_day = moved
         terms.settlement_day = _settlement_day(contract, terms.last_trading_day, named_settlement, days)
+    _await(terms, [each for each in naming_dates if each.effective > day], named_settlement, days)
     return terms
 
 
+def _await(terms: Terms, coming: list[Resolution], named_settlement: date | None, days: Days) -> None:
+    """ROSN and TATN 6, 15. A date that would pass before the next resolution replaces it is replaced already."""
+    next_last = next((each for each in coming if each.last_trading_day), None)
+    if next_last and next_last.last_trading_day and terms.last_trading_day < next_last.effective:
+        terms.last_trading_day = next_last.last_trading_day
+        named_settlement = next_last.settlement_day or named_settlement
+        terms.settlement_day = _settlement_day(terms.contract, terms.last_trading_day, named_settlement, days)
+    if coming and coming[0].settlement_day and terms.settlement_day < coming[0].effective:
+        terms.settlement_day = coming[0].settlement_day
+
+
 def earliest_settlement(contract: Contract, last_trading_day: date) -> date:
-    return last_trading_day + DAY if contract.settlement == "staged" else last_trading_day
+    return last_trading_day + DAY if contract.is_staged else last_trading_day
 
 
 def _settlement_day(contract: Contract, last_trading_day: date, named: date | None, days: Days) -> date:
     """ROSN and TATN 10.3; RUAL, URKA and BR 4.2. A named day lapses if the rule moves the last trading day past it."""
     if named and named >= earliest_settlement(contract, last_trading_day):
         return named
-    return days.after(last_trading_day, "shares") if contract.settlement == "staged" else last_trading_day
+    return days.after(last_trading_day, "shares") if contract.is_staged else last_trading_day
 
 
 def _resolve(terms: Terms, resolution: Resolution) -> None:
@@ -133,7 +161,8 @@ def _amend(terms: Terms, amendment: Amendment) -> None:
     terms.changes.append(amendment)
     terms.tick = amendment.tick or terms.tick
     terms.tick_value = amendment.tick_value or terms.tick_value
-    terms.rounding = amendment.rounding or terms.rounding
+    if amendment.rounding and not terms.contract.is_perpetual:
+        terms.rounding = amendment.rounding
     if amendment.final_cap is not None:
         terms.final_cap = amendment.final_cap
     if amendment.lot:

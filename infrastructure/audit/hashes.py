@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from clearbook.infrastructure import merkle
 from clearbook.infrastructure.audit import Discrepancy
 from clearbook.infrastructure.merkle import HASH_SIZE
-from clearbook.infrastructure.schema import DAMAGE
 from clearbook.infrastructure.tree import TILE_SIZE, TREE, WIDTH, Tiles, leaf_hashes, read_tile
 from clearbook.projections import log
+from clearbook.projections.damage import UNREADABLE
 from clearbook.projections.sql import Reader, Row
 
 _RANGE = 256 * WIDTH
 
 
-def ranges(head: int) -> list[tuple[int, int]]:
-    """First and last positions; each range begins a tile."""
-    return [(first, min(first + _RANGE - 1, head)) for first in range(1, head + 1, _RANGE)]
+def ranges(head: int, trusted: int = 0) -> list[tuple[int, int]]:
+    """First and last positions; each range begins a tile. The full tiles of the `trusted` events are left out."""
+    return [(first, min(first + _RANGE - 1, head)) for first in range(trusted // WIDTH * WIDTH + 1, head + 1, _RANGE)]
 
 
 def check_range(db: Reader, first: int, last: int) -> bytes:
@@ -37,7 +37,7 @@ def check_range(db: Reader, first: int, last: int) -> bytes:
 def _hashed(rows: list[Row]) -> bytes | None:
     try:
         return leaf_hashes(rows)
-    except DAMAGE:
+    except UNREADABLE:
         return None
 
 
@@ -49,7 +49,7 @@ def _blame(page: list[Row], first: int, expected: bytes) -> None:
             raise Discrepancy(row[0], f"the event does not match its hash in {TREE.name}: one of the two was altered")
 
 
-def check_tree(db: Reader, head: int, roots: Iterable[bytes]) -> None:
+def check_tree(db: Reader, head: int, roots: Iterable[bytes], trusted: int = 0) -> None:
     """The levels above the leaves, from what `check_range` gave; and that the tree holds nothing more."""
 
     def compare(rows: list[Row]) -> None:
@@ -59,7 +59,11 @@ def check_tree(db: Reader, head: int, roots: Iterable[bytes]) -> None:
                     0, f"the row of {TREE.name} with level {level} and tile {tile} does not match the log"
                 )
 
-    tiles = Tiles(compare)
+    tiles, size, level = Tiles(compare), trusted // WIDTH, 1
+    while size:  # These are the hashes from which the trusted events' root is made.
+        size, count = divmod(size, WIDTH)
+        tiles.edge[level] = size, read_tile(db, level, size)[: count * HASH_SIZE]
+        level += 1
     for each in roots:
         tiles.extend(each, level=1)
     tiles.finish()

@@ -1,162 +1,170 @@
-"""Recomputes one series from its recorded inputs, and compares every event and report row. Series are independent."""
+"""Decides the recorded inputs again, and compares every event and report row. Each series is replayed by itself."""
 
-from collections import deque
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
-from typing import cast
+from typing import Protocol, cast
 
-from clearbook.domain.account import AccountEvent, post
-from clearbook.domain.aggregate import AppliedEvent, Event, Input, Stream
-from clearbook.domain.catalogue import LEDGER, Founded, Ingested, decode, encode
-from clearbook.domain.clearing.book import Book, OpenObligations
-from clearbook.domain.clearing.decide import decide
-from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.corrections.correct import correct
-from clearbook.domain.obligation import Concluded
-from clearbook.domain.reference.aggregate import REFERENCE, IndexPublished, RatePublished, Reference
-from clearbook.domain.reference.rules import adopt, publish
-from clearbook.domain.series import CorrectionRecorded, Series, SeriesInput
+from clearbook.domain.aggregate import Aggregate, AppliedEvent, Event
+from clearbook.domain.catalogue import Ingested, decode, encode
+from clearbook.domain.refusal import Refusal
+from clearbook.domain.series import Restated, SessionCleared
 from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.audit.rows import ExpectedRows, compare_open
-from clearbook.infrastructure.schema import DAMAGE
+from clearbook.infrastructure.audit.rows import ExpectedRows
 from clearbook.projections import log
-from clearbook.projections.loading import StoredHistory, StoredQuotes
+from clearbook.projections.damage import UNREADABLE, Damaged, reading_stored
+from clearbook.projections.horizon import Stretch
+from clearbook.projections.log import Stored
 from clearbook.projections.sql import Reader, Row
 from clearbook.projections.writing.projector import Projection
 
 _CHUNK = 4096
-# Received the log's next row, and its event: the events that must stand there.
-Recompute = Callable[[Row, Event], Iterable[AppliedEvent]]
 
 
-def check_series(db: Reader, code: str, on_checked: Callable[[int], None] = lambda _: None) -> None:
-    """An empty code stands for the events of no series. `on_checked` is told of each further number of events."""
-    books = _SeriesBooks(db, code) if code else _HouseBooks(db)
-    for first, last in _runs(db, code):
-        books.begin(first)
-        run = _Run(db, first, last, books.recompute, on_checked)
+class Books(Protocol):
+    """The state that one series, or all that belongs to none, has reached in a replay."""
+
+    def begin(self, position: int) -> None:
+        """Catches up with what else was recorded before a position."""
+
+    def recompute(self, cause: Stored, event: Event) -> Iterable[AppliedEvent]:
+        """The events that must stand in the log from this one on, which is the first that a record caused."""
+
+    def may_have_version(self, stored: Stored, event: Event) -> bool:
+        """Whether undone events can account for a version other than the one that the rules give."""
+
+
+class Ingests:
+    """Where each ingest after a position lies, and which edition of the rules decided it."""
+
+    def __init__(self, db: Reader, after: int) -> None:
+        self._db, self._after = db, after
+        self._ends: list[int] = [
+            end for (end,) in db.rows("SELECT position FROM ingests WHERE position > ? ORDER BY 1", (after,))
+        ]
+        self._editions: dict[int, int] = {}
+
+    def __iter__(self) -> Iterator[Stretch]:
+        return (self.around(end) for end in self._ends)
+
+    def around(self, position: int) -> Stretch:
+        number = bisect_left(self._ends, position)
+        if number == len(self._ends):
+            raise Damaged("the table ingests has no row for its ingest")
+        return Stretch((self._ends[number - 1] if number else self._after) + 1, self._ends[number])
+
+    @reading_stored()
+    def edition(self, position: int) -> int:
+        if (end := self.around(position).last) not in self._editions:
+            event = next(log.at(self._db, [end])).event()
+            if not isinstance(event, Ingested):
+                raise Damaged("the table ingests names an event that ends no ingest")
+            self._editions[end] = event.edition
+        return self._editions[end]
+
+
+def runs(db: Reader, code: str, within: Stretch) -> list[Stretch]:
+    """The stretches of the log that hold only this series, or events of none. None crosses the end of an ingest."""
+    ends = (
+        {end for (end,) in db.rows("SELECT position FROM ingests WHERE position BETWEEN ? AND ?", within)}
+        if not code
+        else set()
+    )
+    # The whole log is best found by the series, and a part of it by the positions.
+    series = "series" if within.first == 1 else "series || ''"
+    spans = db.rows(
+        f"SELECT first, position FROM spans WHERE {series} = ? AND position BETWEEN ? AND ?", (code, *within)
+    )
+    found: list[Stretch] = []
+    for first, last in sorted(spans):
+        joined = found and found[-1].last == first - 1 and first - 1 not in ends
+        found.append(Stretch(found.pop().first if joined else first, last))
+    return found
+
+
+class Run:
+    """The replay of one stretch of the log. It raises the first Discrepancy."""
+
+    def __init__(self, db: Reader, stretch: Stretch, books: Books) -> None:
+        self._db, self._stretch, self._books = db, stretch, books
+        self._position = stretch.first
+        self._recorded_at = 0
+
+    def check_events(self) -> None:
+        for _ in self._checked():
+            pass
+
+    def check_events_and_rows(self, on_checked: Callable[[int], None]) -> None:
+        """`on_checked` is told of each further number of events."""
+        expected = ExpectedRows(self._db, self._stretch.first - 1)
+        projection, first = Projection(self._db, expected.add), self._stretch.first
         try:
-            run.check()
-        except DAMAGE as error:
+            for events in self._checked():
+                projection.add(first, events, self._recorded_at)
+                first += len(events)
+                on_checked(len(events))
+                if first <= self._stretch.last:
+                    expected.compare(first - 2)  # The last event's sums may still grow.
+            projection.finish()
+        except Damaged as error:
             raise Discrepancy(
-                run.position, f"the rules cannot give this event from the records before it: {error}"
+                first, f"a report table cannot be read ({error}); `clearbook rebuild` remakes it"
             ) from error
-    compare_open(db, code, books.open.all())
+        expected.compare(self._stretch.last)
 
+    def _checked(self) -> Iterator[list[tuple[str, Event]]]:
+        """The events in chunks, each with its aggregate's id."""
+        try:
+            self._books.begin(self._stretch.first)
+            yield from self._compared(chain.from_iterable(log.pages(self._db, *self._stretch)))
+        except (Refusal, Damaged) as error:
+            raise Discrepancy(
+                self._position, f"the rules cannot give this event from the records before it: {error}"
+            ) from error
 
-def _runs(db: Reader, code: str) -> list[tuple[int, int]]:
-    """The stretches of the log that hold only this series. None crosses the end of an ingest."""
-    ends = {position for (position,) in db.rows("SELECT position FROM ingests")} if not code else set()
-    runs: list[tuple[int, int]] = []
-    for first, last in sorted(db.rows("SELECT first, position FROM spans WHERE series = ?", (code,))):
-        joined = runs and runs[-1][1] == first - 1 and first - 1 not in ends
-        runs.append((runs.pop()[0] if joined else first, last))
-    return runs
-
-
-class _Run:
-    def __init__(
-        self, db: Reader, first: int, last: int, recompute: Recompute, on_checked: Callable[[int], None]
-    ) -> None:
-        self._rows: Iterator[Row] = chain.from_iterable(log.pages(db, first, last))
-        self._recompute, self._on_checked, self._last = recompute, on_checked, last
-        self._expected = ExpectedRows(db, first - 1)
-        self._projection = Projection(db, self._expected.add)
-        self._checked: list[tuple[str, Event]] = []
-        self._projected = first - 1
-
-    @property
-    def position(self) -> int:
-        return self._projected + len(self._checked) + 1
-
-    def check(self) -> None:
-        rows, recorded_at = self._rows, 0
-        for cause in rows:
-            row: Row | None = cause
-            recorded_at = cause[5]
-            for aggregate, version, event in self._recompute(cause, decode(cause[3], cause[4])):
+    def _compared(self, rows: Iterator[Row]) -> Iterator[list[tuple[str, Event]]]:
+        checked: list[tuple[str, Event]] = []
+        for first_row in rows:
+            cause, row = Stored._make(first_row), cast(Row | None, first_row)
+            self._position, self._recorded_at = cause.position, cause.recorded_at
+            for aggregate, version, event in self._books.recompute(cause, _event_of(cause)):
                 row = row or next(rows, None)
+                # Nearly every event is the same to the byte, which one comparison of plain tuples tells.
                 if row is None or row[1:5] != (aggregate.id, version, event.type, encode(event)):
-                    self._require_equal(row, aggregate.id, version, event)
-                self._checked.append((aggregate.id, event))
+                    event = self._same_in_substance(Stored._make(row) if row else None, aggregate, version, event)
+                checked.append((aggregate.id, event))
                 row = None
-                if len(self._checked) >= _CHUNK:
-                    self._project(recorded_at)
-                    self._expected.compare(self._projected - 1)  # The last event's sums may still grow.
+                self._position += 1
+                if len(checked) >= _CHUNK:
+                    yield checked
+                    checked = []
             if row:
-                raise Discrepancy(row[0], f"no record accounts for this {row[3]} event")
-        self._project(recorded_at)
-        self._projection.finish()
-        self._expected.compare(self._last)
+                raise Discrepancy(cause.position, f"no record accounts for this {cause.type} event")
+        yield checked
 
-    def _require_equal(self, row: Row | None, id: str, version: int, event: Event) -> None:
-        """The same event in other bytes is no fault: an encoder may change its spelling."""
-        if row and row[1:4] == (id, version, event.type) and decode(row[3], row[4]) == decode(row[3], encode(event)):
-            return
-        found = f"{row[3]} of {row[1]}, {row[4].decode()}" if row else "nothing more of this series"
+    def _same_in_substance(self, stored: Stored | None, aggregate: Aggregate, version: int, event: Event) -> Event:
+        """Returns the stored event. An encoder may change its spelling, and a release the wording of a note."""
+        if stored and (stored.aggregate, stored.type) == (aggregate.id, event.type):
+            own = _event_of(stored)
+            same = _without_wording(own) == _without_wording(decode(event.type, encode(event)))
+            if same and (stored.version == version or self._books.may_have_version(stored, own)):
+                aggregate.version += stored.version - version
+                return own
+        found = (
+            f"{stored.type} of {stored.aggregate}, {stored.data.decode()}" if stored else "nothing more of this series"
+        )
         raise Discrepancy(
-            self.position, f"the log has {found}, but the rules give {event.type} of {id}, {encode(event).decode()}"
+            self._position,
+            f"the log has {found}, but the rules give {event.type} of {aggregate.id}, {encode(event).decode()}",
         )
 
-    def _project(self, recorded_at: int) -> None:
-        self._projection.add(self._projected + 1, self._checked, recorded_at)
-        self._projected += len(self._checked)
-        self._on_checked(len(self._checked))
-        self._checked = []
+
+def _event_of(stored: Stored) -> Event:
+    try:
+        return stored.event()
+    except UNREADABLE as error:
+        raise Damaged(f"it is no {stored.type} event that can be read") from error
 
 
-class _SeriesBooks:
-    def __init__(self, db: Reader, code: str) -> None:
-        self._db, self._series, self.open = db, Series(code), OpenObligations()
-        self._quotes = StoredQuotes(db, 0)
-        self._reference = Reference(self._quotes)
-        self._coming = deque(log.streams(db, [REFERENCE], log.head(db)))
-
-    def begin(self, position: int) -> None:
-        """Each run is judged by the reference data that had been recorded before it."""
-        self._quotes.until = position
-        while self._coming and self._coming[0].position < position:
-            self._reference.apply(self._coming.popleft().event())
-        self._book: Book | None = None
-
-    def recompute(self, row: Row, event: Event) -> Iterable[AppliedEvent]:
-        book = self._book = self._book or Book(self._series, self._reference, self.open)
-        if type(event) is Concluded:
-            deal = CompactTrade.behind(row[1], event)
-            deal.slot = self._reference.days.slot_of_trade(deal.time, deal.trading_day)
-            return decide(book, deal)
-        if isinstance(event, CorrectionRecorded):
-            group = []
-            for stored in log.between(self._db, row[0], log.head(self._db)):
-                if stored.type != CorrectionRecorded.type:
-                    break
-                group.append(cast(Input, stored.event()).received())
-            return correct(book, group, StoredHistory(self._db, book.code, row[0] - 1))
-        return decide(book, event.received()) if isinstance(event, SeriesInput) else ()
-
-
-class _HouseBooks:
-    """The ledger's own events, reference data and accounts."""
-
-    def __init__(self, db: Reader) -> None:
-        self.open = OpenObligations()
-        self._reference = Reference(StoredQuotes(db, 0))
-        self._streams: dict[str, Stream] = {}
-        self._founding = True
-
-    def begin(self, position: int) -> None:
-        self._founding = position == 1
-
-    def recompute(self, row: Row, event: Event) -> Iterable[AppliedEvent]:
-        if isinstance(event, Ingested) or (isinstance(event, Founded) and row[0] == 1):
-            return self._append(LEDGER, event)
-        if isinstance(event, AccountEvent):
-            return self._append(*post(event.received(), self._reference))
-        if isinstance(event, IndexPublished | RatePublished):
-            return self._append(*publish(event.received()))
-        if self._founding:  # The built-in terms are inputs, whatever a later release builds in.
-            return [self._reference.apply(event)]
-        return [self._reference.apply(adopt(self._reference, event.received()))] if isinstance(event, Input) else ()
-
-    def _append(self, stream: str, event: Event) -> list[AppliedEvent]:
-        return [self._streams.setdefault(stream, Stream(stream, 0)).apply(event)]
+def _without_wording(event: Event) -> Event:
+    return event.without_wording() if isinstance(event, SessionCleared | Restated) else event

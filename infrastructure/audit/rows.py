@@ -52,11 +52,11 @@ def compare_open(db: Reader, code: str, obligations: Iterable[Obligation]) -> No
         raise wrong_row(OPEN, row, stored=False)
 
 
-def check_coverage(db: Reader, head: int) -> dict[str, int]:
+def check_coverage(db: Reader, trusted: int, head: int) -> dict[str, int]:
     """The spans must tile the log, so that no event and no row escapes. Returns each series' number of events."""
     sizes: dict[str, int] = defaultdict(int)
-    covered = 0
-    for row in db.stream(f"SELECT {', '.join(SPANS.columns)} FROM {SPANS.name} ORDER BY position"):
+    covered, sql = trusted, f"SELECT {', '.join(SPANS.columns)} FROM {SPANS.name} WHERE position > ? ORDER BY position"
+    for row in db.stream(sql, (trusted,)):
         last, first, series, _ = row
         if first != covered + 1 or not isinstance(series, str) or not covered < last <= head:
             break
@@ -70,7 +70,7 @@ def check_coverage(db: Reader, head: int) -> dict[str, int]:
                 f"SELECT {', '.join(table.columns)} FROM {table.name} WHERE position {outside} LIMIT 1", (bound,)
             ):
                 raise wrong_row(table, row, stored=True)
-    for row in db.rows(f"SELECT DISTINCT code FROM {OPEN.name}"):
-        if not row[0] or row[0] not in sizes:
-            raise wrong_row(OPEN, row, stored=True)
+    for (code,) in () if trusted else db.rows(f"SELECT DISTINCT code FROM {OPEN.name}"):
+        if not code or code not in sizes:
+            raise wrong_row(OPEN, (code,), stored=True)
     return sizes

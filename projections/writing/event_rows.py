@@ -3,14 +3,21 @@
 from collections.abc import Iterator
 from typing import Any
 
+from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded
 from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.catalogue import encode
-from clearbook.domain.records.models import Correction
-from clearbook.domain.reference.aggregate import CalendarChanged, SpecificationAdopted
+from clearbook.domain.corrections.correct import is_of_series
+from clearbook.domain.records.models import Correction, Listing, Record
+from clearbook.domain.reference.aggregate import CalendarChanged, SpecificationAdopted, spellings
 from clearbook.domain.reference.canonical import identity
-from clearbook.domain.series import DeliveryFinished, Listed, Resolved, Restated, SessionCleared
+from clearbook.domain.series import CorrectionRecorded, DeliveryFinished, Listed, Resolved, Restated, SessionCleared
 from clearbook.projections.sql import Row, Table
 from clearbook.projections.tables import DELIVERY_STATES, NOTES, RECORDS, SESSIONS, TERMS
+
+#: The types of the rows of RECORDS that find a series with terms of its own, by its code and by its short code.
+SPELLINGS = ("own code", "short code")
+#: The type of the rows of RECORDS that lead from an account to its corrected and undone money.
+ADJUSTMENT = "adjustment"
 
 
 def as_text(value: Any) -> str:
@@ -30,13 +37,25 @@ def rows_of(position: int, event: Event) -> Iterator[tuple[Table, Row]]:
             yield from _sessions(position, day, changes)
         case DeliveryFinished():
             yield DELIVERY_STATES, (position, event.code, event.account, day if event.corrected else "", as_text(event))
+        case AccountCorrected():
+            yield RECORDS, (position, ADJUSTMENT, f"{event.kind} {event.id}", event.code or "", event.account, day)
     built_in = isinstance(event, SpecificationAdopted) and not event.record
     if isinstance(event, Input) and not built_in and not isinstance(event, CalendarChanged):
-        record = event.received().record
-        about = getattr(event, "code", None) or "", getattr(event, "account", ""), day
-        yield RECORDS, (position, *identity(record), *about)
-        if isinstance(record, Correction) and record.record:
-            yield RECORDS, (position, *identity(record.record), *about)
+        code, account = getattr(event, "code", None) or "", getattr(event, "account", "")
+        yield from ((RECORDS, (position, type, name, code, account, day)) for type, name in _identities(event))
+
+
+def _identities(event: Input) -> Iterator[tuple[str, str]]:
+    record: Record = event.received().record
+    yield identity(record)
+    if isinstance(record, Correction):
+        repeated = isinstance(event, CorrectionRecorded) and not is_of_series(record)
+        # No aggregate folds an account's records, so this row is all that tells of one that was cancelled.
+        if repeated or not (record.record or isinstance(event, AccountCorrectionRecorded)):
+            return
+        yield identity(record := record.target)
+    if isinstance(record, Listing):
+        yield from zip(SPELLINGS, spellings(record), strict=False)
 
 
 def _sessions(position: int, booked_on: str, changes: list[tuple[SessionCleared, int]]) -> Iterator[tuple[Table, Row]]:

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
-from clearbook.domain.account import AccountCharged, AccountEvent, CollateralMoved
+from clearbook.domain.account import AccountCorrected, AccountEvent
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import Ingested
 from clearbook.domain.obligation import (
@@ -21,7 +21,7 @@ from clearbook.domain.obligation import (
 from clearbook.projections.sql import Reader, Row, Table
 from clearbook.projections.tables import INGESTS, PRICES, SPANS, TRADE_VERSIONS
 from clearbook.projections.writing.event_rows import rows_of
-from clearbook.projections.writing.tally import BOUGHT, SOLD, Source, Tally
+from clearbook.projections.writing.tally import BOUGHT, SOLD, Origin, Tally
 
 # Part of the stored format: it decides which position a summed row bears.
 _MOST_SUMS = 100_000
@@ -29,7 +29,7 @@ _spelled = lru_cache(64)(str)
 
 
 def series_of(event: Event) -> str:
-    return "" if isinstance(event, AccountEvent) else getattr(event, "code", "")
+    return "" if isinstance(event, AccountEvent | AccountCorrected) else getattr(event, "code", "")
 
 
 class Projection:
@@ -81,8 +81,10 @@ class Projection:
         if self._tally.size:
             self._rows |= self._tally.rows(self._db, self.last)
             self._tally = Tally(self.series)
-        for place, prices in self._prices.items():
-            self._rows[PRICES].append((self.last, self.series, trade_slot(*place), str(min(prices)), str(max(prices))))
+        for (day, early), prices in self._prices.items():
+            self._rows[PRICES].append(
+                (self.last, self.series, trade_slot(day, early), str(min(prices)), str(max(prices)))
+            )
         self._prices.clear()
         self._flush()
 
@@ -94,33 +96,37 @@ class Projection:
 
     def _obligation(self, position: int, id: str, event: ObligationEvent) -> None:
         if posting := event.posting():
-            self._tally.add(event.account, posting, None, self._source(id, posting.kind))
+            self._tally.add(event.account, posting, None, self._origin(id, posting.kind))
         else:
+            # An undo's reversal counts just as the event that it reverses did.
+            plain = type(event) is Corrected and event.undoes is not None and not event.of_correction
             for posting in event.restated():
-                self._tally.add(event.account, posting, event.date, self._source(id, posting.kind))
+                self._tally.add(event.account, posting, None if plain else event.date, self._origin(id, posting.kind))
         if type(event) is Concluded:
-            day, early, price = event.trading_day or event.date, event.early, event.price
-        elif type(event) is Corrected and event.replaced and event.now:
-            day, early, price = event.now.trading_day, event.now.early, event.now.price
+            day, early, price, transfer = event.trading_day or event.date, event.early, event.price, event.transfer
+        elif type(event) is Corrected and event.replaced and (now := event.now):
+            day, early, price, transfer = now.trading_day, now.early, now.price, now.transfer
         else:
             return
         self._rows[TRADE_VERSIONS].append((position, event.code, _spelled(day), id, event.account, str(price)))
-        self._prices[day, early].add(price)
+        if not transfer:
+            self._prices[day, early].add(price)
 
-    def _source(self, obligation: str, kind: str) -> Source:
+    def _origin(self, obligation: str, kind: str) -> Origin | None:
         if kind == "concluded":
-            return BOUGHT if obligation[-1] == "B" else SOLD
-        return (self.series, obligation) if kind == "default_penalty" else None
+            return BOUGHT if obligation.endswith("B") else SOLD
+        return Origin(self.series, obligation) if kind == "default_penalty" else None
 
     def _other(self, position: int, event: Event, recorded_at: int) -> None:
         for table, row in rows_of(position, event):
             self._rows[table].append(row)
-        if isinstance(event, CollateralMoved):
-            self._tally.add(event.account, Posting(event.date, "collateral", 1, event.amount))
-        elif isinstance(event, AccountCharged):
-            self._tally.add(
-                event.account, Posting(event.date, "other", 1, event.amount), None, (event.code or "", event.id)
-            )
+        if isinstance(event, AccountEvent | AccountCorrected):
+            self._account(AccountCorrected.repeating(event) if isinstance(event, AccountEvent) else event)
         elif isinstance(event, Ingested):
             self._rows[INGESTS].append((position, recorded_at))
             self.finish()
+
+    def _account(self, event: AccountCorrected) -> None:
+        posting = Posting(event.own_date or event.date, event.kind, event.count, event.amount)
+        origin = Origin(event.code or "", event.id) if event.kind == "other" else None
+        self._tally.add(event.account, posting, event.date if event.own_date else None, origin)

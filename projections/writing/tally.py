@@ -1,99 +1,137 @@
-"""Sums what many events do to each account, so that a session of a million obligations makes one row an account."""
+"""Sums what many events do to each account, so that a session of a million obligations makes one row an account.
+
+A posting that no correction made counts once, under its own date. A correction's counts twice, since there are two
+views of the past. Say that a correction of the 9th finds 300 too much paid on the 3rd. As booked, the account gets -300
+on the 9th; restated, on the 3rd. So the margin table gets a row for each view. The running totals get -300 on the 9th,
+and their restated layer -300 on the 3rd and +300 on the 9th, from when the two views agree again.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple, assert_never
 
+from msgspec import Struct
+
+from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
 from clearbook.domain.codes import CLEARING
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Posting
+from clearbook.domain.obligation import Posting
 from clearbook.projections.sql import Reader, Row, Table
-from clearbook.projections.standings import NOTHING, Changes, Totals, advance
+from clearbook.projections.standings import BOOKED_LAYER, NOTHING, RESTATED_LAYER, Changes, Totals, advance
 from clearbook.projections.tables import AS_BOOKED, BOTH, CHARGE_SUMS, HOLDINGS, MARGIN_SUMS, RESTATED, STANDINGS
 
-# What keeps effects of one day and kind apart: the code and id of a charge that is shown by itself,
-# or BOUGHT or SOLD for new contracts.
-Source = tuple[str, str] | None
-BOUGHT, SOLD = ("", "bought"), ("", "sold")
-# Contracts and money.
-Sums = dict[Any, list[Any]]
+
+class Origin(NamedTuple):
+    """Keeps postings of one day and kind apart: the code and id of a charge that is shown by itself."""
+
+    code: str
+    id: str
+
+
+#: The origins of new contracts.
+BOUGHT, SOLD = Origin("", "bought"), Origin("", "sold")
+
+
+class _Heading(NamedTuple):
+    """What the postings that are summed together have in common, besides their account."""
+
+    day: date
+    kind: str
+    rate: Decimal | None
+    booked_on: date | None
+    origin: Origin | None
+
+
+class _Sum(Struct, gc=False):
+    contracts: int = 0
+    money: Decimal = ZERO
 
 
 class Tally:
-    """The effects of one series, or of none."""
+    """The postings of one series, or of none."""
 
     def __init__(self, series: str) -> None:
         self._series = series
-        self._groups: dict[tuple[date, str, Decimal | None, date | None, Source], Sums] = defaultdict(dict)
+        # The keys are the fields of a _Heading, in a plain tuple, which is several times quicker to make.
+        self._groups: dict[tuple[date, str, Decimal | None, date | None, Origin | None], dict[str, _Sum]] = defaultdict(
+            dict
+        )
         self.size = 0
 
-    def add(self, account: str, posting: Posting, booked_on: date | None = None, source: Source = None) -> None:
-        """`booked_on` is the date of the correction that made the effect."""
-        contracts, amount = posting.contracts, posting.money
-        group = self._groups[posting.date, posting.kind, posting.rate, booked_on, source]
-        if (sums := group.get(account)) is None:
-            group[account] = [contracts, amount]
+    def add(self, account: str, posting: Posting, booked_on: date | None = None, origin: Origin | None = None) -> None:
+        """`booked_on` is the date of the correction that made the posting."""
+        group = self._groups[posting.date, posting.kind, posting.rate, booked_on, origin]
+        if (so_far := group.get(account)) is None:
+            group[account] = _Sum(posting.contracts, posting.money)
             self.size += 1
         else:
-            sums[0] += contracts
-            if amount is not ZERO:
-                sums[1] += amount
+            so_far.contracts += posting.contracts
+            if posting.money is not ZERO:
+                so_far.money += posting.money
 
     def rows(self, db: Reader, position: int) -> dict[Table, list[Row]]:
         changes: Changes = defaultdict(dict)
-        lines: dict[Table, Sums] = {table: defaultdict(lambda: [0, ZERO]) for table in (MARGIN_SUMS, CHARGE_SUMS)}
-        for (day, kind, rate, booked_on, source), group in self._groups.items():
-            dates = _dates(day, booked_on)
-            places = list(self._places(day, kind, rate, booked_on, source))
-            for account, (contracts, amount) in group.items():
-                for owner, totals in _totals(account, kind, source, contracts, amount):
-                    for key, undone in dates:
-                        changes[owner][key] = (
-                            changes[owner].get(key, NOTHING).plus(totals.negated() if undone else totals)
+        lines: dict[Table, dict[Row, _Sum]] = {table: defaultdict(_Sum) for table in (MARGIN_SUMS, CHARGE_SUMS)}
+        for key, group in self._groups.items():
+            heading = _Heading(*key)
+            layers, keys = _layers(heading), list(self._keys(heading))
+            for account, summed in group.items():
+                for owner, totals in _totals(heading, account, summed):
+                    for layer, sign in layers:
+                        changes[owner][layer] = (
+                            changes[owner].get(layer, NOTHING).plus(totals if sign > 0 else totals.negated())
                         )
-                for table, before, after in places:
-                    sums = lines[table][*before, account, *after]
-                    sums[0] += contracts
-                    sums[1] += amount
+                for table, before, after in keys:
+                    line = lines[table][*before, account, *after]
+                    line.contracts += summed.contracts
+                    line.money += summed.money
         holdings, standings = advance(db, self._series, changes, position)
         rows = {
-            table: [(position, *key, count, str(amount)) for key, (count, amount) in sorted(sums.items())]
+            table: [(position, *key, sums[key].contracts, str(sums[key].money)) for key in sorted(sums)]
             for table, sums in lines.items()
         }
         return rows | {HOLDINGS: holdings, STANDINGS: standings}
 
-    def _places(
-        self, day: date, kind: str, rate: Decimal | None, booked_on: date | None, source: Source
-    ) -> Iterator[tuple[Table, Row, Row]]:
-        """The rows of MARGIN_SUMS or CHARGE_SUMS that an effect counts in: their keys before and after the account."""
+    def _keys(self, heading: _Heading) -> Iterator[tuple[Table, Row, Row]]:
+        """The rows of the margin or the charges that a posting counts in: their keys before and after the account."""
+        day, kind, rate, booked_on, origin = heading
         for counted, on in [(RESTATED, day), (AS_BOOKED, booked_on)] if booked_on else [(BOTH, day)]:
-            if kind in MARGIN_SESSIONS:
-                place = CORRECTIONS if counted == AS_BOOKED else SESSION_PHASES[kind]
-                yield MARGIN_SUMS, (slot(on, place), self._series), (counted,)
-            elif kind not in MOVES and kind != "collateral":
-                code, id = source or (self._series, "")
+            if TOTAL_OF[kind] == "margin":
+                phase = CORRECTIONS if counted == AS_BOOKED else SESSION_PHASES[kind]
+                yield MARGIN_SUMS, (slot(on, phase), self._series), (counted,)
+            elif TOTAL_OF[kind] == "charges":
+                code, id = origin or (self._series, "")
                 yield CHARGE_SUMS, (on.isoformat(), code), (kind, id, counted, "" if rate is None else str(rate))
 
 
-def _totals(account: str, kind: str, source: Source, contracts: int, amount: Decimal) -> list[tuple[str, Totals]]:
-    if kind in MOVES:
-        return [(account, Totals(contracts, contracts if source == BOUGHT else -contracts if source == SOLD else 0))]
-    if kind in MARGIN_SESSIONS:
-        return [(account, Totals(margin=amount))]
-    if kind == "collateral":
-        return [(account, Totals(dealings=contracts, collateral=amount))]
-    charged = Totals(dealings=contracts, charges=amount)
-    return [(account, charged), (CLEARING, charged._replace(charges=-amount))]
+def _totals(heading: _Heading, account: str, summed: _Sum) -> Iterator[tuple[str, Totals]]:
+    contracts, money = summed.contracts, summed.money
+    match total := TOTAL_OF[heading.kind]:
+        case "contracts":
+            traded = contracts if heading.origin == BOUGHT else -contracts if heading.origin == SOLD else 0
+            totals = Totals(contracts=contracts, dealings=traded)
+        case "margin":
+            totals = Totals(margin=money)
+        case "collateral":
+            totals = Totals(dealings=contracts, collateral=money)
+        case "charges":
+            totals = Totals(dealings=contracts, charges=money)
+        case "fees":
+            totals = Totals(dealings=contracts, fees=money)
+        case _:
+            assert_never(total)
+    yield account, totals
+    if total in PAID_TO_CLEARING:
+        yield CLEARING, totals.negated()._replace(dealings=contracts)
 
 
-def _dates(day: date, booked_on: date | None) -> list[tuple[tuple[int, str], bool]]:
-    """Each gap and date at which an effect is added, or undone.
-
-    A correction is booked on its own date; until then, only the restated books have it.
-    """
-    if booked_on is None:
-        return [((0, day.isoformat()), False)]
-    return [((0, booked_on.isoformat()), False), ((1, day.isoformat()), False), ((1, booked_on.isoformat()), True)]
+def _layers(heading: _Heading) -> list[tuple[tuple[int, str], int]]:
+    """Each layer and date at which a posting is added to the running totals, or taken from them."""
+    day = heading.day.isoformat()
+    if heading.booked_on is None:
+        return [((BOOKED_LAYER, day), 1)]
+    booked_on = heading.booked_on.isoformat()
+    return [((BOOKED_LAYER, booked_on), 1), ((RESTATED_LAYER, day), 1), ((RESTATED_LAYER, booked_on), -1)]

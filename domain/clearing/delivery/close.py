@@ -11,17 +11,17 @@ from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES, ChargeRule
 from clearbook.domain.clearing.delivery.pairing import Graded, Pairs, grade, pair
-from clearbook.domain.clearing.expiry import cancel_delivery, finish
+from clearbook.domain.clearing.expiry import cancel_delivery, finish_delivery
 from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.clearing.netting import positions
 from clearbook.domain.clearing.sessions import require_none_missing, session_slot
-from clearbook.domain.clearing.term_changes import pending_changes, take_effect
+from clearbook.domain.clearing.term_changes import pending_price, take_effect
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DELIVERY_REPORTS, slot
 from clearbook.domain.money import times
 from clearbook.domain.obligation import Compensated, Defaulted, Delivered, Obligation, Penalised, Undelivered
 from clearbook.domain.records.fields import END
-from clearbook.domain.records.models import Clearing, Delivery, Resolution
+from clearbook.domain.records.models import Clearing, Delivery
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import ClearingRecorded, DeliveryReported, SessionCleared
 
@@ -42,7 +42,7 @@ def report_delivery(book: Book, received: Received[Delivery]) -> list[AppliedEve
     return [book.series.apply(DeliveryReported.of(received, day, code=book.code, account=account))]
 
 
-def close(book: Book, received: Received[Clearing]) -> Iterator[AppliedEvent]:
+def close_delivery(book: Book, received: Received[Clearing]) -> Iterator[AppliedEvent]:
     """13.5. All is worked out before the first event, so that a refusal books nothing."""
     day, final = received.record.date, _check(book, received.record)
     obligations = book.open.before(session_slot(received.record))
@@ -54,7 +54,7 @@ def close(book: Book, received: Received[Clearing]) -> Iterator[AppliedEvent]:
     graded = {} if cancelled else _grade_accounts(book, day, held, price)
     pairs = [] if cancelled else pair(obligations, graded)
     needed = (kind for kind, rule in DELIVERY_CHARGES.items() if any(_fitting(each, rule) for each in pairs))
-    fees = {kind: rate(book, kind, day, final) for kind in needed}
+    fees = {kind: charge_rate(book, kind, day, final) for kind in needed}
 
     yield book.series.apply(ClearingRecorded.of(received, day, code=book.code))
     yield from take_effect(book, day, obligations, Basis.of(final))
@@ -67,15 +67,15 @@ def close(book: Book, received: Received[Clearing]) -> Iterator[AppliedEvent]:
             yield from _end(book, day, obligation, met, price)
             yield from _charge(book, day, obligation, met, fees)
         for account, position in sorted(held.items()):
-            yield finish(book, day, price, account, position, graded[account], delivered[account])
-    book.open.keep(())
+            yield finish_delivery(book, day, price, account, position, graded[account], delivered[account])
+    book.open.drop_ended()
     in_force = replace(book.series.sessions[-1], final=False, fx_rate=None, cap=None, resolution=None, notes=())
     yield book.series.apply(
         replace(in_force, date=day, session="delivery", status="settled", open_interest=0, fees=fees)
     )
 
 
-def rate(book: Book, kind: str, day: date, final: SessionCleared) -> Decimal:
+def charge_rate(book: Book, kind: str, day: date, final: SessionCleared) -> Decimal:
     """13.1 and 13.3 take the tariff of the settlement day; 13.2 and 13.4 the initial margin after the final session."""
     rule = DELIVERY_CHARGES[kind]
     cause = f"the close of {book.code} owes a {kind} ({book.contract.wording.source} {rule.clause})"
@@ -94,7 +94,7 @@ def rate(book: Book, kind: str, day: date, final: SessionCleared) -> Decimal:
 
 def _check(book: Book, record: Clearing) -> SessionCleared:
     settlement_day, last = book.terms(record.date).settlement_day, book.series.last
-    if book.contract.settlement == "staged" and record.date == settlement_day:
+    if book.contract.is_staged and record.date == settlement_day:
         book.require_uncleared(session_slot(record), "the close")
         require_none_missing(book, session_slot(record))
         if last and last.status == "delivering":
@@ -106,8 +106,7 @@ def _check(book: Book, record: Clearing) -> SessionCleared:
 
 def _delivery_price(book: Book, day: date, final: SessionCleared) -> Decimal:
     """10.1, unless a resolution has set another price since (16.2)."""
-    resolved = (each.settlement_price for each in pending_changes(book, day) if isinstance(each, Resolution))
-    return [final.price, *filter(None, resolved)][-1]
+    return pending_price(book, day) or final.price
 
 
 def _grade_accounts(book: Book, day: date, held: Mapping[str, int], price: Decimal) -> dict[str, Graded]:
@@ -135,18 +134,28 @@ def _fitting(met: Pairs, rule: ChargeRule) -> int:
 
 def _end(book: Book, day: date, o: Obligation, met: Pairs, price: Decimal) -> Iterator[AppliedEvent]:
     """12.2.5, 12.2.6."""
-    about, failed = (day, book.code, o.account), sum(count for (own, _), count in met.items() if own == "failed")
+    failed = sum(count for (own, _), count in met.items() if own == "failed")
     if delivered := _delivered(met):
-        yield o.apply(Delivered(*about, -o.sign * delivered, price, book.terms(day).deliverables))
+        yield o.apply(Delivered(day, book.code, o.account, -o.sign * delivered, price, book.terms(day).deliverables))
     if let_down := o.open - failed:
-        yield o.apply(Undelivered(*about, -o.sign * let_down))
+        yield o.apply(Undelivered(day, book.code, o.account, -o.sign * let_down))
     if failed:
-        yield o.apply(Defaulted(*about, -o.sign * failed, "failed_delivery"))
+        yield o.apply(Defaulted(day, book.code, o.account, -o.sign * failed, "failed_delivery"))
 
 
 def _charge(book: Book, day: date, o: Obligation, met: Pairs, fees: Mapping[str, Decimal]) -> Iterator[AppliedEvent]:
     for kind, rule in DELIVERY_CHARGES.items():
         if contracts := _fitting(met, rule):
             amount = times(fees[kind], -contracts if rule.pays else contracts)
-            details = kind, rule.clause, contracts, amount, book.contract.wording.words.get(kind), fees[kind]
-            yield o.apply((Penalised if rule.pays else Compensated)(day, book.code, o.account, *details))
+            charged = (Penalised if rule.pays else Compensated)(
+                date=day,
+                code=book.code,
+                account=o.account,
+                kind=kind,
+                clause=rule.clause,
+                contracts=contracts,
+                amount=amount,
+                term=book.contract.wording.words.get(kind),
+                rate=fees[kind],
+            )
+            yield o.apply(charged)

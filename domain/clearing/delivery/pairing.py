@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from clearbook.domain.clearing.delivery.charges import GRADES, Grade
 from clearbook.domain.clearing.netting import Stretch, overlap
@@ -10,7 +11,15 @@ from clearbook.domain.codes import MARKET
 from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.models import Delivery
 
-Graded = tuple[int, int, int]
+
+class Graded(NamedTuple):
+    """An account's contracts, counted by grade."""
+
+    due: int
+    late: int
+    failed: int
+
+
 # An obligation's contracts, counted by their own grade and that of the contracts that they met.
 Pairs = dict[tuple[Grade, Grade], int]
 
@@ -21,7 +30,7 @@ def grade(
     """12.2.4, 12.2.5: the contracts that are due, late and failed. Stage 2 states a total, not an addition."""
     contracts = abs(position)
     if account == MARKET:
-        return contracts, 0, 0
+        return Graded(due=contracts, late=0, failed=0)
     covered = {1: 0, 2: 0}
     cash_account = securities_account = None
     for report in sorted(reports, key=lambda each: each.stage):
@@ -30,7 +39,7 @@ def grade(
         if cash_account and securities_account and report.compliant:  # 12.2.1, 12.2.2
             covered[report.stage] = min(contracts, _assets_cover(report, position > 0, price, basket))
     ready = max(covered.values())
-    return covered[1], ready - covered[1], contracts - ready
+    return Graded(due=covered[1], late=ready - covered[1], failed=contracts - ready)
 
 
 def _assets_cover(report: Delivery, buys: bool, price: Decimal, basket: Mapping[str, int]) -> int:

@@ -1,0 +1,154 @@
+"""Looks up what the domain needs to judge whether a record looks like a slip, and gives the warnings."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import chain
+from typing import Any
+
+from clearbook.booking.context import Context
+from clearbook.booking.findings import Culprit
+from clearbook.domain.aggregate import Received
+from clearbook.domain.codes import CLEARING, MARKET
+from clearbook.domain.corrections.late_reference import would_have_used
+from clearbook.domain.days import CLOSE, START, day_of, slot
+from clearbook.domain.doubts import LONGEST_GAP, is_backdated, is_gap, large_changes, look_of
+from clearbook.domain.records.models import Charge, Collateral, Correction, Index, Quote
+from clearbook.domain.reference.lookups import moment_of, name_of
+from clearbook.projections.sql import batches, marks
+from clearbook.projections.view import View
+
+_ACCOUNT_FIELDS = ("account", "buyer", "seller", "transferee", "from_account", "to_account")
+
+
+def doubt_quotes(context: Context, quotes: Sequence[tuple[Received[Any], Quote]]) -> None:
+    """Each new rate or index value comes with the record that gave it."""
+    by_name: dict[tuple[str, str], dict[Quote, Received[Any]]] = defaultdict(dict)
+    for received, quote in quotes:
+        by_name[quote.type, name_of(quote)][quote] = received
+    for (type, name), new in by_name.items():
+        days, culprits = [moment_of(each).date() for each in new], {quote.identity: each for quote, each in new.items()}
+        for quote, message in reversed(list(large_changes(context.reference, type, name, min(days), max(days)))):
+            if quote.identity in culprits:
+                context.findings.warn("large_move", message, culprits[quote.identity])
+
+
+def warn_late_quotes(context: Context, quotes: Sequence[Received[Quote]]) -> None:
+    # Only a final session uses an index. A session that has gone without a rate record can have used only its limits.
+    late = [each for each in quotes if isinstance(each.record, Index) or each.record.min or each.record.max]
+    if not late:
+        return
+    first = min(moment_of(each.record).date() for each in late)
+    sql = (
+        f"SELECT DISTINCT code FROM sessions WHERE slot >= ? AND {context.journal.before.sql()}"
+        """ AND (state LIKE '%"fx_rate"%' OR state LIKE '%"final"%')"""
+    )
+    for (code,) in sorted(context.db.rows(sql, (slot(first, START),))):
+        for quote, session in would_have_used(context.open_book(code), [each.record for each in late]):
+            message = (
+                f"{quote.type} {quote.identity} comes after the {session.session} session of {code} on {session.date}, "
+                "which would have used it; it counts for that session only if a correction gives it"
+            )
+            context.findings.warn("late_reference", message, next(each for each in late if each.record is quote))
+
+
+def doubt_backdated(context: Context, records: Sequence[Received[Any]]) -> None:
+    dated = [each for each in records if isinstance(each.record, Collateral | Charge)]
+    latest = _last_day(context, "sessions", date.max) if dated else None
+    for each in dated:
+        if is_backdated(each.record.date, latest):
+            message = (
+                f"{each.record.type} {each.record.id} is dated {each.record.date}, but a session of {latest} is booked"
+            )
+            context.findings.warn("backdated", message, each)
+
+
+def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -> None:
+    new: dict[date, Culprit] = {each.record.date: each for each in corrections} | context.days_booked
+    days, previous = context.reference.days, None
+    for day in sorted(new):
+        earlier = previous
+        for look_up in (_last_session, _last_trade, _last_correction):
+            if earlier is None or is_gap(earlier, day, days):
+                earlier = max(filter(None, (earlier, look_up(context, day))), default=None)
+        if earlier and is_gap(earlier, day, days):
+            message = (
+                f"{day} is more than {LONGEST_GAP} trading days after {earlier}, "
+                "the last day with a trade, session or correction"
+            )
+            context.findings.warn("date_gap", message, new[day])
+        previous = day
+
+
+def _last_session(context: Context, until: date) -> date | None:
+    return _last_day(context, "sessions", until)
+
+
+def _last_trade(context: Context, until: date) -> date | None:
+    return _last_day(context, "prices", until)
+
+
+def _last_day(context: Context, table: str, until: date) -> date | None:
+    sql = f"SELECT slot FROM {table} WHERE slot <= ? AND {context.journal.before.sql()} ORDER BY slot DESC LIMIT 1"
+    return next((day_of(at) for (at,) in context.db.rows(sql, (slot(until, CLOSE),))), None)
+
+
+def _last_correction(context: Context, until: date) -> date | None:
+    sql = f"SELECT MAX(date) FROM records WHERE type = 'correction' AND date <= ? AND {context.journal.before.sql()}"
+    ((day,),) = context.db.rows(sql, (until.isoformat(),))
+    return date.fromisoformat(day) if day else None
+
+
+def doubt_accounts(context: Context) -> None:
+    """It reads the running totals, so the ingest must have been finished."""
+    if not (candidates := _maybe_new_accounts(context)):
+        return
+    by_look: dict[str, set[str]] = defaultdict(set)
+    for account in (
+        MARKET,
+        CLEARING,
+        *(account for (account,) in context.db.rows("SELECT DISTINCT account FROM holdings")),
+    ):
+        by_look[look_of(account)].add(account)
+    start, end = context.journal.start, context.journal.position
+    similar: dict[str, str] = {}
+    for account in sorted(each for each in candidates if len(by_look[look_of(each)]) > 1):
+        if _is_known(context, account, end) and not _is_known(context, account, start):
+            others = (each for each in sorted(by_look[look_of(account)] - {account}) if similar.get(each) != account)
+            if other := next((each for each in others if _is_known(context, each, end)), None):
+                similar[account] = other
+    culprits = _first_mentions(context, set(similar))
+    for account, other in similar.items():
+        message = f"the new account {account!r} differs from {other!r} only by case, spacing or look-alike letters"
+        context.findings.warn("similar_account", message, culprits.get(account))
+
+
+def _maybe_new_accounts(context: Context) -> set[str]:
+    """The accounts of this ingest, less those that a standing ingest was the first to know."""
+    db, before = context.db, context.journal.before
+    accounts = {
+        account for (account,) in db.rows("SELECT account FROM standings WHERE position > ?", (before.position,))
+    }
+    for batch in batches(sorted(accounts)):
+        sql = f"SELECT DISTINCT account FROM holdings WHERE account IN {marks(batch)} AND {before.sql()}"
+        accounts -= {account for (account,) in db.rows(sql, batch)}
+    return accounts
+
+
+def _is_known(context: Context, account: str, position: int) -> bool:
+    holdings = View(context.db, position, position).holdings([account])
+    return account in (MARKET, CLEARING) or any(any(totals) for _, held in holdings for _, totals in held)
+
+
+def _first_mentions(context: Context, accounts: set[str]) -> dict[str, Culprit]:
+    intake, found = context.intake, dict[str, Culprit]()
+    records = (
+        (each, getattr(each.record, "record", each.record)) for group in intake.records.values() for each in group
+    )
+    trades = ((each, each) for group in intake.trades.groups() for each in intake.trades.read(group))
+    mentions: Iterator[tuple[Culprit, object]] = chain(records, trades)
+    for culprit, record in mentions if accounts else ():
+        for account in accounts.intersection(getattr(record, field, "") for field in _ACCOUNT_FIELDS):
+            if account not in found or culprit.rank < found[account].rank:
+                found[account] = culprit
+    return found

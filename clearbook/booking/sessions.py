@@ -1,0 +1,69 @@
+"""Books one series' new sessions. Rows of the exchange's files that cannot be used, and need not be, are left out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec.structs import replace
+
+from clearbook.booking.context import Context
+from clearbook.domain.aggregate import Received
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.decide import decide
+from clearbook.domain.clearing.exchange_list import why_left_out, with_list
+from clearbook.domain.clearing.sessions import is_after_expiry
+from clearbook.domain.records.models import Clearing
+from clearbook.domain.series import SessionCleared
+
+
+class NewSessions:
+    def __init__(self, context: Context, code: str, records: Iterable[Received[Any]]) -> None:
+        self._context, self._code, self._findings = context, code, context.findings
+        rows = (
+            each.record for each in records if isinstance(each.record, Clearing) and self._findings.from_exchange(each)
+        )
+        self._evenings = {
+            each.date: each for each in sorted(rows, key=lambda each: each.date) if each.session == "evening"
+        }
+        self._last_at_price = {each.price: each.date for each in self._evenings.values()}
+        self._after_expiry = 0
+
+    def book(self, book: Book, received: Received[Clearing]) -> None:
+        context, record = self._context, received.record
+        if is_after_expiry(book, record):
+            self._after_expiry += 1
+            self._findings.leave_out(received, "sessions after the final one", self._code)
+            return
+        book.edition = received.edition
+        if self._findings.from_exchange(received) and book.series.listing:
+            received = replace(received, record=self._with_list(book, record))
+            if reason := why_left_out(book, received.record, self._evenings.get(record.date)):
+                self._findings.leave_out(received, reason, self._code)
+                return
+        context.journal.extend(decide(book, received))
+        context.accepted += 1
+        context.days_booked.setdefault(record.date, received)
+        self.warn_of_new_notes([], book.series.sessions[-1:], received)
+
+    def _with_list(self, book: Book, record: Clearing) -> Clearing:
+        """Unless the user asks for the list's terms, a series of a specification keeps to its rate records."""
+        sources, own_terms = self._context.intake.sources, book.listing.has_own_terms
+        rows = [
+            each.record
+            for each in self._context.list_rows.get(self._code, ())
+            if own_terms or sources[each.file].with_terms
+        ]
+        return with_list(book, record, rows, is_latest=self._last_at_price.get(record.price) == record.date)
+
+    def warn_of_new_notes(
+        self, before: list[SessionCleared], after: list[SessionCleared], culprit: Received[Any]
+    ) -> None:
+        known = {(note.date, note.kind, note.figures) for each in before for note in each.notes}
+        for note in (note for each in after for note in each.notes):
+            if (note.date, note.kind, note.figures) not in known:
+                self._findings.warn(note.kind, note.message, culprit)
+
+    def warn_after_expiry(self) -> None:
+        if self._after_expiry:
+            message = f"sessions of {self._code} after its final one were left out: {self._after_expiry}"
+            self._findings.warn("after_expiry", message)
+        self._after_expiry = 0

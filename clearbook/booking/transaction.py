@@ -1,0 +1,55 @@
+"""The one transaction in which a job writes, or rehearses writing."""
+
+import getpass
+from collections.abc import Callable
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeVar
+
+from clearbook.domain.records import fields
+from clearbook.domain.refusal import quote
+from clearbook.infrastructure import schema
+from clearbook.infrastructure.journal import Journal
+from clearbook.infrastructure.stores import open_store
+from clearbook.infrastructure.stores.base import Store
+from clearbook.queries import BadQuery
+
+T = TypeVar("T")
+
+
+class _RollBack(Exception):
+    pass
+
+
+def claimed_name(by: str | None) -> str:
+    """Who says that they are booking; by default the system's user."""
+    if by is None:
+        with suppress(KeyError, OSError, ValueError):
+            return fields.name(getpass.getuser())
+        return "unknown"
+    try:
+        return fields.name(by)
+    except ValueError as error:
+        raise BadQuery(f"the name {quote(by)} of who is booking {error}") from None
+
+
+def transact(store: Store, job: Callable[[Journal], T], dry_run: bool, founding: bool = True) -> T:
+    """Runs the job under the write lock. With `founding`, a ledger is made where there is none."""
+    if dry_run and not store.exists():
+        with TemporaryDirectory() as folder, closing(open_store(Path(folder, "rehearsal.db"))) as scratch:
+            return transact(scratch, job, dry_run=False)
+    with suppress(_RollBack):
+        while True:
+            with store.writing() as db, schema.naming_damage():
+                if founding and not schema.holds_ledger(db):
+                    schema.create_ledger(db, datetime.now(UTC))
+                    if not dry_run:  # The founding commits by itself, and the job then queues for the lock again.
+                        continue
+                schema.require_ledger(db, store.name, report_tables="current")
+                result = job(Journal(db, datetime.now(UTC)))
+                if dry_run:
+                    raise _RollBack
+                return result
+    return result

@@ -1,0 +1,106 @@
+"""Takes back an ingest that was recorded by mistake."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import cast
+
+from clearbook.booking.transaction import claimed_name, transact
+from clearbook.domain.account import account_stream
+from clearbook.domain.aggregate import AppliedEvent
+from clearbook.domain.catalogue import UNDOS, Ingested
+from clearbook.domain.clearing.open_obligations import OpenObligations
+from clearbook.domain.corrections.undo import require_last
+from clearbook.domain.money import ZERO, exactly
+from clearbook.domain.obligation import Corrected
+from clearbook.domain.records import fields
+from clearbook.domain.refusal import Refusal
+from clearbook.infrastructure import schema
+from clearbook.infrastructure.audit.dependants import dependants
+from clearbook.infrastructure.journal import Journal
+from clearbook.infrastructure.progress import Progress
+from clearbook.infrastructure.stores.base import Store
+from clearbook.projections import log
+from clearbook.projections.horizon import Stretch
+from clearbook.projections.loading import OpenTable
+from clearbook.projections.reversals import SeriesReversal, account_reversals, series_in, standing_ingest, undone_event
+from clearbook.queries import BadQuery
+from clearbook.receipt import IngestUndone, Problem, Refused, UndoReceipt
+
+
+def undo(
+    store: Store,
+    position: int,
+    reason: str,
+    progress: Progress,
+    *,
+    and_later: bool = False,
+    dry_run: bool = False,
+    by: str | None = None,
+) -> UndoReceipt:
+    by = claimed_name(by)
+    try:
+        reason = fields.free_text(reason)
+    except ValueError as error:
+        raise BadQuery(f"the reason {error}") from None
+    if type(position) is not int:
+        raise BadQuery("an ingest is named by the whole number that its receipt gave as `position`")
+    schema.require_store(store)
+
+    def take_back(journal: Journal) -> UndoReceipt:
+        journal.on_write = lambda: progress("Reversing event", journal.position - journal.start, None)
+        ingests = _ingests(journal, position, and_later)
+        moved = _reverse(journal, ingests)
+        journal.append(UNDOS, undone_event(journal.db, ingests, reason, journal.start + 1))
+        journal.finish(by=by)
+        return UndoReceipt(
+            ingests=list(map(_described, log.at(journal.db, [each.last for each in ingests]))),
+            series=sorted(series_in(journal.db, ingests)),
+            moved={account: amount for account, amount in sorted(moved.items()) if amount},
+            position=journal.start if dry_run else journal.position,
+            booked=not dry_run,
+        )
+
+    with exactly():
+        return transact(store, take_back, dry_run, founding=False)
+
+
+def _ingests(journal: Journal, position: int, and_later: bool) -> list[Stretch]:
+    try:
+        ingest = standing_ingest(journal.db, position, journal.before)
+        later = dependants(journal.db, [ingest], journal.before)
+        if not and_later:
+            require_last(position, [each.last for each in later])
+    except Refusal as refusal:
+        raise Refused([Problem(refusal.code, None, 0, refusal.message)]) from None
+    return [ingest, *later]
+
+
+def _reverse(journal: Journal, ingests: list[Stretch]) -> dict[str, Decimal]:
+    """Returns the change of each account's balance."""
+    db, moved = journal.db, defaultdict[str, Decimal](lambda: ZERO)
+
+    def summed(events: Iterable[AppliedEvent]) -> Iterator[AppliedEvent]:
+        for aggregate, version, event in events:
+            if isinstance(event, Corrected) and event.amount:
+                moved[event.account] += event.amount
+            yield aggregate, version, event
+
+    for code in sorted(series_in(db, ingests)):
+        reversal, open = (
+            SeriesReversal(db, code, ingests, journal.before.without(ingests)),
+            OpenObligations(OpenTable(db, code)),
+        )
+        journal.extend(summed(reversal.events()))
+        reversal.restore(open)
+        journal.store_open(code, open)
+    for event in account_reversals(db, ingests):
+        moved[event.account] += event.amount
+        journal.append(account_stream(event.account), event)
+    return moved
+
+
+def _described(stored: log.Stored) -> IngestUndone:
+    event = cast(Ingested, stored.event())
+    files = [each.name for each in event.files if each.name]
+    return IngestUndone(stored.position, log.to_time(stored.recorded_at), event.by, files, event.accepted)

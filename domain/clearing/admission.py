@@ -1,0 +1,108 @@
+"""Whether a record is new, a duplicate, or in conflict with one that the ledger has had.
+
+An ingest asks this before it books a record, and `verify` asks it again of each record in the log.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from clearbook.domain.aggregate import Received
+from clearbook.domain.clearing.trading import CompactTrade
+from clearbook.domain.codes import MARKET
+from clearbook.domain.days import Days
+from clearbook.domain.records.models import Clearing, Correction, Default, Record, Resolution, Trade, Transfer
+from clearbook.domain.reference.canonical import identity
+from clearbook.domain.refusal import Refusal
+
+
+def conflict(record: Record) -> Refusal:
+    kind, name = identity(record)
+    if kind == "correction":
+        remedy = "give this one an id of its own; a correction is put right by a later one"
+    else:
+        other = f"; if it is another {record.type}, give it an id of its own" if hasattr(record, "id") else ""
+        remedy = f"to replace that, give this one as the record of a correction{other}"
+    return Refusal("conflict", f"{kind} {name} has already been given with other content; {remedy}")
+
+
+def is_new(record: Record, same_identity: Sequence[Record], from_exchange: bool = False) -> bool:
+    """`same_identity` holds every record that the ledger has had under this one's identity, also by a correction."""
+    if any(repeats(record, each, from_exchange) for each in same_identity):
+        return False
+    if same_identity:
+        raise conflict(record)
+    return True
+
+
+def repeats(record: Record, earlier: Record, from_exchange: bool = False) -> bool:
+    """A session in the exchange's own file is the booked one again if it contradicts nothing in it.
+
+    The booked one may have more, such as the tick value from a list that came with it.
+    """
+    if not (isinstance(record, Clearing) and isinstance(earlier, Clearing)):
+        return vars(record) == vars(earlier)
+    fields = Clearing.model_fields.keys() - {"contract_value"}  # That one only checks the others.
+    if from_exchange:
+        return all(getattr(record, field) == (getattr(earlier, field) or 0) for field in record.stated(*fields))
+    return all(getattr(record, field) == getattr(earlier, field) for field in fields)
+
+
+def series_corrected(correction: Correction, home: str | None) -> str:
+    """The series that a correction belongs to. `home` is that of the resolution with its id, if it names one."""
+    target = correction.target
+    code: str | None = getattr(target, "code", None)
+    if target.type != "resolution":
+        assert code
+        return code
+    if home is None or (correction.cancel and code not in (None, home)):
+        raise Refusal("unknown_record", f"there is no resolution {target.identity} to cancel; check its id")
+    require_home(target, home)
+    return home
+
+
+def require_home(record: Record, home: str) -> None:
+    """A correction cannot move a resolution to another series."""
+    if isinstance(record, Resolution) and record.code != home:
+        raise Refusal("conflict", f"resolution {record.id} is of {home}; cancel it, and use a new id")
+
+
+class TradeIds:
+    """The ids of one series' trades, which its defaults and transfers share.
+
+    Two rows may have one id only as the two sides of one trade.
+    """
+
+    def __init__(self, code: str, others: Iterable[Record]) -> None:
+        """`others` are the defaults, the transfers, and the trades that corrections gave."""
+        self._code = code
+        self.others: dict[str, list[Trade | Default | Transfer]] = defaultdict(list)
+        for record in others:
+            self.add(record)
+
+    def add(self, record: Record | None) -> None:
+        """Takes note of a record, if it is of a type that shares these ids."""
+        if isinstance(record, Trade | Default | Transfer):
+            self.others[record.id].append(record)
+
+    def is_new(self, trade: CompactTrade, booked: Sequence[CompactTrade], days: Days) -> bool:
+        """`booked` are the trades that were booked with its id."""
+        others = self.others.get(trade.id, [])
+        earlier = [*booked, *(compact(each, days) for each in others if isinstance(each, Trade))]
+        if any(trade.same_as(each) for each in earlier):
+            return False
+        if any(not isinstance(each, Trade) for each in others) or any(_share_a_side(trade, each) for each in earlier):
+            raise conflict(trade.as_trade(self._code))
+        return True
+
+
+def compact(record: Trade, days: Days) -> CompactTrade:
+    """A trade to compare others with. It has no slot if it was replaced and its day has since been closed."""
+    trade = CompactTrade.of(Received(record))
+    with suppress(Refusal):
+        return trade.placed(days)
+    return trade
+
+
+def _share_a_side(one: CompactTrade, other: CompactTrade) -> bool:
+    return MARKET not in (one.buyer, other.buyer) or MARKET not in (one.seller, other.seller)

@@ -1,0 +1,40 @@
+"""Taking back whole ingests. Each event that moved contracts or money is reversed under its own date."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from clearbook.domain.account import AccountCorrected, AccountEvent
+from clearbook.domain.obligation import Corrected, Obligation, ObligationEvent
+from clearbook.domain.refusal import Refusal
+
+_MOST_NAMED = 20
+
+
+def reverse_obligation(position: int, event: ObligationEvent, before: Obligation | None) -> Corrected:
+    """`before` is the obligation as it was before the undone ingests, if it was there at all.
+
+    An obligation's events are reversed latest first, so the last reversal is in the account that it had then.
+    """
+    now = before if before and before.account == event.account else None
+    reversal = Corrected.of(event.date, event.code, event.account, [each.negated() for each in event.postings()], now)
+    return replace(reversal, undoes=position, of_correction=bool(event.restated()))
+
+
+def reverse_account(position: int, event: AccountEvent | AccountCorrected) -> AccountCorrected:
+    booked = AccountCorrected.repeating(event) if isinstance(event, AccountEvent) else event
+    return replace(booked.negated(), undoes=position)
+
+
+def require_last(position: int, dependants: Sequence[int]) -> None:
+    """`dependants` are the later ingests that booked in one of its series, or relied on its records, or on theirs."""
+    if dependants:
+        more = f" and {len(dependants) - _MOST_NAMED:,} more" if len(dependants) > _MOST_NAMED else ""
+        named = (
+            f"{'ingest' if len(dependants) == 1 else 'ingests'} {', '.join(map(str, dependants[:_MOST_NAMED]))}{more}"
+        )
+        raise Refusal(
+            "not_last",
+            f"the later {named} booked in a series of ingest {position}, or relied on its records; "
+            "undo them too with --and-later, or give a correction instead",
+        )

@@ -1,0 +1,55 @@
+"""Where the books left their usual course: a series that did not settle, notice that was waived, an undone ingest."""
+
+import datetime as dt
+
+from clearbook.domain.days import day_of
+from clearbook.projections.horizon import undos
+from clearbook.projections.loading import series_codes
+from clearbook.projections.reports.base import Keyed, Query
+from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
+from clearbook.projections.view import View, Where
+
+
+def overdue_series(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    """Dated the settlement day, for as long as the series is not settled."""
+    sql = f"SELECT slot FROM sessions WHERE slot <= ? AND {view.horizon.sql()} ORDER BY slot DESC LIMIT 1"
+    rows = []
+    for (latest,) in view.db.rows(sql, (view.last_slot,)):
+        for code in [query.code] if query.code else series_codes(view.db, view.horizon):
+            last = next(view.sessions(code, view.last_slot + 1), None)
+            series = None if last and last.status == "settled" else view.series(code)
+            day = view.terms(series).settlement_day if series else None
+            if day and first <= day < day_of(latest) and view.bought(None, code):
+                message = (
+                    f"{code} was to settle on {day} and still has open contracts, "
+                    f"though a session of {day_of(latest)} is booked"
+                )
+                rows.append(ExceptionRow(day, "overdue_series", code, None, message))
+    return in_order(rows)
+
+
+def waived(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    where = Where().add(f"""records LIKE '%"waiver"%' AND {view.horizon.sql()}""").add("code = ?", query.code)
+    rows = []
+    for (code,) in view.db.rows(f"SELECT DISTINCT code FROM terms WHERE {where}", where.parameters):
+        series = view.series(code)
+        for each in series.resolutions if series else ():
+            if each.waiver and first <= each.effective <= view.as_of:
+                message = (
+                    f"resolution {each.id}, published on {each.published}, "
+                    f"was booked with its notice waived: {each.waiver}"
+                )
+                rows.append(ExceptionRow(each.effective, "waived", code, None, message))
+    return in_order(rows)
+
+
+def undone(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    """Dated as the ingest's last event. A reason is free text, which may speak of other accounts."""
+    rows = []
+    for undo in undos(view.db, view.position):
+        reason = f": {undo.event.reason}" if view.scope is None else ""
+        for each in undo.event.ingests:
+            if first <= each.date <= view.as_of:
+                message = f"ingest {each.position} was undone at position {undo.own.last}{reason}"
+                rows.append(ExceptionRow(each.date, "undone", None, None, message))
+    return in_order(rows)

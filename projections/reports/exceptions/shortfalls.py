@@ -1,0 +1,122 @@
+"""Accounts that lacked margin at the end of a day with a session.
+
+The days are taken in windows that grow, so that a first page is quick and a year is still read only once. Each account
+begins a window with the totals of its first day, and then follows its rows of the running totals.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import cache
+from itertools import groupby
+from operator import itemgetter
+from typing import cast
+
+from clearbook.domain.account import AccountCorrected, required_margin, shortfall
+from clearbook.domain.days import START, day_of, phase_of, slot
+from clearbook.domain.money import ZERO
+from clearbook.projections import log
+from clearbook.projections.reports.base import Keyed, Query
+from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
+from clearbook.projections.sql import Row, batches, marks, unindexed
+from clearbook.projections.standings import LAYERS
+from clearbook.projections.view import View, Where
+from clearbook.projections.writing.event_rows import ADJUSTMENT
+
+_DAYS_AT_ONCE = (1, 8, 64)
+_ACCOUNTS_AT_ONCE = 200
+
+
+def shortfalls(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    funded = _funded(view, query)
+    for days in batches(_session_days(view, first) if funded else (), *_DAYS_AT_ONCE):
+        window = _Window(view, days)
+        rows = [row for accounts in batches(sorted(funded), _ACCOUNTS_AT_ONCE) for row in window.rows(accounts, funded)]
+        yield from sorted((keyed(row, row.account or "") for row in rows), key=lambda each: each[0])
+
+
+def _funded(view: View, query: Query) -> dict[str, list[tuple[str, int]]]:
+    """By account: each date on which its number of collateral records changes, and by how many."""
+    own = Where().add(f"account <> '' AND {view.horizon.sql()}").among("account", query.accounts(view))
+    changes: dict[str, list[tuple[str, int]]] = defaultdict(list)
+    sql = f"SELECT account, date, COUNT(*) FROM records WHERE type = 'collateral' AND {own} GROUP BY 1, 2"
+    for account, day, count in view.db.rows(sql, own.parameters):
+        changes[account].append((day, count))
+    sql = f"SELECT position FROM records WHERE type = ? AND identity BETWEEN 'collateral ' AND 'collateral!' AND {own}"
+    for stored in log.at(view.db, [position for (position,) in view.db.rows(sql, [ADJUSTMENT, *own.parameters])]):
+        event = cast(AccountCorrected, stored.event())
+        changes[event.account].append(
+            ((event.own_date if view.restated and event.own_date else event.date).isoformat(), event.count)
+        )
+    return changes
+
+
+def _session_days(view: View, first: dt.date) -> list[str]:
+    sql = f"SELECT slot, code, booked_on, state <> '' FROM sessions WHERE slot BETWEEN ? AND ? AND {view.horizon.sql()}"
+    held = {}
+    for at, code, booked_on, stands in view.db.stream(
+        f"{sql} ORDER BY {unindexed('position')}, number", (slot(first, START), view.last_slot)
+    ):
+        if phase_of(at) != START and (view.restated or booked_on <= day_of(at).isoformat()):
+            held[at, code] = stands
+    return sorted({day_of(at).isoformat() for (at, _), stands in held.items() if stands})
+
+
+class _Window:
+    def __init__(self, view: View, days: list[str]) -> None:
+        self._view, self._days = view, days
+        self._views = {day: view.on(dt.date.fromisoformat(day)) for day in days}
+        self._required = cache(self._required_for)
+
+    def _required_for(self, day: str, code: str, contracts: int) -> Decimal:
+        series = self._views[day].series(code) if contracts else None
+        return required_margin(contracts, series.initial_margin if series else None)
+
+    def rows(self, accounts: Sequence[str], funded: dict[str, list[tuple[str, int]]]) -> Iterator[ExceptionRow]:
+        for account, changes in self._changes(accounts).items():
+            for day, balance, required in self._follow(sorted(changes)):
+                lacking = shortfall(required, balance)
+                if lacking and sum(count for since, count in funded[account] if since <= day) > 0:
+                    message = f"the balance of {balance} is {lacking} short of the required {required}"
+                    yield ExceptionRow(self._views[day].as_of, "shortfall", None, account, message)
+
+    def _changes(self, accounts: Sequence[str]) -> dict[str, list[Row]]:
+        """By account: the rows of the running totals that hold on the first day, and all of the later days."""
+        view, layers = self._view, LAYERS if self._view.restated else LAYERS[:1]
+        own = (
+            "s.account = h.account AND s.code = h.code AND s.gap = ? AND "
+            f"{unindexed('s.position')} <= {view.position:d}"
+        )
+        opening = f"COALESCE((SELECT date FROM standings s WHERE {own} AND date <= ? ORDER BY date DESC LIMIT 1), ?)"
+        sql = (
+            "SELECT h.account, s.date, s.position, s.code, s.gap, s.contracts, s.margin, s.charges, s.collateral"
+            f" FROM holdings h CROSS JOIN standings s WHERE h.account IN {marks(accounts)} AND {own}"
+            f" AND s.date BETWEEN {opening} AND ?"
+        )
+        changes: dict[str, list[Row]] = defaultdict(list)
+        first, last = self._days[0], self._days[-1]
+        for layer in layers:
+            for account, rows in groupby(
+                view.db.rows(sql, (*accounts, layer, layer, first, first, last)), itemgetter(0)
+            ):
+                changes[account] += rows
+        return changes
+
+    def _follow(self, changes: list[Row]) -> Iterator[tuple[str, Decimal, Decimal]]:
+        """One account's balance and required margin on each day. `changes` are in order."""
+        balance, waiting = ZERO, changes[::-1]
+        held: dict[str, int] = defaultdict(int)
+        latest: dict[tuple[str, int], tuple[int, Decimal]] = defaultdict(lambda: (0, ZERO))
+        for day in self._days:
+            while waiting and waiting[-1][1] <= day:
+                _, _, _, code, layer, contracts, margin_or_fees, charges, collateral = waiting.pop()
+                money = Decimal(margin_or_fees) + Decimal(charges) + Decimal(collateral)
+                old_contracts, old_money = latest[code, layer]
+                latest[code, layer] = contracts, money
+                balance += money - old_money
+                held[code] += contracts - old_contracts
+            required = ZERO
+            for code, contracts in held.items():
+                required += self._required(day, code, contracts)
+            yield day, balance, required

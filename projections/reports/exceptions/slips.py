@@ -1,0 +1,106 @@
+"""Records that look like slips, other than sessions, which store their own notes."""
+
+import datetime as dt
+from bisect import bisect_left
+from collections import defaultdict
+from itertools import accumulate, pairwise
+
+from clearbook.domain.days import DAY, START, day_of, slot
+from clearbook.domain.doubts import delivery_doubts, is_backdated, large_changes
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Delivery, Quote, type_names
+from clearbook.domain.reference.lookups import moment_of
+from clearbook.domain.reference.terms import terms_on
+from clearbook.domain.series import Series
+from clearbook.projections.loading import load_series
+from clearbook.projections.reports.base import Keyed, Query
+from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
+from clearbook.projections.view import View, Where
+
+
+def large_changes_of_quotes(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    names = [(type, name) for type in type_names(Quote) for name in _quoted_names(view, type)]
+    corrected_on = _days_of_corrections(view) if names and not view.restated else []
+    # Between two corrections the same values are in force.
+    bounds = [first, *(day for day in corrected_on if first < day <= view.as_of), view.as_of + DAY]
+    rows = []
+    for since, until in pairwise(bounds):
+        reference = view.on(until - DAY).reference
+        for type, name in names:
+            for quote, message in large_changes(reference, type, name, since, until - DAY):
+                rows.append(ExceptionRow(moment_of(quote).date(), "large_move", None, None, message))
+    return in_order(rows)
+
+
+def _quoted_names(view: View, type: str) -> set[str]:
+    """An identity is a name, a date and one word more. The index leads from each name straight to the next."""
+    names, after = set(), ""
+    while found := view.db.rows(
+        "SELECT identity FROM records WHERE type = ? AND identity > ? ORDER BY identity LIMIT 1", (type, after)
+    ):
+        name, _, _ = found[0][0].rsplit(" ", 2)
+        names.add(name)
+        after = max(f"{name} {END}~", found[0][0])
+    return names
+
+
+def _days_of_corrections(view: View) -> list[dt.date]:
+    """Those of corrections that belong to no series."""
+    sql = f"SELECT DISTINCT date FROM records WHERE type = 'correction' AND code = '' AND {view.horizon.sql()}"
+    return sorted(dt.date.fromisoformat(day) for (day,) in view.db.rows(sql))
+
+
+def doubtful_deliveries(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    where = (
+        Where().add(f"type = 'delivery' AND {view.horizon.sql()}").add("date >= ?", first).add("code = ?", query.code)
+    )
+    accounts, rows = query.accounts(view), []
+    for (code,) in view.db.rows(f"SELECT DISTINCT code FROM records WHERE {where}", where.parameters):
+        series = load_series(view.db, code, view.horizon)
+        day = series.listing and terms_on(END, series.listing, series.resolutions, view.reference).settlement_day
+        if day and first <= day <= view.as_of:
+            series = series if view.restated else load_series(view.db, code, view.horizon, corrected_by=day)
+            rows += _doubts(view.on(day), series, accounts)
+    return in_order(rows)
+
+
+def _doubts(view: View, series: Series, accounts: list[str] | None) -> list[ExceptionRow]:
+    reports: dict[str, list[Delivery]] = defaultdict(list)
+    for each in series.in_force("delivery"):
+        if accounts is None or each.record.account in accounts:
+            reports[each.record.account].append(each.record)
+    if series.listing is None:
+        return []
+    basket = terms_on(END, series.listing, series.resolutions, view.reference).deliverables
+    doubts = ((account, message) for account, own in reports.items() for message in delivery_doubts(own, basket))
+    return [ExceptionRow(view.as_of, "doubtful_delivery", series.id, account, message) for account, message in doubts]
+
+
+def backdated(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    where = Where().add(f"type IN ('collateral', 'charge') AND account <> '' AND {view.horizon.sql()}")
+    where.add("date BETWEEN ? AND ?", first, view.as_of).among("account", query.accounts(view)).add(
+        "code = ?", query.code
+    )
+    ingest_before = "SELECT MAX(position) FROM ingests WHERE position < records.position"
+    records = view.db.rows(
+        f"SELECT date, type, identity, code, account, ({ingest_before}) FROM records WHERE {where}", where.parameters
+    )
+    if not records:
+        return iter(())
+    sql = f"SELECT position, slot FROM sessions WHERE slot >= ? AND {view.horizon.sql()}"
+    sessions = sorted(view.db.rows(sql, (slot(dt.date.fromisoformat(min(records)[0]), START),)))
+    latest = [None, *accumulate((day_of(at) for _, at in sessions), max)]
+    corrected, rows = _corrected_money(view), []
+    for text, type, id, code, account, before in records:
+        day, session = dt.date.fromisoformat(text), latest[bisect_left(sessions, (before + 1,))]
+        if is_backdated(day, session) and corrected.get((type, id), END + DAY) > (END if view.restated else day):
+            message = f"{type} {id} is dated {day}, but a session of {session} had been booked before it"
+            rows.append(ExceptionRow(day, "backdated", code or None, account, message))
+    return in_order(rows)
+
+
+def _corrected_money(view: View) -> dict[tuple[str, str], dt.date]:
+    """By type and id: the date of the first correction of collateral or a charge."""
+    where = f"type IN ('collateral', 'charge') AND account = '' AND {view.horizon.sql()}"
+    rows = view.db.rows(f"SELECT type, identity, MIN(date) FROM records WHERE {where} GROUP BY 1, 2")
+    return {(type, id): dt.date.fromisoformat(day) for type, id, day in rows}

@@ -1,0 +1,177 @@
+"""The events of one series' obligations, read from the log for the domain's corrections."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date
+from typing import Any, cast
+
+from clearbook.domain.catalogue import decode
+from clearbook.domain.money import ZERO
+from clearbook.domain.obligation import Concluded, MarginSettled, Obligation, ObligationEvent
+from clearbook.domain.series import Series
+from clearbook.projections import log
+from clearbook.projections.damage import reading_stored
+from clearbook.projections.horizon import Horizon, Stretch
+from clearbook.projections.loading import OpenTable, standing_events
+from clearbook.projections.sql import Reader, batches, marks, unindexed
+
+# A session marks an obligation, and at most a few more events follow before the next one does.
+_LAST_FEW = 3
+# Finding an account's events by its obligations costs about this many steps through the log for each of those.
+_EVENTS_AN_OBLIGATION = 4
+
+
+class StoredHistory:
+    """`growing` is the span that an ingest is still writing, which has no row yet: its date and its first position."""
+
+    accounts: Collection[str] | None = None
+
+    def __init__(self, db: Reader, code: str, horizon: Horizon, growing: tuple[date, int] | None = None) -> None:
+        self._db, self._code, self._horizon, self._growing = db, code, horizon, growing
+
+    @reading_stored()
+    def _spans(self, since: date, until: date = date.max) -> list[tuple[date, Stretch]]:
+        sql = "SELECT date, first, position FROM spans WHERE series = ? AND date BETWEEN ? AND ?"
+        rows = self._db.rows(sql, (self._code, since.isoformat(), until.isoformat()))
+        spans = [(date.fromisoformat(day), first, last) for day, first, last in rows]
+        if self._growing and since <= self._growing[0] <= until:
+            spans.append((*self._growing, self._horizon.position))
+        end = self._horizon.position
+        return sorted(
+            (day, Stretch(first, min(last, end))) for day, first, last in spans if self._horizon.counts(first)
+        )
+
+    def days(self, since: date = date.min) -> list[date]:
+        return sorted({day for day, _ in self._spans(since)})
+
+    def events(self, day: date) -> Iterator[tuple[str, ObligationEvent]]:
+        return self._read(day, None)
+
+    def conclusions(self, day: date) -> Iterator[tuple[str, Concluded]]:
+        return self._read(day, Concluded.type)
+
+    def _read(self, day: date, only: str | None) -> Iterator[tuple[str, Any]]:
+        for _, stretch in self._spans(day, day):
+            for page in log.pages(self._db, *stretch, only):
+                with reading_stored():
+                    events = [(id, decode(type, data)) for _, id, _, type, data, _ in page if id != self._code]
+                yield from events
+
+    def first_events(self, obligations: Iterable[str]) -> Iterator[tuple[str, Concluded]]:
+        for batch in batches(log.first_events(self._db, obligations, self._horizon.position)):
+            firsts = [each for each in batch if self._horizon.counts(each.position)]
+            if len(firsts) < len(batch):
+                undone = [each.aggregate for each in batch if not self._horizon.counts(each.position)]
+                firsts += [
+                    each for each in standing_events(self._db, undone, self._horizon) if each.type == Concluded.type
+                ]
+            with reading_stored():
+                events = [(each.aggregate, cast(Concluded, each.event())) for each in firsts]
+            yield from events
+
+    def concluded(self, obligations: Iterable[str]) -> set[str]:
+        return {id for id, _ in self.first_events(obligations)} if self._horizon.void else set(obligations)
+
+    def versions(self, obligations: Iterable[str]) -> dict[str, int]:
+        return log.versions(self._db, obligations, self._horizon.position)
+
+    def has_undone_events(self) -> bool:
+        """Whether a new obligation of this series can find its stream begun."""
+        sql = "SELECT 1 FROM spans WHERE position BETWEEN ? AND ? AND series || '' = ? LIMIT 1"
+        return any(self._db.rows(sql, (*each, self._code)) for each in self._horizon.void)
+
+    @reading_stored()
+    def obligations(self, ids: Iterable[str], series: Series) -> dict[str, Obligation]:
+        """Most are folded from their first event and their last few, so that a long life costs no more."""
+        found: dict[str, Obligation] = {}
+        for batch in batches(ids):
+            firsts, versions = dict(self.first_events(batch)), self.versions(batch)
+            tails = self._by_obligation(log.last_few(self._db, {id: versions[id] for id in firsts}, _LAST_FEW))
+            quick = {
+                id: _from_the_ends(id, first, tails[id])
+                for id, first in firsts.items()
+                if not series.may_have_changed(first)
+            }
+            slow = [id for id in firsts if not quick.get(id)]
+            whole = self._by_obligation(log.streams(self._db, slow, self._horizon.position) if slow else [])
+            for id in firsts:
+                found[id] = quick.get(id) or _folded(Obligation(id), whole[id])
+                found[id].version = versions[id]
+        return found
+
+    def _by_obligation(self, rows: Iterable[log.Stored]) -> dict[str, list[ObligationEvent]]:
+        events: dict[str, list[ObligationEvent]] = defaultdict(list)
+        for stored in rows:
+            if self._horizon.counts(stored.position):
+                events[stored.aggregate].append(cast(ObligationEvent, stored.event()))
+        return events
+
+    def open_obligations(self, series: Series, changed_from: int) -> list[Obligation]:
+        """Those open at the horizon. The table of open ones is right about all with no event from `changed_from` on."""
+        stored, touched = OpenTable(self._db, self._code).fetch(None), set()
+        for first, last in self._db.rows(
+            "SELECT first, position FROM spans WHERE position >= ? AND series || '' = ?", (changed_from, self._code)
+        ):
+            sql = f"SELECT originator_id FROM {log.LOG.name} WHERE notification_id BETWEEN ? AND ?"
+            touched |= {id for (id,) in self._db.stream(sql, (first, last))} - {self._code}
+        then = self.obligations(sorted(touched), series).values()
+        return [*(each for each in stored if each.id not in touched), *(each for each in then if each.open)]
+
+    @reading_stored()
+    def of_accounts(self, accounts: Collection[str], since: date) -> "_AccountsHistory":
+        """Reads the log from that date, or looks up the accounts' obligations, whichever is less work."""
+        spans, own = self._spans(since), f"account IN {marks(list(accounts))} AND code = ?"
+        size = sum(last - first + 1 for _, (first, last) in spans)
+        many = f"SELECT 1 FROM obligations WHERE {own} LIMIT 1 OFFSET {size // _EVENTS_AN_OBLIGATION}"
+        events: Iterator[tuple[str, ObligationEvent]]
+        if self._db.rows(many, (*accounts, self._code)):
+            events = (each for day in self.days(since) for each in self.events(day))
+        else:
+            events = self._look_up(own, (*accounts, self._code), [stretch for _, stretch in spans])
+        return _AccountsHistory(self, accounts, ((id, event) for id, event in events if event.date >= since))
+
+    def _look_up(
+        self, own: str, values: tuple[str, ...], stretches: list[Stretch]
+    ) -> Iterator[tuple[str, ObligationEvent]]:
+        sql = (
+            f"SELECT originator_id, topic, state FROM {log.LOG.name} WHERE originator_id "
+            f"IN (SELECT id FROM obligations WHERE {own})"
+            f" AND {unindexed('notification_id')} >= ? AND {self._horizon.sql('notification_id')} "
+            f"ORDER BY {unindexed('notification_id')}"
+        )
+        rows = self._db.stream(sql, (*values, min(stretches).first)) if stretches else ()
+        return ((id, cast(ObligationEvent, decode(type, data))) for id, type, data in rows)
+
+
+class _AccountsHistory(StoredHistory):
+    """Holds some accounts' events in memory."""
+
+    def __init__(
+        self, whole: StoredHistory, accounts: Collection[str], events: Iterable[tuple[str, ObligationEvent]]
+    ) -> None:
+        super().__init__(whole._db, whole._code, whole._horizon, whole._growing)
+        self.accounts = accounts
+        self._by_day: dict[date, list[tuple[str, ObligationEvent]]] = defaultdict(list)
+        for id, event in events:
+            if event.account in accounts:
+                self._by_day[event.date].append((id, event))
+
+    def _read(self, day: date, only: str | None) -> Iterator[tuple[str, Any]]:
+        return ((id, event) for id, event in self._by_day.get(day, ()) if only in (None, event.type))
+
+
+def _from_the_ends(id: str, first: Concluded, tail: list[ObligationEvent]) -> Obligation | None:
+    """A margin event says how the obligation stood before it. None if the tail has neither that nor the first."""
+    obligation = _folded(Obligation(id), [first])
+    for number, event in enumerate(tail):
+        if isinstance(event, MarginSettled):
+            obligation.open, obligation.base, obligation.paid = event.contracts, event.base, event.paid or ZERO
+        if isinstance(event, MarginSettled | Concluded):
+            return _folded(obligation, tail[number:])
+    return None
+
+
+def _folded(obligation: Obligation, events: Iterable[ObligationEvent]) -> Obligation:
+    for event in events:
+        obligation.apply(event)
+    return obligation
