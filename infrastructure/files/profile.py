@@ -33,7 +33,9 @@ def read_profile(path: Path) -> dict[str, Any]:
         cause = f"it is not valid TOML ({error}); put quotes round texts, and round headings that are not plain Latin"
     except RecursionError:
         cause = "it nests too deeply; give plain options"
-    except (FileFault, ValueError) as error:
+    except FileFault:
+        cause = "it is not text in UTF-8; save it so"
+    except ValueError as error:
         cause = str(error)
     raise ValueError(f"--profile {path}: {cause}")
 

@@ -91,6 +91,10 @@ def test_only_price_files_cover_the_whole_market(tmp_path, content, whole):
     assert (bool(list(source.entries())), source.whole_market) == (True, whole)
 
 
+def test_f07_gives_a_perpetual_its_funding():
+    assert read(F07.replace("multileg", "swap_rate")).column("funding") == [None, None, None, None, "0"]
+
+
 def test_a_report_that_lacks_a_column_says_which():
     assert "it lacks kod_sell" in read(F04.replace("kod_sell", "other")).error
 

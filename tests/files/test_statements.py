@@ -114,6 +114,10 @@ def test_a_table_that_goes_on_under_its_own_title_is_one_table():
     assert read(f"Сделки\n{HEADER}{BUY}\nСделки\n{HEADER}{SELL}", values=ACCOUNT).signed == [5, -2]
 
 
+def test_a_caption_of_known_words_does_not_end_a_table_of_trades():
+    assert read(f"{HEADER}{BUY}Контракт;RNZ1;Валюта;RUB\n{SELL}", values=ACCOUNT).signed == [5, -2]
+
+
 def test_other_trades_that_were_not_read_warn():
     found = read(TWO.replace("сделки\nНомер сделки", "сделки\nЗаявка"), values=ACCOUNT)
     assert (found.signed, found.codes) == ([5], ["skipped_table"])

@@ -1,5 +1,6 @@
 """f07: the clearing house's results of the day, for the whole market."""
 
+from clearbook.domain.codes import is_perpetual
 from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout, LeftOut
 from clearbook.infrastructure.files.layouts.market import sessions, stated
 
@@ -7,7 +8,8 @@ from clearbook.infrastructure.files.layouts.market import sessions, stated
 def _sessions(row: Fields) -> list[Fields]:
     if stated(row, "multileg"):
         raise LeftOut("spreads")
-    return sessions(row, stated(row, "tick_value", "initial_margin", "price_limit"))
+    funding = {"funding": row["funding"]} if "funding" in row and is_perpetual(row.get("code", "")) else {}
+    return sessions(row, stated(row, "tick_value", "initial_margin", "price_limit") | funding)
 
 
 LAYOUT = Layout(
@@ -22,6 +24,7 @@ LAYOUT = Layout(
         "tick_value": Column(Kind.NUMBER, "tick_price"),
         "initial_margin": Column(Kind.NUMBER, "deposit"),
         "price_limit": Column(Kind.NUMBER, "limit"),
+        "funding": Column(Kind.NUMBER, "swap_rate"),
         "multileg": Column(Kind.NUMBER, "multileg"),
     },
     required=("date", "code", "price"),

@@ -1,11 +1,11 @@
 """The deals of a MetaTrader 5 report, in English or in Russian: one side of a trade to a row."""
 
-from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout, LeftOut
+from clearbook.infrastructure.files.layouts.layout import Column, Fields, Kind, Layout, LeftOut, key
 
 
 def _trades(row: Fields) -> list[Fields]:
     """At each clearing the terminal closes a position and opens it again, by two deals that are no trades."""
-    if "variation margin" in row.pop("comment", "").lower():
+    if "variationmargin" in key(row.pop("comment", "")):
         raise LeftOut("positions reopened at a clearing")
     return [row]
 

@@ -82,12 +82,19 @@ def _rejoined(judged: list[_Judged]) -> list[_Judged]:
     joined = judged[:1]
     for each in judged[1:]:
         above, match = joined[-1].section, joined[-1].match
-        if match and isinstance(each.outcome, NoHeader) and any(_suits(match, cells) for _, cells in each.section.head):
+        if match and _may_be_caption(each, match) and any(_suits(match, cells) for _, cells in each.section.head):
             above.last_line = each.section.last_line
             above.rows_with_figures += each.section.rows_with_figures
         else:
             joined.append(each)
     return joined
+
+
+def _may_be_caption(each: _Judged, above: Match) -> bool:
+    """The rows of trades are so distinct that they stay together even below words that are known headings."""
+    if above.layout.type == "trade" and not isinstance(each.outcome, Lookalike):
+        return not (each.match and each.match.layout.type == "trade" and "quantity" in each.match.places)
+    return isinstance(each.outcome, NoHeader)
 
 
 def _suits(match: Match, cells: list[str]) -> bool:

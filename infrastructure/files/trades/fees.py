@@ -9,7 +9,7 @@ from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO, exactly, rounded
 from clearbook.domain.records import fields as f
 from clearbook.domain.records.exchange_rows import TradeFee
-from clearbook.domain.records.parsing import parse_as
+from clearbook.domain.records.parsing import parse, parse_as
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.layouts.fee_columns import FEE_FIELDS, FeeColumn, Scope, fee_column, is_fee_currency
 from clearbook.infrastructure.files.layouts.layout import Fields
@@ -49,6 +49,7 @@ class Fees:
         amounts = {place: amount for place in self.columns if (amount := self._amount(place, cells))}
         named = [party for party in _SIDES if trade.get(party, MARKET) != MARKET]
         if amounts:
+            parse(trade)  # A fault of the trade itself is to be told as the trade's.
             self._require_plain(cells, list(amounts), named)
         for party in named:
             own = [
