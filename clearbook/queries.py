@@ -19,11 +19,12 @@ from clearbook.infrastructure import schema
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.projections import log
 from clearbook.projections.explain import Explanation, explain
+from clearbook.projections.loading import series_codes
 from clearbook.projections.reports import charge_details
 from clearbook.projections.reports.base import Keyed, Query, R, Report
 from clearbook.projections.reports.charge_details import Why
 from clearbook.projections.reports.grouping import GROUPS, grouped_by
-from clearbook.projections.reports.hints import hints_for
+from clearbook.projections.reports.hints import hints_for, nearest
 from clearbook.projections.reports.history import types_named
 from clearbook.projections.reports.sorting import sorted_by
 from clearbook.projections.view import View
@@ -57,7 +58,7 @@ def viewing(
 
 
 def _positions(db: Connection, known_at: int | datetime | None) -> tuple[int, int]:
-    """An ingest is all or nothing, so the books never stood anywhere but at the end of one."""
+    """The last position that counts, and the end of the last whole ingest by then, where alone the books ever stood."""
     head = log.head(db)
     if known_at is None:
         return head, head
@@ -139,8 +140,9 @@ def time_not_taken(day: date | None) -> BadQuery:
 
 def hints(report: Report[Any], view: View, query: Query) -> list[str]:
     """What to tell the reader beside the rows, such as that a filter names no known account."""
+    query = _spelled(view, query)
     with schema.reading_damage():
-        return list(hints_for(report, view, _spelled(view, query)))
+        return list(hints_for(report, view, query))
 
 
 def explanation(view: View, obligation: str) -> Explanation | None:
@@ -153,8 +155,9 @@ def explanation(view: View, obligation: str) -> Explanation | None:
 
 def why(view: View, query: Query) -> Why | None:
     """Why a charge was due. The query names it by account, code, kind and, in `since`, its day."""
+    query = _spelled(view, query)
     with exactly(), schema.reading_damage():
-        return charge_details.why(view, _spelled(view, query))
+        return charge_details.why(view, query)
 
 
 def _spelled(view: View, query: Query) -> Query:
@@ -175,16 +178,21 @@ def _read_name(text: str, what: str) -> str:
 
 
 def read_code(view: View, text: str) -> str:
-    if not codes.full_code(text := _read_name(text, "code")):
-        raise BadQuery(f"{quote(text)} is not a series code; write it in full, as in ROSN-12.08")
+    """A code as reports print it. One with no month must be that of a known perpetual."""
+    text = _read_name(text, "code")
     with schema.reading_damage():
-        return view.reference.code(text) or text
+        if codes.full_code(text):
+            return view.reference.code(text) or text
+        if codes.is_perpetual(text) and (perpetual := view.reference.code(text)):
+            return perpetual
+        near = nearest(text, series_codes(view.db, view.horizon))
+    raise BadQuery(f"{quote(text)} is not a series code; write it in full, as in ROSN-12.08{near}")
 
 
 def read_obligation(view: View, text: str) -> str:
     code, _, rest = text.strip().partition(":")
     trade, _, side = rest.rpartition(":")
-    if len(text) > _LONGEST_ID or not (codes.full_code(code) and trade and side.upper() in ("B", "S", "MB", "MS")):
+    if len(text) > _LONGEST_ID or not (codes.is_code(code) and trade and side.upper() in ("B", "S", "MB", "MS")):
         raise BadQuery(
             f"{quote(text)} is not an obligation's id; write CODE:TRADE:B or CODE:TRADE:S, as in ROSN-12.08:1:B"
         )

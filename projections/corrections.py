@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, cast
 
+from clearbook.domain.account import AccountCorrectionRecorded
 from clearbook.domain.aggregate import Input
 from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
 from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.codes import obligation_id, trade_id
+from clearbook.domain.codes import obligation_ids, trade_id
 from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent
 from clearbook.domain.records.models import Correction
+from clearbook.domain.reference.aggregate import ReferenceCorrected
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.series import CorrectionRecorded, Restated
 from clearbook.projections import log, spans
@@ -36,6 +38,10 @@ class BookedCorrection:
         return self.event.record.get("record")
 
     @property
+    def code(self) -> str | None:
+        return (self.now or self.was or {}).get("code")
+
+    @property
     def accounts(self) -> set[str]:
         """Those that the record names, before or after."""
         return accounts_in(self.was or {}) | accounts_in(self.now or {})
@@ -58,13 +64,20 @@ class Restating:
 
 
 def booked_correction(view: View, position: int) -> BookedCorrection:
-    """The correction that was recorded at a position. One of reference data is told as it was first recorded."""
+    """The correction that was recorded at a position. Where a series repeats one of reference data, it has no `was`."""
     event = cast(Input, next(log.at(view.db, [position])).event())
     record: Correction = event.received().record
     return BookedCorrection(position, event, record, _displaced(view, position, event, record))
 
 
+def correction_named(view: View, id: str) -> BookedCorrection:
+    sql = f"SELECT position FROM records WHERE type = 'correction' AND identity = ? AND {view.horizon.sql()}"
+    return booked_correction(view, min(position for (position,) in view.db.rows(sql, [id])))
+
+
 def _displaced(view: View, position: int, event: Input, correction: Correction) -> Fields | None:
+    if isinstance(event, ReferenceCorrected | AccountCorrectionRecorded):
+        return event.was
     if not isinstance(event, CorrectionRecorded) or event.replaces is None:
         return None
     where = (
@@ -76,7 +89,7 @@ def _displaced(view: View, position: int, event: Input, correction: Correction) 
         if (getattr(given, "replaces", None) or given.rank) == event.replaces:
             return cast(Fields, given.record.get("record", given.record))
     # A plain trade has no row among the records. Its obligations hold it.
-    sides = [obligation_id(event.code, _trade_of(correction) or "", bought, "") for bought in (True, False)]
+    sides = obligation_ids(event.code, _trade_of(correction) or "")
     for stored in standing_events(view.db, sides, view.horizon):
         if isinstance(made := stored.event(), Concluded) and made.rank == event.replaces:
             return CompactTrade.behind(stored.aggregate, made).as_trade(event.code).as_json()
@@ -135,12 +148,9 @@ def _bears_on(correction: BookedCorrection, obligation: str, event: ObligationEv
         return event.account in correction.accounts and any(each.contracts for each in differences)
     if correction.record.target.type == "delivery":
         return any(each.kind in _OF_A_DELIVERY for each in differences)
-    records = [each for each in (correction.was, correction.now) if each]
-    return any(_in_its_life(each, event.now.trading_day, [posting.date for posting in differences]) for each in records)
-
-
-def _in_its_life(record: Fields, made: date, changed: Sequence[date]) -> bool:
-    """A record that is of one day cannot bear on an obligation made after it, nor on any day before it."""
-    if "date" not in record or record["type"] == "calendar":
+    # A session or a rate cannot bear on what was made after its day, except that it may give a transfer its price.
+    target = correction.record.target
+    if target.type not in ("clearing", "rate") or event.now.transfer:
         return True
-    return made <= date.fromisoformat(record["date"]) <= max(changed, default=date.max)
+    day: date = getattr(target, "date", date.max)
+    return event.now.trading_day <= day <= max((each.date for each in differences), default=date.max)

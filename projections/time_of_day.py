@@ -11,11 +11,10 @@ from itertools import chain
 from typing import cast
 
 from clearbook.domain.catalogue import EVENTS
+from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
 from clearbook.domain.codes import CLEARING
 from clearbook.domain.days import EVENING, SESSION_PHASES, slot
 from clearbook.domain.obligation import (
-    MARGIN_SESSIONS,
-    MOVES,
     Concluded,
     Corrected,
     ObligationEvent,
@@ -107,14 +106,15 @@ def _session_slot(posting: Posting) -> int:
 
 
 def _add(changes: dict[str, Totals], obligation: str, account: str, posting: Posting) -> None:
-    if posting.kind == "concluded":
-        bought = obligation.endswith("B")
-        change = Totals(posting.contracts, posting.contracts if bought else -posting.contracts)
-    elif posting.kind in MOVES:
-        change = Totals(posting.contracts)
-    elif posting.kind in MARGIN_SESSIONS:
-        change = Totals(margin=posting.money)
-    else:
-        change = Totals(0, posting.contracts, charges=posting.money)
-        changes[CLEARING] = changes[CLEARING].plus(change._replace(charges=-posting.money))
+    total = TOTAL_OF[posting.kind]
+    traded = (
+        (posting.contracts if obligation.endswith("B") else -posting.contracts) if posting.kind == "concluded" else 0
+    )
+    change = {
+        "contracts": Totals(contracts=posting.contracts, dealings=traded),
+        "margin": Totals(margin=posting.money),
+        "charges": Totals(dealings=posting.contracts, charges=posting.money),
+    }[total]
     changes[account] = changes[account].plus(change)
+    if total in PAID_TO_CLEARING:
+        changes[CLEARING] = changes[CLEARING].plus(change._replace(charges=-posting.money))

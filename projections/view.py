@@ -14,22 +14,21 @@ import msgspec
 from clearbook.domain.catalogue import Ingested
 from clearbook.domain.days import CLOSE, EARLY_TRADES, LATE_TRADES, slot
 from clearbook.domain.records.fields import END
-from clearbook.domain.records.models import Listing, Resolution
+from clearbook.domain.records.models import Listing, Record, Resolution
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
-from clearbook.domain.reference.terms import Terms, terms_on
+from clearbook.domain.reference.terms import Terms, contract_of, terms_on
 from clearbook.domain.series import SessionCleared
 from clearbook.projections import log
 from clearbook.projections.horizon import Horizon, load_horizon
 from clearbook.projections.loading import load_reference
 from clearbook.projections.sql import Reader, marks, unindexed
-from clearbook.projections.standings import LATEST, LATEST_CONTRACTS, Totals, read_totals
-from clearbook.projections.tables import AS_BOOKED, RESTATED, STANDINGS
+from clearbook.projections.standings import BOOKED_LAYER, LATEST, LATEST_CONTRACTS, LAYERS, TOTALS, Totals, read_totals
+from clearbook.projections.tables import AS_BOOKED, RESTATED
 
 _read_session = msgspec.json.Decoder(SessionCleared).decode
 _SESSIONS_AT_ONCE = 4
-_TOTALS = " || ' ' || ".join(each for each in STANDINGS.columns if each not in STANDINGS.key)
 
 #: Each account, with its totals by series.
 Holdings = Iterator[tuple[str, Iterator[tuple[str, Totals]]]]
@@ -37,6 +36,8 @@ Holdings = Iterator[tuple[str, Iterator[tuple[str, Totals]]]]
 
 @dataclass
 class SeriesState:
+    """A series' listing and resolutions, and its last session."""
+
     listing: Listing
     resolutions: list[Resolution]
     last: SessionCleared | None
@@ -79,7 +80,11 @@ class View:
 
     def contract(self, code: str) -> Contract:
         """The terms that a series began with: its listing's own, or else its specification's."""
-        return self.reference.contract_of(code)
+        if series := self.series(code):
+            return contract_of(series.listing, self.reference)
+        # A correction has cancelled its listing, but what was booked before that has to be described.
+        listings = [each for _, records in self._terms_records(code) for each in records if isinstance(each, Listing)]
+        return contract_of(listings[-1], self.reference) if listings else self.reference.contract_of(code)
 
     def on(self, day: date) -> "View":
         """The same view at the end of another day."""
@@ -103,6 +108,7 @@ class View:
 
     @property
     def uncounted(self) -> int:
+        """The mark of the summed rows that belong to the other view of the past."""
         return AS_BOOKED if self.restated else RESTATED
 
     @property
@@ -115,21 +121,27 @@ class View:
             self._series[code] = self.series_before(code, self.last_slot + 1)
         return self._series[code]
 
+    def _terms_records(self, code: str) -> Iterator[tuple[bool, list[Record]]]:
+        """The listing and the resolutions as they were booked, each time with whether a correction gave them."""
+        where = Where().add("code = ? AND booked_on <= ?", code, self.corrected_by).add(self.horizon.sql())
+        sql = f"SELECT booked_on, records FROM terms WHERE {where} ORDER BY position"
+        for booked_on, text in self.db.rows(sql, where.parameters):
+            yield bool(booked_on), [parse(each) for each in msgspec.json.decode(text)]
+
     def series_before(self, code: str, slot: int) -> SeriesState | None:
-        sql = f"SELECT booked_on, records FROM terms WHERE code = ? AND {self.horizon.sql()} AND booked_on <= ?"
-        in_force: list[dict[str, object]] = []
-        for corrected, text in self.db.rows(f"{sql} ORDER BY position", (code, self.corrected_by)):
-            in_force = ([] if corrected else in_force) + msgspec.json.decode(text)
-        records = [parse(each) for each in in_force]
+        records: list[Record] = []
+        for corrected, given in self._terms_records(code):
+            records = given if corrected else records + given
         listing = next((each for each in records if isinstance(each, Listing)), None)
         resolutions = [each for each in records if isinstance(each, Resolution)]
         return SeriesState(listing, resolutions, next(self.sessions(code, slot), None)) if listing else None
 
     def terms(self, series: SeriesState) -> Terms:
-        return terms_on(self.as_of, series.listing, series.resolutions, self.reference)
+        published = [each for each in series.resolutions if each.published <= self.as_of]
+        return terms_on(self.as_of, series.listing, published, self.reference)
 
     def sessions(self, code: str, before: int) -> Iterator[SessionCleared]:
-        """Latest first."""
+        """The series' sessions before a slot, latest first."""
         sql = (
             f"SELECT slot, resolution, state FROM sessions WHERE code = ? AND slot < ? AND {self.horizon.sql()}"
             " AND booked_on <= ? ORDER BY slot DESC, position DESC, number DESC LIMIT ?"
@@ -152,7 +164,7 @@ class View:
     ) -> Holdings:
         """The totals at the end of the day, whatever the view's time."""
         where = self.held(accounts, codes).add("account >= ?", first_account or None)
-        totals = ", ".join([LATEST] * len(self._gaps))
+        totals = ", ".join([LATEST] * len(self._layers))
         rows = self.db.stream(
             f"SELECT account, code, {totals} FROM holdings h WHERE {where} ORDER BY 1, 2",
             self._latest + where.parameters,
@@ -161,10 +173,10 @@ class View:
             yield account, ((code, _summed(texts)) for _, code, *texts in held)
 
     def running_totals(self, account: str) -> Iterator[tuple[str, str, int, Totals]]:
-        """Every value that an account's totals have had, with its date, series and gap; by date, then as recorded."""
-        where = self.held([account]).add("date <= ?", self.as_of).add(f"gap IN {marks(self._gaps)}", *self._gaps)
-        sql = f"SELECT date, code, gap, {_TOTALS} FROM standings WHERE {where} ORDER BY date, position"
-        return ((day, code, gap, read_totals(text)) for day, code, gap, text in self.db.rows(sql, where.parameters))
+        """Every value that an account's totals have had, with its date, series and layer; by date, then as recorded."""
+        where = self.held([account]).add("date <= ?", self.as_of).add(f"gap IN {marks(self._layers)}", *self._layers)
+        sql = f"SELECT date, code, gap, {TOTALS} FROM standings WHERE {where} ORDER BY date, position"
+        return ((day, code, layer, read_totals(text)) for day, code, layer, text in self.db.rows(sql, where.parameters))
 
     def ingest_of(self, position: int) -> Ingested:
         """The event that ends the ingest in which a position lies."""
@@ -173,7 +185,7 @@ class View:
 
     def bought(self, accounts: Sequence[str] | None, code: str) -> int:
         """The sum of the accounts' long positions."""
-        where, contracts = self.held(accounts, [code]), " + ".join([LATEST_CONTRACTS] * len(self._gaps))
+        where, contracts = self.held(accounts, [code]), " + ".join([LATEST_CONTRACTS] * len(self._layers))
         sql = (
             f"SELECT SUM(CASE WHEN n > 0 THEN n END) FROM (SELECT {contracts} AS n FROM holdings h WHERE {where}) held"
         )
@@ -185,12 +197,12 @@ class View:
         return recorded.among("account", accounts).among("code", codes)
 
     @property
-    def _gaps(self) -> tuple[int, ...]:
-        return (0, 1) if self.restated else (0,)
+    def _layers(self) -> tuple[int, ...]:
+        return LAYERS if self.restated else (BOOKED_LAYER,)
 
     @property
     def _latest(self) -> list[object]:
-        return [each for gap in self._gaps for each in (gap, self.as_of.isoformat(), self.position)]
+        return [each for layer in self._layers for each in (layer, self.as_of.isoformat(), self.position)]
 
 
 def _summed(texts: list[str | None]) -> Totals:

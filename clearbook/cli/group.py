@@ -43,7 +43,7 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = import_module(f"clearbook.cli.{_COMMANDS[cmd_name]}")
-        command: click.Command | None = getattr(module, cmd_name.replace("-", "_"), None)
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
 
     def resolve_command(

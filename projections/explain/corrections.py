@@ -18,7 +18,7 @@ Marks = list[tuple[MarginSettled, SessionCleared]]
 
 
 def correction_formula(event: Corrected, obligation: Obligation, sums: PostingSums, series: Series) -> str | None:
-    """All but `event` are as the correction left them."""
+    """The lines that lead to a correction's amount. The other arguments are as the correction left them."""
     marks = _marks(obligation, series) if event.now else {}
     lines = [
         line
@@ -48,7 +48,7 @@ def _difference(each: Posting, count: int, money: Decimal, marks: Marks, sign: i
 
 def _marks(obligation: Obligation, series: Series) -> dict[tuple[date, str], Marks]:
     """One contract of the right trade, marked by the right sessions."""
-    one = Obligation(obligation.id, sign=1, open=1, base=obligation.price)
+    one = Obligation(obligation.id, sign=1, slot=obligation.slot, open=1, base=obligation.price)
     price = series.listing.initial_price if series.listing else None
     resolutions = {each.id: each for each in series.resolutions}
     marks: dict[tuple[date, str], Marks] = defaultdict(list)

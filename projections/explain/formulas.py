@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from clearbook.domain.clearing.margin import Basis
-from clearbook.domain.money import plain, rounded, times
+from clearbook.domain.money import ZERO, plain, rounded, times
 from clearbook.domain.obligation import MarginSettled
 from clearbook.domain.series import SessionCleared
 
@@ -24,13 +24,21 @@ def margin_formula(event: MarginSettled, session: SessionCleared, signed: int) -
     """`signed` is the number of contracts marked, below zero if they were sold."""
     basis, price, base = Basis.of(session), number(event.price), number(event.base)
     ratio = f"{event.tick_value:f} / {event.tick:f}"
-    move = basis.move(event.base, event.price)
+    move = basis.move(event.base, event.price, (event.dividend or ZERO) - (event.funding or ZERO))
     lines = []
     if basis.rounding == "legs5":
         exact, ratio = ratio, format(plain(rounded(basis.ratio, 5)), "f")
         lines.append(f"W / R = Round({exact}, 5) = {ratio}")
     if basis.rounding == "difference":
-        lines.append(f"Round((SP − base) × W / R, 2) = Round(({price} − {base}) × {ratio}, 2) = {move}")
+        names = figures = ""
+        for sign, name, one_unit, counted in (
+            ("−", "funding", session.funding, event.funding),
+            ("+", "dividend", session.dividend, event.dividend),
+        ):
+            if one_unit is not None and counted is not None:
+                lines.append(f"{name} × lot = {number(one_unit)} × {session.lot} = {counted:f}")
+                names, figures = f"{names} {sign} {name} × lot", f"{figures} {sign} {number(counted)}"
+        lines.append(f"Round((SP − base) × W / R{names}, 2) = Round(({price} − {base}) × {ratio}{figures}, 2) = {move}")
     else:
         legs = f"{number(basis.value(event.price))} − {number(basis.value(event.base))}"
         lines.append("Round(SP × W / R, 2) − Round(base × W / R, 2)")
@@ -48,4 +56,5 @@ def terms_of(session: SessionCleared, currency: str) -> str:
     rate = f" at {session.fx_rate:f} RUB for 1 {currency}" if session.fx_rate else ""
     index = f"; the price is the index published at {session.index_published}" if session.index_published else ""
     tick = f"tick R = {session.tick:f}, tick value W = {session.tick_value:f} RUB"
-    return f"{tick}{rate}, rounding by {session.rounding}{index}"
+    resolved = f"; the price is that of resolution {session.priced_by}" if session.priced_by else ""
+    return f"{tick}{rate}, rounding by {session.rounding}{index}{resolved}"

@@ -12,6 +12,7 @@ from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
 from clearbook.domain.money import ZERO, rounded, times
 from clearbook.domain.obligation import MARGIN_SESSIONS, MarginSettled, Obligation, ObligationEvent
+from clearbook.domain.series import SessionCleared
 from clearbook.projections.explain import charges
 from clearbook.projections.explain.corrections import PostingSums, correction_formula
 from clearbook.projections.explain.formulas import basket, contracts, margin_formula, number, terms_of
@@ -60,6 +61,9 @@ class Story:
         match event:
             case events.Concluded():
                 return self._concluded(position, event)
+            case events.Repriced():
+                text = f"A session before its day set a new settlement price, so the transfer is at {event.price:f}."
+                return Told(text, source=self._sources.cause(position))
             case MarginSettled():
                 return self._margin(position, event)
             case events.Charged():
@@ -79,6 +83,10 @@ class Story:
     def _trade(self) -> str:
         o = self._obligation
         other = f" {'from' if o.sign > 0 else 'to'} {o.counterparty}" if self._view.may_name(o.counterparty) else ""
+        if o.is_transfer:
+            other = f", against {o.counterparty}," if other else ""
+            moved = f"{o.sign * o.quantity:+,} in the position of {o.account} in {self.code}"
+            return f"A transfer made a change of {moved}{other} at {o.price:f}"
         verb = "bought" if o.sign > 0 else "sold"
         return f"{o.account} {verb} {contracts(o.quantity)} of {self.code}{other} at {o.price:f}"
 
@@ -88,10 +96,14 @@ class Story:
     def _concluded(self, position: int, event: events.Concluded) -> Told:
         day, id = day_of(self._obligation.slot), trade_id(self._obligation.id)
         text = f"{self._trade()}, at {event.time}: trading day {day}"
-        if self._sources.had_intraday_session(day):
+        if event.transfer:
+            text = f"{self._trade()}, at the start of {day}. It is no trade"
+        elif self._sources.had_intraday_session(day):
             text += f", {'before' if event.early else 'after'} the intraday session"
         if event.trading_day:
             return Told(f"Added by a correction. {text}.", source=self._corrections(position, event))
+        if event.transfer:
+            return Told(f"{text}.", source=self._sources.cause(position))
         if event.forced or event.transferred:
             ground = charges.default_ground(self._sources, position, id) if event.forced else ()
             text = "\n".join([f"A forced close. {text}.", *ground])
@@ -108,12 +120,20 @@ class Story:
         clauses = (self._contract.clause(topic) for topic, applies in topics.items() if applies)
         cause = self._sources.record(position, "resolution", id=session.resolution) if session.resolution else None
         return Told(
-            text=f"{by} marked {marked}: {event.account} {verb}.",
+            text=f"{by} marked {marked}: {event.account} {verb}.{self._left_out(event, session)}",
             formula=margin_formula(event, session, self._obligation.sign * event.contracts),
             clause=", ".join(filter(None, clauses)) or None,
             terms=terms_of(session, self._contract.tick_currency),
             source=cause or self._sources.cause(position),
         )
+
+    def _left_out(self, event: MarginSettled, session: SessionCleared) -> str:
+        """Why a perpetual's evening margin lacks one of its terms, if it does."""
+        if not (self._contract.is_perpetual and event.session == "evening"):
+            return ""
+        funding = " The session gave no funding." if session.funding is None else ""
+        unearned = session.dividend and event.dividend is None
+        return funding + (" The dividend is only for contracts of an earlier trading day." if unearned else "")
 
     def _charged(self, position: int, event: events.Charged) -> Told:
         verb, sign = ("pays", "−") if isinstance(event, events.Penalised) else ("gets", "")
@@ -173,7 +193,8 @@ class Story:
 
     def _cancelled(self, position: int, event: events.Cancelled) -> Told:
         if event.change is None:
-            return Told("The trade was cancelled.", source=self._corrections(position, event))
+            what = "transfer" if self._obligation.is_transfer else "trade"
+            return Told(f"The {what} was cancelled.", source=self._corrections(position, event))
         return Told(
             text=f"{contracts(event.contracts)} ended: a resolution cancelled the delivery.",
             clause=self._power_to_cancel(),
@@ -216,7 +237,7 @@ class Story:
     def _corrected(self, position: int, event: events.Corrected) -> Told:
         text = f"A correction took it from {event.account}." if event.now is None else "A correction changed its past."
         if event.replaced:
-            text += f" The right trade: {self._trade()}, at {self._obligation.time}."
+            text += f" As corrected: {self._trade()}, at {self._obligation.time}."
         return Told(
             text="\n".join([text, *self._changed_charges(position, event)]),
             formula=correction_formula(event, self._obligation, self._sums, self._sources.series(position)),

@@ -12,7 +12,7 @@ from clearbook.projections.view import View
 
 
 class BalanceRow(Struct, frozen=True):
-    """Each account's collateral, margin and charges, against the initial margin that its positions require."""
+    """Each account's collateral, margin, charges and fees, against the initial margin that its positions require."""
 
     account: str
     collateral: Decimal
@@ -21,6 +21,7 @@ class BalanceRow(Struct, frozen=True):
     balance: Decimal
     required: Decimal
     shortfall: Decimal
+    fees: Decimal
 
 
 def balances(view: View, accounts: Sequence[str] | None, first_account: str = "") -> Iterator[BalanceRow]:
@@ -31,9 +32,16 @@ def balances(view: View, accounts: Sequence[str] | None, first_account: str = ""
             if totals.contracts and (series := view.series(code)):
                 required += required_margin(totals.contracts, series.initial_margin)
         if any(sums):
-            balance = sums.collateral + sums.margin + sums.charges
+            balance = sums.collateral + sums.margin + sums.charges + sums.fees
             yield BalanceRow(
-                account, sums.collateral, sums.margin, sums.charges, balance, required, shortfall(required, balance)
+                account=account,
+                collateral=sums.collateral,
+                margin=sums.margin,
+                charges=sums.charges,
+                balance=balance,
+                required=required,
+                shortfall=shortfall(required, balance),
+                fees=sums.fees,
             )
 
 
@@ -45,10 +53,9 @@ def _rows(view: View, query: Query) -> Keyed[BalanceRow]:
 BALANCES = Report(
     "balances",
     BalanceRow,
-    ("account",),
+    ("account", "short"),
     (str,),
     _rows,
     "--short --as-of 2012-09-11T11:30",
-    more_filters=("short",),
     takes_time=True,
 )

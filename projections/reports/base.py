@@ -64,8 +64,6 @@ class Report(Generic[R]):
     example: str
     #: The values that the filter `kind` can take.
     kinds: tuple[str, ...] = ()
-    #: Filters that `options` lists, and `filters` does not.
-    more_filters: tuple[str, ...] = ()
     #: The column by which its rows are ordered first, unless that is its first column.
     ordered_by: str | None = None
     #: Whether it takes `Query.group_by`.
@@ -92,7 +90,7 @@ class Report(Generic[R]):
     @property
     def options(self) -> tuple[str, ...]:
         """All the fields of Query that a user may give it."""
-        return (*self.filters, *self.more_filters, *(["group_by"] if self.can_group else []), "sort", "limit")
+        return (*self.filters, *(["group_by"] if self.can_group else []), "sort", "limit")
 
     @cached_property
     def types(self) -> dict[str, Any]:

@@ -9,14 +9,14 @@ from typing import NamedTuple, cast
 
 from msgspec import Struct
 
-from clearbook.domain.account import AccountCharged
+from clearbook.domain.account import AccountCharged, AccountCorrected, account_stream
 from clearbook.domain.aggregate import Event
 from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
 from clearbook.domain.codes import trade_id
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised
 from clearbook.projections import log, spans
-from clearbook.projections.corrections import restating_before
+from clearbook.projections.corrections import correction_named, restating_before
 from clearbook.projections.explain import charges
 from clearbook.projections.explain.sources import Sources, cite, one_line
 from clearbook.projections.reports.base import Keyed, Query, Report
@@ -61,7 +61,7 @@ class _Part(NamedTuple):
 
     @property
     def is_correction(self) -> bool:
-        return isinstance(self.event, Corrected)
+        return isinstance(self.event, Corrected | AccountCorrected)
 
     def counts_on(self, day: date, view: View) -> bool:
         return day == (self.own_date if view.restated else self.event.date)
@@ -91,10 +91,13 @@ def _parts(view: View, query: Query) -> Iterator[_Part]:
 
 def _of_account(view: View, account: str) -> Iterator[_Part]:
     """All its charges of the kind `other`."""
-    where = Where().add("originator_id = ? AND topic = ?", f"account:{account}", AccountCharged.type)
-    for stored in _events(view, where):
-        event = cast(AccountCharged, stored.event())
-        yield _Part(stored.position, None, event, event.date, 1, event.amount)
+    types = AccountCharged.type, AccountCorrected.type
+    for stored in _events(view, Where().add("originator_id = ? AND topic IN (?, ?)", account_stream(account), *types)):
+        match event := stored.event():
+            case AccountCharged():
+                yield _Part(stored.position, None, event, event.date, 1, event.amount)
+            case AccountCorrected(kind="other"):
+                yield _Part(stored.position, None, event, event.own_date or event.date, event.count, event.amount)
 
 
 def _of_obligations(view: View, query: Query, day: date) -> Iterator[_Part]:
@@ -129,8 +132,14 @@ def why(view: View, query: Query) -> Why | None:
         for each in parts
         if each.is_correction and each.own_date in dates and own[0].event.date < each.event.date <= view.as_of
     ]
-    changes = [] if view.restated else list(_changes(sources, query.account, query.kind, own, "On"))
-    reversals = [] if view.restated else list(_changes(sources, query.account, query.kind, later, "Later, on"))
+    if query.kind == "other":
+        ids = {getattr(each.event, "id", None) for each in own}
+        changes, reversals = [], [_other_charge(view, each) for each in later if getattr(each.event, "id", None) in ids]
+    else:
+        changes = list(_changes(sources, query.account, query.kind, own, "On"))
+        reversals = list(_changes(sources, query.account, query.kind, later, "Later, on"))
+    if view.restated:  # There, the charge is what the corrections left of it.
+        changes = reversals = []
     return Why(
         heading=charges.heading(query.kind, amount),
         rule=charges.rule(query.kind, view.contract(query.code) if query.code else None),
@@ -152,10 +161,16 @@ def _facts(sources: Sources, account: str, kind: str, parts: Sequence[_Part]) ->
 
 
 def _other_charge(view: View, part: _Part) -> str:
-    event = cast(AccountCharged, part.event)
+    event = cast(AccountCharged | AccountCorrected, part.event)
     moved = f"is refunded {part.amount}" if part.amount > 0 else f"pays {abs(part.amount)}"
-    source = cite(view, part.position, event)
-    return f"On {event.date}, {event.account} {moved} for the reason “{one_line(event.reason)}”, by {source}."
+    reason = f"“{one_line(event.reason or '')}”"
+    if isinstance(event, AccountCharged):
+        return (
+            f"On {event.date}, {event.account} {moved} for the reason {reason}, by {cite(view, part.position, event)}."
+        )
+    correction = correction_named(view, event.correction or "")
+    done = f"{'taken back' if event.count < 0 else 'put in'} by {cite(view, correction.position, correction.event)}"
+    return f"On {event.date}, {event.account} {moved}: charge {event.id} of {part.own_date}, for {reason}, is {done}."
 
 
 def _changes(sources: Sources, account: str, kind: str, parts: Sequence[_Part], opening: str) -> Iterator[str]:

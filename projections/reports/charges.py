@@ -39,7 +39,8 @@ def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
             by_rate[rate] += contracts
             amount += Decimal(money)
         if amount or by_rate.total():
-            yield key, _row(view, key[0], key[1], key[2], key[3], by_rate, amount)
+            day, code, account, kind, _ = key
+            yield key, _row(view, day, code, account, kind, by_rate, amount)
 
 
 def _row(view: View, day: str, code: str, account: str, kind: str, by_rate: Counter[str], amount: Decimal) -> ChargeRow:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
+from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded
+from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
 from clearbook.domain.codes import CLEARING
 from clearbook.domain.money import ZERO
 from clearbook.domain.series import CorrectionRecorded
@@ -57,11 +59,14 @@ def _rows(view: View, query: Query) -> Keyed[CorrectionRow]:
     for (day, _), positions in _recorded(view, query).items():
         if (day, positions[0]) <= query.after:
             continue
-        correction, codes, outcomes = booked_correction(view, positions[0]), set(), []
+        correction = booked_correction(view, positions[0])
+        codes, outcomes = {correction.code}, []
         for stored in log.at(view.db, positions):
             codes.add(getattr(event := stored.event(), "code", None))
             if isinstance(event, CorrectionRecorded):
                 outcomes.append(outcome_at(restating_after(view, event.code, stored.position)))
+            elif isinstance(event, AccountCorrectionRecorded):
+                outcomes.append(_outcome_in_accounts(view, correction, accounts))
         felt = any(correction.record.id in each.felt for each in outcomes)
         if query.code in (None, *codes) and (accounts is None or felt or correction.accounts & set(accounts)):
             yield (day, positions[0]), _row(view, correction, outcomes)
@@ -91,6 +96,18 @@ def _outcome(view: View, accounts: Sequence[str] | None, position: int) -> _Outc
     return _Outcome([each.record.id for each in restating.corrections], moved, felt)
 
 
+def _outcome_in_accounts(view: View, correction: BookedCorrection, accounts: Sequence[str] | None) -> _Outcome:
+    """Of a correction of collateral, a charge or a fee. An event that takes back and one that puts in may follow it."""
+    id = correction.record.id
+    moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
+    for stored in log.between(view.db, correction.position + 1, min(correction.position + 2, view.position)):
+        if isinstance(event := stored.event(), AccountCorrected) and event.correction == id:
+            moved[event.account] += event.amount
+            if TOTAL_OF[event.kind] in PAID_TO_CLEARING:
+                moved[CLEARING] -= event.amount
+    return _Outcome([id], moved, {id} if moved.keys() & set(accounts or ()) else set())
+
+
 def _row(view: View, correction: BookedCorrection, outcomes: Sequence[_Outcome]) -> CorrectionRow:
     record, sees_all = correction.record, view.scope is None
     moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
@@ -104,7 +121,7 @@ def _row(view: View, correction: BookedCorrection, outcomes: Sequence[_Outcome])
         reason=record.reason if sees_all else None,
         by=view.ingest_of(correction.position).by,
         record_type=record.target.type,
-        code=(correction.now or correction.was or {}).get("code"),
+        code=correction.code,
         action="cancelled" if record.cancel else "replaced" if correction.was else "added",
         was=correction.was and visible_record(correction.was, view.scope),
         now=correction.now and visible_record(correction.now, view.scope),

@@ -32,7 +32,7 @@ def _rows(view: View, query: Query) -> Keyed[DeliveryRow]:
     where.add("(code, account) > (?, ?)", *query.start(2))
     sql = f"SELECT code, account, state FROM deliveries WHERE {where} ORDER BY code, account, position"
     for key, rows in groupby(view.db.stream(sql, where.parameters), lambda row: row[:2]):
-        states = (msgspec.json.decode(row[2], type=DeliveryFinished) for row in rows)
+        states = (msgspec.json.decode(state, type=DeliveryFinished) for _, _, state in rows)
         # A correction can void a delivery, and a later session make it again: that one is not yet in this view.
         booked = [each for each in states if each.corrected or each.date <= view.as_of]
         latest = booked[-1] if booked else None

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from typing import Any
 
+from clearbook.domain.doubts import look_of
 from clearbook.domain.refusal import quote
 from clearbook.projections import log
 from clearbook.projections.loading import series_codes, standing_events
@@ -22,9 +23,9 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
         return
     if query.account is not None and not is_account(view, query.account):
         whose = "the ledger knows" if view.scope is None else "this token sees"
-        yield f"{whose} no account {quote(query.account)}{_nearest(query.account, _accounts(view))}"
+        yield f"{whose} no account {quote(query.account)}{nearest(query.account, _accounts(view))}"
     if query.code is not None and query.code not in (listed := series_codes(view.db, view.horizon)):
-        yield f"no series {query.code} is listed{_nearest(query.code, listed)}"
+        yield f"no series {query.code} is listed{nearest(query.code, listed)}"
     if query.obligation is not None and not _is_obligation(view, query.obligation):
         yield f"there is no obligation {query.obligation}; `clearbook obligations` lists them"
     if "shortfall" in report.kinds and query.kind in (None, "shortfall"):
@@ -62,7 +63,8 @@ def _is_obligation(view: View, id: str) -> bool:
     return any(map(view.may_name, accounts))
 
 
-def _nearest(name: str, known: Iterable[str]) -> str:
-    by_likeness = {each.casefold(): each for each in known}
-    found = get_close_matches(name.casefold(), by_likeness, n=1, cutoff=0)
+def nearest(name: str, known: Iterable[str]) -> str:
+    """For the end of a sentence: the known name that is most like this one, if any is known."""
+    by_likeness = {look_of(each): each for each in known}
+    found = get_close_matches(look_of(name), by_likeness, n=1, cutoff=0)
     return f"; the nearest is {by_likeness[found[0]]}" if found else ""

@@ -70,7 +70,7 @@ def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
 
 
 def _candidates(view: View, query: Query) -> Iterable[Stored]:
-    """In order, by the narrowest index that the filters allow."""
+    """The events that may match, in order, by the narrowest index that the filters allow."""
     if query.obligation is not None:
         return log.streams(view.db, [query.obligation], view.known_at)
     first = (query.start(1)[0] or 0) + 1
@@ -113,10 +113,9 @@ def _of_accounts(view: View, query: Query, accounts: list[str], first: int) -> I
 HISTORY = Report(
     "history",
     HistoryRow,
-    ("account", "code", "since", "obligation"),
+    ("account", "code", "since", "obligation", "type"),
     (int,),
     _rows,
     "--obligation BR-9.12:1:B --format json",
-    more_filters=("type",),
     long_columns=("data",),
 )

@@ -9,7 +9,7 @@ from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.view import View, Where
 
-_SESSIONS = {place: name for name, place in SESSION_PHASES.items()} | {CORRECTIONS: "correction"}
+_SESSIONS = {phase: name for name, phase in SESSION_PHASES.items()} | {CORRECTIONS: "correction"}
 
 
 class MarginRow(Struct, frozen=True):
@@ -30,8 +30,8 @@ def _rows(view: View, query: Query) -> Keyed[MarginRow]:
     sql = f"SELECT slot, code, account, contracts, amount FROM margin WHERE {where} ORDER BY slot, code, account"
     for key, rows in groupby(view.db.stream(sql, where.parameters), lambda row: row[:3]):
         marked, amount = 0, ZERO
-        for row in rows:
-            marked, amount = marked + row[3], amount + Decimal(row[4])
+        for _, _, _, contracts, money in rows:
+            marked, amount = marked + contracts, amount + Decimal(money)
         at, code, account = key
         if amount or (marked and phase_of(at) != CORRECTIONS):
             yield key, MarginRow(day_of(at), _SESSIONS[phase_of(at)], code, account, amount)

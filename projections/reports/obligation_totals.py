@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
-from typing import cast
+from typing import NamedTuple, cast
 
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import (
@@ -15,27 +15,40 @@ from clearbook.domain.obligation import (
     Corrected,
     Obligation,
     ObligationEvent,
+    Repriced,
 )
 from clearbook.projections import spans
 from clearbook.projections.loading import series_codes, standing_events
 from clearbook.projections.reports.base import Key, Query
-from clearbook.projections.sql import Row, batches
+from clearbook.projections.sql import batches
 from clearbook.projections.view import View, Where
 
 # The first few are all that an excerpt wants, and the next make up a page.
-_LIVES_AT_ONCE = (12, 40, 64)
-_FIRST_WORDINGS = sum(_LIVES_AT_ONCE) + 1
+_OBLIGATIONS_AT_ONCE = (12, 40, 64)
+_FIRST_VERSIONS = sum(_OBLIGATIONS_AT_ONCE) + 1
 _OPEN_TODAY = (
     "EXISTS (SELECT 1 FROM open_obligations w WHERE w.code = o.code AND w.trading_day = o.trading_day AND w.id = o.id)"
 )
 _LATEST_EVENT = "SELECT notification_id FROM stored_events WHERE originator_id = o.id ORDER BY originator_version DESC"
 
 
-class Life:
+class _Version(NamedTuple):
+    """A row of the table of obligations: one side of a trade as it was booked, or as a correction replaced it."""
+
+    code: str
+    trading_day: str
+    id: str
+    position: int
+    price: str
+
+
+class ObligationTotals:
+    """What one obligation's events add up to in a view: its open contracts, its margin, and how the rest ended."""
+
     def __init__(self, id: str) -> None:
-        #: Holds the trade's terms, which the event at position `worded_at` gave.
+        #: Holds the trade's terms, which the event at position `terms_at` gave.
         self.obligation = Obligation(id)
-        self.worded_at = 0
+        self.terms_at = 0
         self.open, self.margin, self.cancelled = 0, ZERO, False
         self.ended: dict[str, int] = {}
 
@@ -44,7 +57,9 @@ class Life:
             return
         if isinstance(event, Concluded) or (isinstance(event, Corrected) and event.replaced):
             event.evolve(self.obligation)
-            self.worded_at, self.cancelled = position, False
+            self.terms_at, self.cancelled = position, False
+        elif isinstance(event, Repriced):
+            event.evolve(self.obligation)
         elif isinstance(event, Cancelled) and not event.change:
             self.cancelled = True
         sign = self.obligation.sign
@@ -59,8 +74,11 @@ class Life:
                 self.ended[kind] = self.ended.get(kind, 0) - sign * contracts
 
 
-def selected(view: View, query: Query) -> Iterator[tuple[Key, Life]]:
-    """By code, trading day and id. Series are asked one by one, so that the index also serves the dates."""
+def selected(view: View, query: Query) -> Iterator[tuple[Key, ObligationTotals]]:
+    """The obligations that a query asks for, by code, trading day and id.
+
+    Series are asked one by one, so that the index also serves the dates.
+    """
     accounts, (first_code, *after) = query.accounts(view), query.start(3)
     for code in _codes(view, accounts):
         if code < (first_code or "") or query.code not in (None, code):
@@ -73,7 +91,10 @@ def selected(view: View, query: Query) -> Iterator[tuple[Key, Life]]:
 
 
 def _maybe_open(view: View, code: str) -> tuple[str, *tuple[int, ...]]:
-    """An obligation whose every event counts is as it is today. That spares reading the lives of nearly all."""
+    """The condition that an obligation can be open in the view, with its parameters.
+
+    One whose every event counts is as it is today, which spares reading the events of nearly all.
+    """
     if (uncounted := spans.first_uncounted(view, code)) is None:
         return (_OPEN_TODAY,)
     return f"(({_LATEST_EVENT} LIMIT 1) >= ? OR {_OPEN_TODAY})", uncounted
@@ -88,32 +109,38 @@ def _codes(view: View, accounts: list[str] | None) -> list[str]:
 
 def lives(
     view: View, where: Where, after: Key = ("", ""), priced: Callable[[Decimal], bool] | None = None
-) -> Iterator[tuple[Key, Life]]:
-    """Of one series, after a trading day and id."""
-    rows = _wordings(view, where.add(view.horizon.sql()), after)
-    for batch in batches((row for row in rows if priced(Decimal(row[4]))) if priced else rows, *_LIVES_AT_ONCE):
+) -> Iterator[tuple[Key, ObligationTotals]]:
+    """The obligations of one series that meet a condition, after a trading day and id, at prices that are `priced`."""
+    versions = _versions(view, where.add(view.horizon.sql()), after)
+    for batch in batches(
+        (each for each in versions if not priced or priced(Decimal(each.price))), *_OBLIGATIONS_AT_ONCE
+    ):
         streams = defaultdict(list)
-        for stored in standing_events(view.db, [row[2] for row in batch], view.horizon):
+        for stored in standing_events(view.db, [each.id for each in batch], view.horizon):
             streams[stored.aggregate].append(stored)
-        for row in batch:
-            life = Life(row[2])
-            for stored in streams[row[2]]:
-                life.follow(stored.position, cast(ObligationEvent, stored.event()), view)
-            if life.worded_at == row[3] and not (life.cancelled and view.restated):
-                yield row[:3], life
+        for code, trading_day, id, position, _ in batch:
+            totals = ObligationTotals(id)
+            for stored in streams[id]:
+                totals.follow(stored.position, cast(ObligationEvent, stored.event()), view)
+            if totals.terms_at == position and not (totals.cancelled and view.restated):
+                yield (code, trading_day, id), totals
 
 
-def _wordings(view: View, where: Where, after: Key) -> Iterator[Row]:
-    """Most readers want a page. Told so, the database need not sort the whole lot of several accounts."""
+def _versions(view: View, where: Where, after: Key) -> Iterator[_Version]:
+    """Each version of each obligation's trade, in order.
+
+    Most readers want a page. Told so, the database need not sort the whole lot of several accounts.
+    """
     sql = (
         f"SELECT code, trading_day, id, position, price FROM obligations o WHERE {where}"
         " AND (trading_day, id) > (?, ?) ORDER BY trading_day, id"
     )
-    rows = view.db.rows(f"{sql} LIMIT {_FIRST_WORDINGS}", [*where.parameters, *after])
-    if len(rows) < _FIRST_WORDINGS:
-        yield from rows
+    first = list(map(_Version._make, view.db.rows(f"{sql} LIMIT {_FIRST_VERSIONS}", [*where.parameters, *after])))
+    if len(first) < _FIRST_VERSIONS:
+        yield from first
         return
-    # The limit may have parted the last obligation's wordings, so they are all left to the rest.
-    whole = [row for row in rows if row[1:3] != rows[-1][1:3]]
+    # The limit may have parted the last obligation's versions, so they are all left to the rest.
+    whole = [each for each in first if (each.trading_day, each.id) != (first[-1].trading_day, first[-1].id)]
     yield from whole
-    yield from view.db.stream(sql, [*where.parameters, *(whole[-1][1:3] if whole else after)])
+    after = (whole[-1].trading_day, whole[-1].id) if whole else after
+    yield from map(_Version._make, view.db.stream(sql, [*where.parameters, *after]))

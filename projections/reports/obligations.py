@@ -12,7 +12,7 @@ from clearbook.projections.view import View
 
 
 class ObligationRow(Struct, frozen=True):
-    """Each side of each trade: what is open, its total margin, and how the rest ended."""
+    """Each side of each trade or transfer: what is open, its total margin, and how the rest ended."""
 
     id: str
     code: str
@@ -27,13 +27,24 @@ class ObligationRow(Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[ObligationRow]:
-    for key, life in selected(view, query):
-        o = life.obligation
-        if life.open or not query.open:
-            ended = {each: life.ended[each] for each in ENDINGS if life.ended.get(each)}
-            ended = {"cancelled": o.quantity} if life.cancelled else ended
-            trade = side_of(o.sign), o.quantity, o.price, day_of(o.slot)
-            yield key, ObligationRow(o.id, key[0], o.account, *trade, life.open, life.margin, ended)
+    for key, totals in selected(view, query):
+        o = totals.obligation
+        if totals.open or not query.open:
+            ended = {each: totals.ended[each] for each in ENDINGS if totals.ended.get(each)}
+            ended = {"cancelled": o.quantity} if totals.cancelled else ended
+            row = ObligationRow(
+                id=o.id,
+                code=key[0],
+                account=o.account,
+                side=side_of(o.sign),
+                quantity=o.quantity,
+                price=o.price,
+                trading_day=day_of(o.slot),
+                open=totals.open,
+                margin=totals.margin,
+                ended=ended,
+            )
+            yield key, row
 
 
 OBLIGATIONS = Report(

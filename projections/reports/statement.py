@@ -92,6 +92,7 @@ def _statement(view: View, account: str, since: str, margins: Callable[[str], _I
             collateral += after.collateral - before.collateral
             margin += after.margin - before.margin
             charges += after.charges - before.charges
+            fees += after.fees - before.fees
         opening, balance = balance, balance + collateral + margin + charges + fees
         if day >= since and (collateral or margin or charges or fees):
             held = ((code, position) for code, position in positions.items() if position)
@@ -116,9 +117,9 @@ def _changes(view: View, account: str) -> Iterator[tuple[str, list[tuple[str, To
     latest: dict[tuple[str, int], Totals] = {}
     for day, rows in groupby(view.running_totals(account), itemgetter(0)):
         changes = []
-        for _, code, gap, totals in rows:
-            changes.append((code, latest.get((code, gap), NOTHING), totals))
-            latest[code, gap] = totals
+        for _, code, layer, totals in rows:
+            changes.append((code, latest.get((code, layer), NOTHING), totals))
+            latest[code, layer] = totals
         yield day, changes
 
 

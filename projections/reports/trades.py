@@ -7,7 +7,7 @@ from msgspec import Struct
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.reports.obligation_totals import Life, selected
+from clearbook.projections.reports.obligation_totals import ObligationTotals, selected
 from clearbook.projections.view import View
 
 
@@ -24,17 +24,22 @@ class TradeRow(Struct, frozen=True):
     trading_day: date
 
 
-def speaks_for_trade(life: Life, accounts: Collection[str] | None) -> bool:
-    """A trade is shown once: by its buyer's obligation, or by its seller's if the buyer is not among `accounts`."""
-    o = life.obligation
-    return not life.cancelled and (o.sign > 0 or (accounts is not None and o.counterparty not in accounts))
+def speaks_for_trade(totals: ObligationTotals, accounts: Collection[str] | None) -> bool:
+    """Whether this is the one obligation by which its trade is shown.
+
+    That is the buyer's, or the seller's if the buyer is not among `accounts`. A transfer is no trade.
+    """
+    o = totals.obligation
+    return not (totals.cancelled or o.is_transfer) and (
+        o.sign > 0 or (accounts is not None and o.counterparty not in accounts)
+    )
 
 
 def _rows(view: View, query: Query) -> Keyed[TradeRow]:
     accounts = query.accounts(view)
-    for key, life in selected(view, query):
-        if speaks_for_trade(life, accounts):
-            o = life.obligation
+    for key, totals in selected(view, query):
+        if speaks_for_trade(totals, accounts):
+            o = totals.obligation
             other = o.counterparty if view.may_name(o.counterparty) else None
             buyer, seller = (o.account, other) if o.sign > 0 else (other, o.account)
             yield key, TradeRow(trade_id(o.id), o.time, key[0], buyer, seller, o.quantity, o.price, day_of(o.slot))

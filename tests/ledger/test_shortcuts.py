@@ -46,8 +46,8 @@ def test_an_accounts_history_is_its_part_of_the_whole(ledger, ends, monkeypatch,
 
 
 @pytest.mark.parametrize("first_read", range(1, 9))
-def test_a_trade_worded_many_times_is_shown_once_wherever_the_first_read_ends(ledger, monkeypatch, first_read):
-    monkeypatch.setattr(obligation_totals, "_FIRST_WORDINGS", first_read)
+def test_a_trade_corrected_many_times_is_shown_once_wherever_the_first_read_ends(ledger, monkeypatch, first_read):
+    monkeypatch.setattr(obligation_totals, "_FIRST_VERSIONS", first_read)
     code = "ROSN-6.13"
     ledger.ingest([listing(code), *(trade(n, "2013-06-03", code, "A", "B", 1, 100) for n in (1, 2))])
     ledger.ingest([evening("2013-06-03", code, 100)])
