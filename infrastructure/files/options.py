@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from difflib import get_close_matches
-from functools import cache, cached_property
+from functools import cached_property
 
 from clearbook.domain.days import Days
 from clearbook.infrastructure.files.values.dates import DateFormat
@@ -65,17 +65,13 @@ class ReadOptions:
         return zone_named(self.timezone) if self.timezone else None
 
     def calendar(self) -> Days:
-        return self.days or _built_in_days()
+        return self.days or self._built_in_days
 
+    @cached_property
+    def _built_in_days(self) -> Days:
+        from clearbook.domain.reference import built_in
 
-@cache
-def _built_in_days() -> Days:
-    from clearbook.domain.reference import built_in
-    from clearbook.domain.reference.aggregate import Reference
-
-    reference = Reference(None)  # type: ignore[arg-type]
-    list(built_in.founding_events(reference))
-    return reference.days
+        return built_in.days()
 
 
 def _require_header(names: tuple[str, ...], columns: Mapping[str, str]) -> None:

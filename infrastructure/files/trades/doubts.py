@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import date, datetime
 from typing import Any
 
-from clearbook.domain.days import DAY, Days
+from clearbook.domain.days import DAY, Days, day_of
 from clearbook.infrastructure.files.trades.placing import in_moscow, is_evening, moment_of
 
 _LONGEST_NUMBER = 30
@@ -71,12 +71,11 @@ class DayDoubts:
 
     def _see_stated(self, line: int, moment: datetime, stated: date) -> None:
         days, day = self._days(), moment.date()
-        evening = days.trades(day) and is_evening(days, day, moment.time())
-        usual = days.after(day) if evening or not days.trades(day) else day
+        usual = day_of(days.slot_of_trade(moment, None)) if days.trades(day) else days.after(day)
         if self._one_trading_day and usual != stated:
             cause = "--set trading_day moves a trade that by its time is of another trading day"
             self._tell(line, cause, f"this one is of {usual}, so drop the option unless that is meant")
-        elif evening and stated == day:
+        elif stated == day != usual and days.trades(day):
             cause = "an evening trade has its own date as its trading day, though evenings then belonged to the next"
             self._tell(line, cause, "if the column only repeats the date, ignore it with --column HEADING=")
 

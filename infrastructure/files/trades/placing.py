@@ -17,7 +17,7 @@ def moment_of(text: str) -> datetime | None:
         found = datetime.fromisoformat(text.removesuffix(IN_MOSCOW))
     except ValueError:
         return None
-    return found if f.BEGINNING <= found.date() <= f.END else None
+    return found if f.BEGINNING.year < found.year < f.END.year else None
 
 
 def in_moscow(moment: datetime, zone: tzinfo | None = None) -> datetime:
