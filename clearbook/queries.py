@@ -185,7 +185,7 @@ def read_code(view: View, text: str) -> str:
             return view.reference.code(text) or text
         if codes.is_perpetual(text) and (perpetual := view.reference.code(text)):
             return perpetual
-        near = nearest(text, series_codes(view.db, view.horizon))
+        near = nearest(text, series_codes(view.db, view.horizon)) if codes.is_perpetual(text) else ""
     raise BadQuery(f"{quote(text)} is not a series code; write it in full, as in ROSN-12.08{near}")
 
 
@@ -219,7 +219,7 @@ def read_as_of(value: date | str | None) -> tuple[date | None, time | None]:
     if not (isinstance(value, str) and _WITH_TIME.match(text := _year_first(value))):
         return read_day(value, "as of"), None
     try:
-        moment: datetime = TypeAdapter(fields.Moment).validate_python(text)
+        moment: datetime = TypeAdapter(fields.Moment).validate_python(re.sub("[Tt ](?=[0-9]:)", "T0", text))
     except ValueError:
         raise BadQuery(f"{quote(value)} is no date or Moscow time; write 2012-09-14 or 2012-09-14T14:05") from None
     return read_day(moment, "as of"), moment.time()

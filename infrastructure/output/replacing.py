@@ -2,7 +2,6 @@
 
 import errno
 import os
-import re
 import secrets
 import stat
 from collections.abc import Iterator
@@ -10,7 +9,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-_DESCRIPTORS = re.compile(r"/dev/fd|/proc/\d+(/task/\d+)?/fd")
 # In UTF-8 this many characters leave room for the draft's ending within a file name's 255 bytes.
 _LONGEST_STEM = 50
 
@@ -24,8 +22,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """
     path = Path(path)
     old = _status(path)
-    if old and (not stat.S_ISREG(old.st_mode) or _is_descriptor(path)):
-        with path.open("wb") as out:
+    descriptor = _descriptor(path) if old else None
+    if old and (descriptor is not None or not stat.S_ISREG(old.st_mode)):
+        # Opened by its name, a file that the shell has put on a descriptor would lose what it already holds.
+        with open(path if descriptor is None else os.dup(descriptor), "wb") as out:
             yield out
         return
     if old and not os.access(path, os.W_OK):  # A rename would ignore that the file is protected.
@@ -57,13 +57,13 @@ def _status(path: Path) -> os.stat_result | None:
         return None
 
 
-def _is_descriptor(path: Path) -> bool:
-    """Whether the name leads to an open descriptor, as /dev/stdout does, even one that the shell has put on a file."""
-    while not _DESCRIPTORS.fullmatch(path.parent.resolve().as_posix()):
+def _descriptor(path: Path) -> int | None:
+    """The descriptor of this process that a name leads to, as /dev/stdout leads to 1."""
+    while path.parent.resolve() != Path("/dev/fd").resolve():
         if not path.is_symlink():
-            return False
+            return None
         path = path.parent / path.readlink()
-    return True
+    return int(path.name)
 
 
 def _inherit(draft: Path, old: os.stat_result) -> None:

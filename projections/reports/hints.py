@@ -36,9 +36,9 @@ def before_first_ingest(view: View) -> str | None:
     """What to say if the view is of the time before anything was booked, as when a business date is its known-at."""
     # The first row is the founding.
     for position, recorded_at in view.db.rows("SELECT position, recorded_at FROM ingests ORDER BY 1 LIMIT 1 OFFSET 1"):
-        if view.known_at < position and view.position == view.known_at:
+        if view.position < position:
             return (
-                f"nothing had been recorded by then: the first ingest is at position {position}, recorded at "
+                f"nothing had been booked by then: the first ingest ends at position {position}, recorded at "
                 f"{log.to_time(recorded_at):%Y-%m-%d %H:%M:%S} UTC. Known at is when records were booked; "
                 "for the books of a business date, use as of"
             )

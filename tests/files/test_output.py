@@ -120,11 +120,12 @@ def test_a_replaced_file_keeps_its_links_and_its_permissions(tmp_path):
 
 def test_a_pipe_or_an_open_descriptor_is_written_and_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
-    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader, (tmp_path / "log").open("w+b") as log:
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader, (tmp_path / "log").open("w+b", 0) as log:
+        log.write(b"earlier ")
         for path in (pipe, f"/dev/fd/{log.fileno()}"):
             with replacing(path) as out:
                 out.write(b"rows")
-        assert (reader.read(), log.read(), pipe.is_fifo()) == (b"rows", b"rows", True)
+        assert (reader.read(), (tmp_path / "log").read_text(), pipe.is_fifo()) == (b"rows", "earlier rows", True)
 
 
 def test_an_error_names_the_file_that_was_asked_for(tmp_path):

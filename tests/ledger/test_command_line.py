@@ -201,7 +201,7 @@ def test_an_export_gives_duckdb_the_same_balances(books, ledger, tmp_path):
 
 
 def test_ctrl_c_is_not_taken_for_a_refusal(location, monkeypatch):
-    monkeypatch.setattr("clearbook.booking.book_accounts", lambda desk: signal.default_int_handler(signal.SIGINT, None))
+    monkeypatch.setattr("clearbook.booking.book_accounts", lambda *_: signal.default_int_handler(signal.SIGINT, None))
     done = invoke("ingest", "--db", location, *MARKET_FILES)
     assert (done.exit_code, "safe to run it again" in done.stderr) == (130, True)
     assert json.loads(output("series", "--db", location, "--format", "json")) == []

@@ -49,7 +49,7 @@ def held(ledger, as_of, **view):
 
 def test_a_trade_of_the_evening_counts_from_its_time_and_not_from_its_trading_day(ledger):
     ledger.ingest([listing(CODE), trade(1, "2013-06-07T19:30", CODE, "A", "B", 2, 100)])
-    times = ("2013-06-07T19:29", "07.06.2013 19:30", "2013-06-07T15:30Z", "2013-06-08T12:00", "2013-06-10T00:00")
+    times = ("2013-06-07T19:29", "07.06.2013 19:30", "2013-06-07T15:30Z", "2013-06-08 9:05", "2013-06-10T00:00")
     assert [held(ledger, each) for each in times] == [[], ["2"], ["2"], ["2"], ["2"]]
     assert held(ledger, "2013-06-07") == []
 
