@@ -129,3 +129,25 @@ def test_a_senseless_option_is_wrong_usage(words, tmp_path):
 def test_each_template_is_read_as_its_type(record_type):
     found = read(run("template", record_type).stdout)
     assert (found.column("type"), found.warnings) == ([record_type], [])
+
+
+def test_a_dry_run_shows_the_reading_even_when_it_is_refused(books):
+    rows = "1;06.03.2013 11:00;TTM3;Купля;3;20 100;x\n2;06.03.2013 11:05;TTM3;Продажа;2;20 100;x\n"
+    Path("day.csv").write_text(f"Id;Время;Тикер;Сторона;Кол-во;Цена;\x1b[2JNote\n{rows}3;;TTM3;Купля;9;1;x\n", "utf-8")
+    done = run("ingest", "day.csv", "--set", "account=A", "--dry-run")
+    shown = [line.split() for line in done.stderr.splitlines()]
+    assert (done.exit_code, done.stdout, "\x1b" in done.stderr) == (1, "", False)
+    assert ["Сторона", "side"] in shown and ["A", "TTM3", "3", "2"] in shown
+    assert "trade: id 2, time 2013-03-06T11:05:00, code TTM3, buyer MARKET, seller A" in done.stderr
+    assert "was read" not in run("ingest", "day.csv", "--set", "account=A").stderr
+
+
+@pytest.mark.parametrize("price", ["stated", "last"])
+def test_a_report_of_positions_opens_another_ledger_once(books, price):
+    Path("report").write_text(run("positions", "--format", "csv").stdout if price == "stated" else FPOS)
+    Path("next.csv").write_text("date,code,price\n2013-03-06,TATN-6.13,20060\n")
+    words = "ingest", "listing.csv", "prices.csv", "report", "next.csv", "--db", "new.db", "--opening"
+    assert run(*words, "2013-03-06", "--strict").exit_code == 0
+    assert "Booked 0 records" in run(*words, "2013-03-06").stdout
+    assert "conflict" in run(*words, "2013-03-07").stderr
+    assert "2013-03-06,evening,TATN-6.13,A,20.00" in run("margin", "--db", "new.db", "--format", "csv").stdout

@@ -99,6 +99,12 @@ def test_a_column_of_codes_or_dates_is_advised_by_name_and_set_is_not():
     assert (advised(error), "--set" in error) == ([["--column", "When=date"], ["--column", "What=code"]], False)
 
 
+def test_one_account_is_not_advised_where_a_column_tells_several_apart():
+    content = table("side;Портфель", "buy;P1", "sell;P2")
+    [choice] = advised(error := read(content).error)
+    assert ("--set" in error, followed(content, choice).column("seller")) == (False, ["MARKET", "P2"])
+
+
 def test_a_long_heading_of_several_lines_can_be_named_as_advised():
     heading = '"Момент, в который эта сделка\nбыла зарегистрирована биржей (UTC)"'
     content = table("buyer", "A").replace("time", heading)
@@ -129,7 +135,14 @@ def test_columns_that_are_merely_numbered_have_a_header():
 
 
 @pytest.mark.parametrize(
-    "content", [HEADLESS, HEADLESS.replace(",", ";"), "My trades\n\n" + HEADLESS, "a,b,c\n" + HEADLESS]
+    "content",
+    [
+        HEADLESS,
+        HEADLESS.replace(",", ";"),
+        HEADLESS.replace("\n", ",\n"),
+        "My trades\n\n" + HEADLESS,
+        "a,b,c\n" + HEADLESS,
+    ],
 )
 def test_header_names_the_columns_of_a_file_that_has_none(content):
     found = read(content, "code,first_trading_day\nROSN-12.21,2021-03-01\n", header=HEADER)

@@ -172,9 +172,7 @@ def test_only_a_perpetual_takes_funding_and_a_dividend_from_a_table():
     assert found.column("contract_value") == [None, None]
 
 
-@pytest.mark.parametrize(
-    "heading", ["value", "position", "bought", "operation", "dividend", "Количество сделок"]
-)
+@pytest.mark.parametrize("heading", ["value", "position", "bought", "operation", "dividend", "Количество сделок"])
 @pytest.mark.parametrize("table", [TRADES, LISTING, CASH, "date,code,price\n2013-03-04,BR-4.13,110\n"])
 def test_a_column_that_another_kind_of_table_has_changes_nothing(table, heading):
     header, *rows = table.splitlines()

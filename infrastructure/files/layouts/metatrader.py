@@ -38,5 +38,5 @@ def _layout(*marks: str) -> Layout:
 
 LAYOUTS = (
     _layout("Deal", "Symbol", "Type", "Direction", "Volume"),
-    _layout("Сделка", "Символ", "Тип", "Направление", "Объем"),
+    _layout("Сделка", "Символ", "Тип", "Объем"),
 )

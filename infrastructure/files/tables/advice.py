@@ -10,12 +10,19 @@ from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.tables.matching import Match
 from clearbook.infrastructure.files.tables.sample import Sample
 from clearbook.infrastructure.files.values.looks import has_clock, is_date, is_future
+from clearbook.infrastructure.files.values.sides import party_of
 
 _MOST_SHOWN = 12
 _LONGEST_HEADING = 200
 _IN_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?([+-][0-9]{1,2}))?", re.IGNORECASE)
 _SHARED_BY_ROWS = {"account", "code", "date", "first_trading_day", "reason", "currency", "name", "ground", "symbol"}
-_TOLD_BY_VALUES: dict[str, Callable[[str], bool]] = {"code": is_future, "date": is_date, "time": has_clock}
+_TOLD_BY_VALUES: dict[str, Callable[[str], object]] = {
+    "code": is_future,
+    "date": is_date,
+    "time": has_clock,
+    "side": party_of,
+}
+_OF_ACCOUNTS = re.compile(r"клиент|\b(?:суб)?сч[её]т|портфел|договор|client|account|portfolio", re.IGNORECASE)
 _EVENING = re.compile(r"(?:19|2[0-3]):|.*PM", re.IGNORECASE)
 
 
@@ -43,12 +50,12 @@ def doubled(match: Match, field: str) -> str:
     return f"the columns {quote(first)} and {quote(second)} could both be {field}; {remedy}"
 
 
-def overruled(match: Match) -> str:
+def overruled(match: Match, sample: Sample) -> str:
     field = next(each for each in ("side", "signed_quantity", "bought") if each in match.places)
     party = next((each for each in ("buyer", "seller") if each in match.places), None)
     remedy = "drop that option"
     if "account" in match.missing:
-        remedy += f", and {_remedy(match, 'account', Sample([]))}"
+        remedy += f", and {_remedy(match, 'account', sample)}"
     elif party and "account" not in match.places:
         remedy += f", and if {quote(match.heading(party))} is the account, give "
         remedy += column_option(match.heading(party), "account")
@@ -90,6 +97,9 @@ def _columns_of(match: Match, field: str, sample: Sample) -> str:
     headings = [heading for heading, meant in match.misspelt.items() if meant == field]
     if not headings and (test := _TOLD_BY_VALUES.get(field)):
         headings = [match.headings[place] for place in match.unread if sample.holds(place, test)]
+    if not headings and field == "account":  # One name for all would merge the accounts that such a column tells apart.
+        varied = (match.headings[place] for place in match.unread if len(set(sample.column(place))) > 1)
+        headings = list(filter(_OF_ACCOUNTS.search, varied))
     return " or ".join(
         column_option(heading, field) + (f" --timezone {zone}" if (zone := zone_in(heading)) else "")
         for heading in headings[:3]
@@ -98,7 +108,7 @@ def _columns_of(match: Match, field: str, sample: Sample) -> str:
 
 
 def _remedy(match: Match, field: str, sample: Sample) -> str:
-    if likely := _columns_of(match, field, sample):
+    if likely := _columns_of(match, "side" if field == "buyer" else field, sample):
         return f"name the column with {likely}"
     naming = f"name a column with --column THEIRS={field}"
     if match.layout.type == "trade":

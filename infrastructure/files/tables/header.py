@@ -95,7 +95,11 @@ class Recogniser:
                 line,
             )
         sample = Sample(head[titles:])
-        return _checked(Header(line, self._best(headings, line, sample), sample, [], titles, is_given=True))
+        found = self._best(headings, line, sample)
+        # Where the last column is never empty, a separator after it cannot be the work of a decimal comma.
+        if any(found.places.get(field) == [len(headings) - 1] for field in (*found.layout.required, "date", "side")):
+            found.headings += [""] * (len(cells) - len(headings))
+        return _checked(Header(line, found, sample, [], titles, is_given=True))
 
     def _place(self, head: list[GridRow]) -> int:
         """The first row with the marks of another party's layout, or else the one with the most known names."""
@@ -180,7 +184,7 @@ def _checked(header: Header) -> Header:
     if len(found.places.get("side", [])) > 1:
         raise Unfit(advice.doubled(found, "side"), header)
     if found.overruling:
-        raise Unfit(advice.overruled(found), header)
+        raise Unfit(advice.overruled(found, header.sample), header)
     if found.missing:
         raise Unfit(advice.lacking(found, header.sample), header)
     for field, places in found.places.items():

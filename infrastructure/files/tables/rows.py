@@ -38,9 +38,8 @@ class RowReader:
         self._sided = "side" in present
         parties = (each for each in ("buyer", "seller") if each in self._places and "account" not in self._places)
         self._lone_party = next(parties, None)
-        in_moscow = (
-            moment not in self._places or self._layout.moscow_time or _NAMES_MOSCOW.search(self._match.heading(moment))
-        )
+        heading = self._match.heading(moment) if moment in self._places else ""
+        in_moscow = moment not in present or self._layout.moscow_time or _NAMES_MOSCOW.search(heading)
         #: The zone of this table's times, if it is not Moscow's.
         self.zone = None if in_moscow else options.zone
         #: Whether a row's fields are its record as they stand.

@@ -40,7 +40,7 @@ class Fees:
         for place in self.columns:
             if place < len(cells) and _NOT_ZERO.search(cells[place]):
                 heading = quote(self._match.headings[place].strip())
-                remedy = "give --fees to book them, or --column HEADING= to ignore a column"
+                remedy = "give --fees to book them"
                 self._warn("fees_not_booked", f"the fees in the column {heading} were not booked; {remedy}")
                 return
 
