@@ -33,7 +33,7 @@ def test_workers_find_what_one_process_finds(books, scheduler):
 
 def test_a_worker_killed_in_mid_run_changes_nothing(books, ledger, scheduler, tmp_path):
     def die_once(check, grave, db, *arguments):
-        if arguments == ("ROSN-9.12",) and not os.path.exists(grave):
+        if arguments == ("ROSN-9.12", 0) and not os.path.exists(grave):
             Path(grave).touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return check(db, *arguments)

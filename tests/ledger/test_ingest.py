@@ -126,9 +126,11 @@ def test_small_chunks_give_the_same_books(ledger, tmp_path, monkeypatch):
 
 def test_a_ledger_of_a_newer_format_is_refused(ledger, location):
     ledger.ingest([record("calendar", date="2013-06-03", trading=False)])
-    tamper(location, "stored_events", "UPDATE stored_events SET state = ? WHERE notification_id = 1", [b'{"format":2}'])
+    tamper(
+        location, "stored_events", "UPDATE stored_events SET state = ? WHERE notification_id = 1", [b'{"format":99}']
+    )
     for use in (lambda: list(ledger.series()), lambda: ledger.ingest([]), ledger.verify):
-        with pytest.raises(StorageError, match=r"format 2.*upgrade clearbook"):
+        with pytest.raises(StorageError, match=r"format 99.*upgrade clearbook"):
             use()
 
 

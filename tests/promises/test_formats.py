@@ -11,28 +11,10 @@ import pytest
 from clearbook.domain.catalogue import EVENTS, FORMAT
 from clearbook.infrastructure.stores import is_postgres
 from tests.operations.processes import output
+from tests.promises.stored import verified
 from tests.support.books import correction, evening, shown
 
 HERE = Path(__file__).parent
-
-
-@pytest.fixture(params=range(1, FORMAT + 1), ids="format-{}".format)
-def frozen(request, location):
-    """Puts the ledger at `location`, table for table as its release stored it."""
-    folder = HERE / f"format-{request.param}"
-    if is_postgres(location):
-        with psycopg.connect(location) as db:
-            db.execute((folder / "postgres.sql").read_text("utf-8"))
-    else:
-        with closing(sqlite3.connect(location)) as db:
-            db.executescript((folder / "sqlite.sql").read_text("utf-8"))
-    return folder
-
-
-def verified(folder, location):
-    return output(
-        "verify", "--db", location, "--checkpoint", folder / "checkpoint", "--public-key", folder / "frozen.pub"
-    )
 
 
 def test_it_verifies_and_gives_the_same_reports(frozen, location):

@@ -31,7 +31,8 @@ def bought(code, **fields):
         *[(symbol, "exchange", "6", {"last_trading_day"}) for symbol in ("ROSN", "TATN")],
         *[(symbol, "suspension", "15", DATES | {"cancel_delivery"}) for symbol in ("ROSN", "TATN")],
         *[(symbol, "reorganisation", "16", REORGANISATION) for symbol in ("ROSN", "TATN")],
-        *[(symbol, "exchange", "3.4", {"last_trading_day"}) for symbol in ("RUAL", "URKA")],
+        ("RUAL", "exchange", "3.4", {"last_trading_day"}),
+        ("URKA", "exchange", "8.1", set()),
         *[
             (symbol, "suspension", "8.1", DATES | {"cancel_delivery", "settlement_price"})
             for symbol in ("RUAL", "URKA")
@@ -88,7 +89,7 @@ def test_rual_urka_8_3_a_ground_that_arises_in_the_last_days_needs_no_notice(led
     ],
 )
 def test_a_resolutions_dates_must_make_sense(ledger, dates):
-    proposed = resolution("ROSN-6.13", "suspension", "2013-06-03", "2013-06-06") | dates
+    proposed = resolution("ROSN-6.13", "reorganisation", "2013-06-03", "2013-06-06") | dates
     assert refusal(ledger, listing("ROSN-6.13"), proposed).code == "bad_dates"
 
 

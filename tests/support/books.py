@@ -58,6 +58,28 @@ def default(id, time, code, account, transferee, quantity, price, ground="variat
     )
 
 
+def transfer(id, date, code, position, giver=None, taker=None, price=None):
+    return record(
+        "transfer", id=id, date=date, code=code, position=position, from_account=giver, to_account=taker, price=price
+    )
+
+
+def rate(date, value, **fields):
+    return record("rate", currency="USD", date=date, value=value, **fields)
+
+
+def index(published, value):
+    return record("index", name="BRENT", published=published, value=value)
+
+
+def collateral(id, date, account, amount):
+    return record("collateral", id=id, date=date, account=account, amount=amount)
+
+
+def closure(date):
+    return record("calendar", date=date, trading=False)
+
+
 def resolution(code, ground, published, effective, id="R1", **fields):
     return record("resolution", id=id, code=code, ground=ground, published=published, effective=effective, **fields)
 
@@ -70,7 +92,7 @@ def correction(date, right, id="C1"):
     return record("correction", id=id, date=date, reason="a mistake", record=right)
 
 
-def cancel(date, type, id_="C1", **identity):
+def cancel(date, type, id_="C1", /, **identity):
     return record("correction", id=id_, date=date, reason="a mistake", cancel=record(type, **identity))
 
 
