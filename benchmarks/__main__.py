@@ -9,15 +9,17 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+import msgspec
 import psycopg
 
 from benchmarks import market as markets
+from benchmarks.daily_jobs import daily_jobs
 from benchmarks.timing import SERVER, command, ingest, median_ms, show
 from benchmarks.yardsticks import bare_insert, stock_rates
 from clearbook import Ledger
 from tests.support.postgres import Server
 
-PARTS = ("day", "postgres", "workers", "history")
+PARTS = ("day", "postgres", "workers", "daily", "history")
 
 
 def day_on_sqlite(folder, market):
@@ -27,7 +29,7 @@ def day_on_sqlite(folder, market):
     speed, size, rate = bare / run.seconds, db.stat().st_size / events, events / run.seconds
     one_by_one, at_once = (rate / each for each in stock_rates(folder / "stock.db"))
     show("Ingest on SQLite", f"{events:,} events in {run.seconds:.1f} s, {rate:,.0f} a second")
-    show("… against a bare insert", f"{speed:.0%} of the speed of its {bare:.1f} s", "40%", speed >= 0.4)
+    show("… against a bare insert", f"{speed:.0%} of the speed of its {bare:.1f} s", "45%", speed >= 0.45)
     show("… against the stock `get` and `save`", f"{one_by_one:.0f} ×", "20 ×", one_by_one >= 20)
     show("… against one stock `save`", f"{at_once:.1f} ×", "3 ×", at_once >= 3)
     show("Peak memory", f"{run.peak_gb:.2f} GB", "1.5 GB", run.peak_gb <= 1.5)
@@ -39,8 +41,33 @@ def day_on_sqlite(folder, market):
     )
     start = median_ms(lambda: command("positions", "--db", db, "--account", "A000001"))
     show("Start-up: a small report", f"{start:.0f} ms", "500 ms", start <= 500)
+    one_correction(db, market, run.seconds)
     small_jobs(db, market, "SQLite")
     return run.seconds
+
+
+def one_correction(db, market, ingest_seconds):
+    """Of a trade of the busiest account, and of one of the quietest."""
+    with Ledger.open(db) as ledger:
+        accounts = [row.account for row in ledger.balances()]
+        for name, account in (("busiest", accounts[0]), ("quietest", accounts[-1])):
+            trade = msgspec.structs.asdict(next(ledger.trades(account=account)))
+            right = trade | {"type": "trade", "quantity": trade["quantity"] + 1}
+            correction = {
+                "type": "correction",
+                "id": name,
+                "date": market.day,
+                "reason": "a benchmark",
+                "record": right,
+            }
+            seconds = median_ms(lambda correction=correction: ledger.ingest([correction], dry_run=True), 1) / 1000
+            share = seconds / ingest_seconds
+            show(
+                f"A correction of one trade of the {name} account",
+                f"{seconds:.2f} s: {share:.3f} × the ingest",
+                "0.1 ×",
+                share < 0.1,
+            )
 
 
 def small_jobs(location, market, store):
@@ -132,6 +159,8 @@ def main():
                 day_on_postgres(market, seconds)
         if "workers" in arguments.only:
             two_workers(folder, arguments.trades)
+        if "daily" in arguments.only:
+            daily_jobs(folder)
         if "history" in arguments.only:
             ten_days(folder, arguments.trades)
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from clearbook import Refused
 from tests.support.books import (
     amendment,
     cancel,
@@ -39,7 +40,9 @@ def corrections(ledger):
 def test_every_series_that_used_a_rate_is_restated_or_none(ledger):
     ledger.ingest([*BRENT, evening("2013-06-17", FAR, 101, fx_rate=300), FINAL | {"price": 101}])
     assert FAR in refusal(ledger, correction("2013-06-14", rate("2013-06-13", 30))).message
-    assert refusal(ledger, cancel("2013-06-17", "rate", currency="USD", date="2013-06-13")).code == "missing_rate"
+    with pytest.raises(Refused) as refused:
+        ledger.ingest([cancel("2013-06-17", "rate", currency="USD", date="2013-06-13")])
+    assert shown(refused.value.errors, "code") == ["missing_rate"] * 2
     assert corrections(ledger) == []
     assert ledger.ingest([correction("2013-06-17", rate("2013-06-13", 30))]).accepted == 1
     assert corrections(ledger) == [f"2013-06-17 {BR} -2700.00", f"2013-06-17 {FAR} -2700.00"]

@@ -20,5 +20,3 @@ def frozen(request, location):
         with closing(sqlite3.connect(location)) as db:
             db.executescript((folder / "sqlite.sql").read_text("utf-8"))
     return folder
-
-

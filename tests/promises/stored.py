@@ -5,5 +5,3 @@ def verified(folder, location):
     return output(
         "verify", "--db", location, "--checkpoint", folder / "checkpoint", "--public-key", folder / "frozen.pub"
     )
-
-

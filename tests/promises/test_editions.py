@@ -18,7 +18,20 @@ from clearbook.projections import tables
 from tests.operations.processes import invoke, output
 from tests.promises.edition_1 import BR, INGESTS, NOTICE, OIL, OWN_RATE, PULLED, STILL, URKA, bought
 from tests.promises.stored import verified
-from tests.support.books import (FIGURES, closure, correction, evening, figures, listing, record, refusal, resolution, shown, trade, warned)
+from tests.support.books import (
+    FIGURES,
+    closure,
+    correction,
+    evening,
+    figures,
+    listing,
+    record,
+    refusal,
+    resolution,
+    shown,
+    trade,
+    warned,
+)
 
 FORMAT_1 = pytest.mark.parametrize("frozen", [1], indirect=True)
 
@@ -40,7 +53,10 @@ def moved(ledger, code, day):
     return shown(ledger.margin(account="A", code=code, since=day), "session amount")
 
 
-@pytest.mark.parametrize(("code", "day"), [(BR, "2013-06-21"), (OIL, "2013-06-21"), (URKA, "2013-06-19"), (NOTICE, "2013-06-19"), (PULLED, "2013-06-17")])
+@pytest.mark.parametrize(
+    ("code", "day"),
+    [(BR, "2013-06-21"), (OIL, "2013-06-21"), (URKA, "2013-06-19"), (NOTICE, "2013-06-19"), (PULLED, "2013-06-17")],
+)
 def test_an_unrelated_correction_brings_in_no_mended_rule_and_no_late_value(old, code, day):
     before = list(old.margin(restated=True))
     listed = next(each for each in INGESTS[0] if each.get("code") == code)
@@ -57,7 +73,10 @@ def test_a_session_that_a_correction_gives_follows_todays_rules(old):
 def test_an_old_session_stays_ordinary_when_a_new_closure_pulls_the_computed_day_onto_it(old):
     old.ingest([closure("2013-09-13")])
     old.ingest([correction("2013-09-16", bought(STILL, "2013-06-10", 99), "K3")])
-    assert (moved(old, STILL, "2013-09-13"), shown(old.series(code=STILL), "status")) == (["correction 1.00"], ["trading"])
+    assert (moved(old, STILL, "2013-09-13"), shown(old.series(code=STILL), "status")) == (
+        ["correction 1.00"],
+        ["trading"],
+    )
 
 
 def test_urka_loses_its_power_in_an_old_ledger_too(old):
@@ -73,7 +92,11 @@ def test_ingests_of_format_1_can_be_undone(old):
 
 
 def test_an_old_ledger_gets_the_calendars_news_by_one_step_that_its_refusals_name(old, location):
-    news = [listing("BR-1.27", last_trading_day="2027-01-04"), listing("ROSN-12.26"), trade(1, "2026-07-04", "RNZ6", "A", "B", 1, 100)]
+    news = [
+        listing("BR-1.27", last_trading_day="2027-01-04"),
+        listing("ROSN-12.26"),
+        trade(1, "2026-07-04", "RNZ6", "A", "B", 1, 100),
+    ]
     for records in (news[:1], news[1:]):
         assert "`clearbook update-calendar`" in refusal(old, *records).message
     before = figures(old)
@@ -83,9 +106,19 @@ def test_an_old_ledger_gets_the_calendars_news_by_one_step_that_its_refusals_nam
 
 
 def test_that_step_leaves_alone_a_day_on_which_the_books_depend(old):
-    old.ingest([record("schedule", from_="2026-12-01", evening="18:45", next_day="19:00"), listing("ROSN-3.27"), trade(1, "2026-12-30T20:00", "RNH7", "A", "B", 1, 100)])
+    old.ingest(
+        [
+            record("schedule", from_="2026-12-01", evening="18:45", next_day="19:00"),
+            listing("ROSN-3.27"),
+            trade(1, "2026-12-30T20:00", "RNH7", "A", "B", 1, 100),
+        ]
+    )
     receipt = old.update_calendar()
-    assert (receipt.accepted, warned(receipt), shown(old.trades(code="ROSN-3.27"), "trading_day")) == (2, ["too_late"], ["2027-01-05"])
+    assert (receipt.accepted, warned(receipt), shown(old.trades(code="ROSN-3.27"), "trading_day")) == (
+        2,
+        ["too_late"],
+        ["2027-01-05"],
+    )
 
 
 @pytest.fixture
@@ -99,7 +132,9 @@ def third_edition(monkeypatch):
 
     monkeypatch.setattr(editions, "CURRENT", 3)
     monkeypatch.setattr(sessions, "price_session", doubled)
-    monkeypatch.setattr(Book, "note", lambda book, day, kind, message, *figures: note(book, day, kind, "Reworded.", *figures))
+    monkeypatch.setattr(
+        Book, "note", lambda book, day, kind, message, *figures: note(book, day, kind, "Reworded.", *figures)
+    )
     return monkeypatch
 
 
@@ -110,7 +145,10 @@ def test_a_reworded_note_and_a_changed_rule_leave_format_1_as_it_is(frozen, loca
     ledger.ingest([evening("2013-06-18", gold, "1386.7", tick_value=3)])
     assert shown(ledger.margin(account="BETA", since="2013-06-18", code=gold), "amount")[-1] == "-240.00"
     before = list(ledger.margin(restated=True))
-    unrelated = [listing(gold, initial_margin=901), listing("BR-6.13", last_trading_day="2013-06-14", initial_margin=500, price_limit=9)]
+    unrelated = [
+        listing(gold, initial_margin=901),
+        listing("BR-6.13", last_trading_day="2013-06-14", initial_margin=500, initial_price=102),
+    ]
     ledger.ingest([correction("2013-06-19", each, f"K{n}") for n, each in enumerate(unrelated)])
     assert list(ledger.margin(restated=True)) == before
     assert list(ledger.exceptions(kind="fx_clamped", restated=True)) == notes != []
@@ -131,7 +169,9 @@ def test_the_same_change_with_no_new_edition_is_found(frozen, ledger, third_edit
 
 
 @FORMAT_1
-def test_older_tables_are_read_but_need_a_rebuild_for_more_and_newer_ones_are_refused(frozen, location, ledger, monkeypatch):
+def test_older_tables_are_read_but_need_a_rebuild_for_more_and_newer_ones_are_refused(
+    frozen, location, ledger, monkeypatch
+):
     before = figures(ledger)
     with monkeypatch.context() as later:
         later.setattr(tables, "TABLE_VERSION", 2)
@@ -151,7 +191,10 @@ def test_older_tables_are_read_but_need_a_rebuild_for_more_and_newer_ones_are_re
 @pytest.mark.parametrize("location", ["postgres"], indirect=True)
 def test_a_role_that_only_reads_gets_every_report_of_format_1(frozen, location, postgres, ledger):
     with psycopg.connect(location) as owner:
-        owner.execute(f"CREATE ROLE old_reader LOGIN PASSWORD '{postgres.password}'; GRANT SELECT ON ALL TABLES IN SCHEMA public TO old_reader")
+        owner.execute(
+            f"CREATE ROLE old_reader LOGIN PASSWORD '{postgres.password}'; "
+            "GRANT SELECT ON ALL TABLES IN SCHEMA public TO old_reader"
+        )
     with Ledger.open(postgres.url(location.rpartition("/")[2], "old_reader")) as reader:
         for _ in ("as stored", "rebuilt"):
             assert figures(reader, [*FIGURES, "history"]) == figures(ledger, [*FIGURES, "history"])

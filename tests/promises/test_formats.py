@@ -1,15 +1,9 @@
 """A ledger stored by a release opens, whole, in every later one."""
 
 import json
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
-import psycopg
-import pytest
-
-from clearbook.domain.catalogue import EVENTS, FORMAT
-from clearbook.infrastructure.stores import is_postgres
+from clearbook.domain.catalogue import EVENTS
 from tests.operations.processes import output
 from tests.promises.stored import verified
 from tests.support.books import correction, evening, shown

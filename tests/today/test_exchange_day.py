@@ -6,9 +6,12 @@ import pytest
 
 from clearbook import Refused
 from tests.operations.processes import invoke, output
-from tests.support.books import (evening, rate, record, refusal, shown, trade, warned)
+from tests.support.books import evening, rate, record, refusal, shown, trade, warned
 
-LIST = "SECID;SHORTNAME;ASSETCODE;FRSTTRADE;LASTTRADEDATE;LASTDELDATE;LOTVOLUME;MINSTEP;EXERCISEFEE;STEPPRICE;PREVSETTLEPRICE;INITIALMARGIN;LOWLIMIT;HIGHLIMIT"
+LIST = (
+    "SECID;SHORTNAME;ASSETCODE;FRSTTRADE;LASTTRADEDATE;LASTDELDATE;LOTVOLUME;MINSTEP;EXERCISEFEE;"
+    "STEPPRICE;PREVSETTLEPRICE;INITIALMARGIN;LOWLIMIT;HIGHLIMIT"
+)
 HISTORY = "TRADEDATE;SECID;SETTLEPRICE;OPENPOSITION;OPENPOSITIONVALUE;SWAPRATE"
 EURO = "EDU6;ED-9.26;ED;2026-01-12;2026-09-17;2026-09-17;1000;0.0001;1.3"
 BRENT = "BRU6;BR-9.26;BR;2026-01-12;2026-08-31;2026-08-31;10;0.01;2.4"
@@ -17,7 +20,11 @@ SUGAR = "SAV6;SUGR-10.26;SUGR;2026-01-12;2026-09-30;2026-10-01;1016;0.01;1.1;10.
 GOLD = "GOLDF;GOLDF;GOLDTOM;2026-01-12;2100-01-01;2100-01-01;10;0.5;9;5;3000;400;2900;3100"
 FRIDAY = [f"{EURO};7.7;1.14;6000;1.1;1.18", f"{BRENT};7.7;70;9000;60;80", SHARES, SUGAR, GOLD]
 TUESDAY = [f"{EURO};7.8;1.15;6100;1.1;1.2", f"{BRENT};7.8;71;9100;61;81"]
-MONDAYS_PRICES = ["2026-07-06;EDU6;1.15;10;897000;0", "2026-07-06;BRU6;71;10;553800;0", "2026-07-06;GOLDF;3001;10;300100;0.25"]
+MONDAYS_PRICES = [
+    "2026-07-06;EDU6;1.15;10;897000;0",
+    "2026-07-06;BRU6;71;10;553800;0",
+    "2026-07-06;GOLDF;3001;10;300100;0.25",
+]
 BOUGHT = [trade(1, "2026-07-06", "EDU6", "A", "B", 1, "1.14"), trade(1, "2026-07-06", "GOLDF", "A", "B", 1, 3000)]
 
 
@@ -45,7 +52,13 @@ def test_the_list_gives_each_series_its_terms(listed):
         "SUGR-10.26 2026-09-30 2026-09-30 1016",
     ]
     ends = [("RNU6", "2026-09-17", 30000), ("SAV6", "2026-09-30", 26)]
-    listed.ingest([each for code, day, price in ends for each in (trade(1, day, code, "A", "B", 1, price), evening(day, code, price))])
+    listed.ingest(
+        [
+            each
+            for code, day, price in ends
+            for each in (trade(1, day, code, "A", "B", 1, price), evening(day, code, price))
+        ]
+    )
     assert shown(listed.obligations(account="A"), "code ended") == ["ROSN-9.26 delivered=1", "SUGR-10.26 settled=1"]
 
 
@@ -84,7 +97,10 @@ def test_a_row_with_no_open_contracts_is_not_checked(listed, written):
 
 def test_without_the_option_a_list_keeps_to_the_specifications_and_names_it(ledger, written):
     receipt = ledger.ingest_files(written(LIST, FRIDAY))
-    assert (shown(ledger.series(), "code settlement_day"), warned(receipt)) == (["BR-9.26 2026-08-31", "ROSN-9.26 2026-09-18"], ["unlisted_series"])
+    assert (shown(ledger.series(), "code settlement_day"), warned(receipt)) == (
+        ["BR-9.26 2026-08-31", "ROSN-9.26 2026-09-18"],
+        ["unlisted_series"],
+    )
     assert "ED-9.26, GOLDF, SUGR-10.26" in receipt.warnings[0].message
     assert "--with-terms" in receipt.warnings[0].message
     ledger.ingest([rate("2026-07-06", 77), trade(1, "2026-07-06", "BRU6", "A", "B", 1, 70)])
@@ -101,14 +117,21 @@ def test_fees_are_paid_to_the_clearing_house_and_are_no_charges(listed):
     listed.ingest([record("fee", id=1, date="2026-07-06", account="A", amount="1.5", code="goldf")])
     assert shown(listed.balances(), "account charges balance fees") == ["A 0.00 -1.50 -1.50", "CLEARING 0.00 1.50 1.50"]
     assert list(listed.charges()) == []
-    assert refusal(listed, record("fee", id=2, date="2026-07-06", account="A", amount=1, code="ROSN-12.26")).code == "unknown_series"
+    assert (
+        refusal(listed, record("fee", id=2, date="2026-07-06", account="A", amount=1, code="ROSN-12.26")).code
+        == "unknown_series"
+    )
 
 
 def test_only_listed_forgives_rows_of_other_instruments_but_not_of_listed_ones(listed, location, written):
     header = "id,time,code,buyer,quantity,price"
     rows = ["1,2026-07-06T11:00,EDU6,A,1,1.14", "2,2026-07-06T11:00,SBER,A,0,300", "3,2026-07-06T11:00,RNZ6,A,1,0.5"]
-    done = invoke("ingest", written(header, [*rows, "4,2026-07-06T11:00,EDU6,A,0,1.14"]), "--only-listed", "--db", location)
+    done = invoke(
+        "ingest", written(header, [*rows, "4,2026-07-06T11:00,EDU6,A,0,1.14"]), "--only-listed", "--db", location
+    )
     assert (done.exit_code, ":5: invalid_field" in done.stderr, ":3:" in done.stderr) == (1, True, False)
-    receipt = json.loads(output("ingest", written(header, rows), "--only-listed", "--strict", "--format", "json", "--db", location))
+    receipt = json.loads(
+        output("ingest", written(header, rows), "--only-listed", "--strict", "--format", "json", "--db", location)
+    )
     assert (receipt["accepted"], receipt["files"][0]["skipped"]) == (1, 2)
     assert "(ROSN-12.26, SBER)" in receipt["warnings"][0]["message"]
