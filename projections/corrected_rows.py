@@ -8,8 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 from clearbook.domain.catalogue import decode
+from clearbook.domain.codes import obligation_ids
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.obligation import Corrected
+from clearbook.domain.records.fields import END
 from clearbook.projections.reports.balances import BalanceRow
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.deliveries import DeliveryRow
@@ -19,13 +21,15 @@ from clearbook.projections.reports.positions import PositionRow
 from clearbook.projections.reports.series import SeriesRow
 from clearbook.projections.reports.statement import StatementRow
 from clearbook.projections.reports.trades import TradeRow
-from clearbook.projections.search import SIDES
 from clearbook.projections.sql import Row
+from clearbook.projections.standings import RESTATED_LAYER
 from clearbook.projections.tables import BOTH
 from clearbook.projections.view import View, Where
 
-# A table's row was made by the events of one span, and a correction's events bear the correction's date.
-_DATE_OF_CORRECTION = "(SELECT s.date FROM spans s WHERE s.position >= t.position ORDER BY s.position LIMIT 1)"
+# A correction is recorded just before the events that it causes, and so before the rows that those make.
+_DATE_OF_CORRECTION = """(
+    SELECT r.date FROM records r WHERE r.position <= t.position AND r.type || '' = 'correction'
+    ORDER BY r.position DESC LIMIT 1)"""
 
 
 def corrected_rows(view: View, rows: Sequence[object]) -> list[bool]:
@@ -36,7 +40,9 @@ def corrected_rows(view: View, rows: Sequence[object]) -> list[bool]:
 
 def _among(view: View, table: str, condition: str, columns: Sequence[str], keys: Sequence[Row]) -> list[bool]:
     """Whether the table has a row of a correction for each key. `condition` tells such rows from the others."""
-    where = Where().add(condition).add(view.horizon.sql()).add(f"{_DATE_OF_CORRECTION} <= ?", view.corrected_by)
+    where = Where().add(condition).add(view.horizon.sql())
+    if view.corrected_by < END.isoformat():
+        where.add(f"{_DATE_OF_CORRECTION} <= ?", view.corrected_by)
     for column, values in zip(columns, zip(*keys, strict=True), strict=True):
         where.among(column, sorted(set(values)))
     found = set(view.db.rows(f"SELECT DISTINCT {', '.join(columns)} FROM {table} t WHERE {where}", where.parameters))
@@ -63,7 +69,7 @@ def _series(view: View, rows: Sequence[SeriesRow]) -> list[bool]:
 
 def _restated_by_then(view: View) -> str:
     """Only a correction makes the restated totals differ from the booked ones."""
-    return f"gap = 1 AND date <= '{view.as_of.isoformat()}'"
+    return f"gap = {RESTATED_LAYER} AND date <= '{view.as_of.isoformat()}'"
 
 
 def _positions(view: View, rows: Sequence[PositionRow]) -> list[bool]:
@@ -95,7 +101,7 @@ def _obligations(view: View, rows: Sequence[ObligationRow]) -> list[bool]:
 
 
 def _trades(view: View, rows: Sequence[TradeRow]) -> list[bool]:
-    sides = [[f"{row.code}:{row.id}:{side}" for side in SIDES] for row in rows]
+    sides = [obligation_ids(row.code, row.id) for row in rows]
     replaced = {id for id, event in _corrections_of(view, [id for ids in sides for id in ids]) if event.replaced}
     return [not replaced.isdisjoint(ids) for ids in sides]
 

@@ -4,14 +4,13 @@ from collections.abc import Iterable
 from datetime import date
 from itertools import islice
 
+from clearbook.domain.codes import obligation_ids
 from clearbook.projections import log
 from clearbook.projections.explain import explain
 from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.corrections import CORRECTIONS
 from clearbook.projections.view import View, Where
-
-SIDES = ("B", "S", "MB", "MS")
 
 
 def _until(view: View) -> Where:
@@ -86,9 +85,14 @@ def corrections_like(view: View, text: str, most: int) -> list[str]:
 
 
 def accounts(view: View) -> list[str]:
-    """All that the reader may see."""
-    where = view.held(Query().accounts(view))
-    return [name for (name,) in view.db.rows(f"SELECT DISTINCT account FROM holdings WHERE {where}", where.parameters)]
+    """All that the reader may see, except those that only an undone ingest named."""
+    where = Where().add(view.horizon.sql("s.position")).add("s.account = h.account")
+    held = view.held(Query().accounts(view))
+    sql = f"SELECT account FROM (SELECT DISTINCT account FROM holdings WHERE {held}) h"
+    return [
+        name
+        for (name,) in view.db.rows(f"{sql} WHERE EXISTS (SELECT 1 FROM standings s WHERE {where})", held.parameters)
+    ]
 
 
 def resolutions_like(view: View, text: str, most: int) -> list[tuple[str, str]]:
@@ -101,6 +105,6 @@ def resolutions_like(view: View, text: str, most: int) -> list[tuple[str, str]]:
 
 def obligations_of_trade(view: View, trade: str, most: int) -> list[str]:
     """In any series, since a trade's id is unique only within one."""
-    ids = [f"{code}:{trade}:{side}" for code in series_codes(view.db, view.horizon) for side in SIDES]
+    ids = [id for code in series_codes(view.db, view.horizon) for id in obligation_ids(code, trade)]
     made = sorted(each.aggregate for each in log.first_events(view.db, ids, view.position))
     return list(islice((id for id in made if explain(view, id)), most))

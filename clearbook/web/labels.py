@@ -21,7 +21,19 @@ _SIGNS = str.maketrans({",": "\u202f", "-": "−"})
 # The list of events has columns for these.
 _IN_COLUMNS = ("date", "code", "account")
 # The ledger's own bookkeeping, and long lists and states. They are among its details.
-_UNTOLD = ("rank", "file", "line", "slot", "sha256", "now", "differences", "records", "sessions", "withdrawn")
+_UNTOLD = (
+    "edition",
+    "rank",
+    "file",
+    "line",
+    "slot",
+    "sha256",
+    "now",
+    "differences",
+    "records",
+    "sessions",
+    "withdrawn",
+)
 _MOST_ITEMS = 5
 
 

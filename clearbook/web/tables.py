@@ -81,6 +81,20 @@ def page_table(
     return PageTable(title, columns, cells)
 
 
+def with_undone_marked(table: PageTable, undone: Sequence[bool], links: Links) -> PageTable:
+    """Marks the events that an undo took back or wrote. They lose their links, since what they name may be gone."""
+    if not any(undone):
+        return table
+    # The last cell is the line under the row.
+    rows = [
+        [*(each._replace(link=None) for each in cells), Cell("", "Undone", "mark", links.to("/ingests")), below]
+        if is_undone
+        else [*cells, Cell("", "", "mark"), below]
+        for (*cells, below), is_undone in zip(table.rows, undone, strict=True)
+    ]
+    return replace(table, columns=[*table.columns, Column("undone", "", "mark")], rows=rows)
+
+
 def with_sorting(table: PageTable, report: Report[Any], sort: str | None, link: Callable[[str], str]) -> PageTable:
     """Each heading leads to the order of its column: figures from the largest, and the present order reversed."""
     sort = (sort or report.first_in_order).lower()

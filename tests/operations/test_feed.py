@@ -4,6 +4,7 @@ import re
 import signal
 from collections import Counter
 from contextlib import ExitStack
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -13,8 +14,38 @@ from jsonschema import Draft202012Validator
 
 from clearbook import Ledger
 from tests.operations.processes import CLEARBOOK, events, invoke, output, started
-from tests.operations.story import DELIVERY, day, tell, written
+from tests.operations.story import DELIVERY, day, record, tell, written
 from tests.support.tampering import tamper
+
+
+def tell_the_rest(ledger):
+    """The types of event that the story lacks. Its last ingest is undone."""
+    code, mend = "URKA-12.12", {"date": "2012-10-05", "reason": "typo"}
+    fee = record("fee", id="F1", date="2012-10-01", account="B0", amount=5)
+    transfer = record("transfer", id="M", date="2012-10-03", code=code, position=1, from_account="B0", to_account="M1")
+    ledger.ingest([*day(2), fee, transfer])
+    ledger.ingest([record("clearing", date="2012-10-02", code=code, price="25020")])
+    holiday = record("calendar", date="2013-03-14", trading=True)
+    ledger.ingest([record("correction", id="C4", record=holiday, **mend)])
+    mistake = [
+        record("correction", id="C3", record=fee | {"amount": 6}, **mend),
+        record("clearing", date="2012-10-03", code=code, price="25030"),
+    ]
+    ledger.undo(ledger.ingest(mistake).position, "the wrong file")
+
+
+def test_sums_over_the_feed_stay_the_ledgers_own_through_an_undo(tmp_path):
+    tell(ledger := Ledger.open(tmp_path / "books.db"))
+    tell_the_rest(ledger)
+    log, balances = events(tmp_path / "books.db"), Counter()
+    for data in (event["data"] for event in log if "amount" in event["data"]):
+        balances[data["account"]] += Decimal(data["amount"])
+    members = (row for row in ledger.balances() if row.account != "CLEARING")
+    assert all(row.balance == balances[row.account] for row in members)
+    undone, end = log[-2:]
+    assert (undone["type"], end["type"]) == ("clearbook.ledger.undone", "clearbook.ledger.ingested")
+    reversals = [event for event in log[undone["data"]["first"] - 1 : -2] if event["type"] != "clearbook.series.undone"]
+    assert reversals and all("undoes" in event["data"] for event in reversals)
 
 
 def test_each_line_is_a_cloud_event_that_agrees_with_the_history(ledger, location):
@@ -141,7 +172,8 @@ def test_a_feed_that_is_suspended_in_the_middle_of_a_write_loses_nothing(tmp_pat
 
 
 def test_real_events_of_every_type_fit_their_schemas(tmp_path):
-    tell(Ledger.open(tmp_path / "books.db"))
+    tell(ledger := Ledger.open(tmp_path / "books.db"))
+    tell_the_rest(ledger)
     schemas, log = json.loads(output("schema")), events(tmp_path / "books.db")
     assert {event["type"] for event in log} == schemas.keys()
     for schema in schemas.values():

@@ -27,6 +27,38 @@ def book_examples(location):
         ledger.ingest_files(EXAMPLES / "correction.jsonl")
 
 
+def book_every_kind(location):
+    """On top of the examples: series with their own terms, a transfer, a fee, more corrections, and an undo."""
+    day, terms = "2012-09-20", {"type": "listing", "first_trading_day": "2012-09-20", "lot": 1000, "tick": "0.01"}
+    trade = {"type": "trade", "id": "P1", "time": f"{day}T12:00", "buyer": "DELTA", "seller": "ALFA", "quantity": 3}
+    records = [
+        terms | {"code": "USDRUBF", "tick_value": 10, "initial_margin": 4000},
+        terms | {"code": "CNY-12.12", "tick_value": 10, "last_trading_day": "2012-12-20"},
+        trade | {"code": "USDRUBF", "price": "31.20"},
+        {"type": "clearing", "date": day, "code": "USDRUBF", "price": "31.25", "funding": "0.01"},
+        {"type": "transfer", "id": "M1", "date": "2012-09-21", "code": "USDRUBF", "position": 1}
+        | {"from_account": "DELTA", "to_account": "BETA"},
+        {"type": "resolution", "id": "R7", "code": "CNY-12.12", "ground": "suspension", "lot": 100}
+        | {"published": day, "effective": "2012-09-21"},
+        {"type": "fee", "id": "FEE1", "date": day, "account": "DELTA", "amount": "12.50", "code": "USDRUBF"},
+        {"type": "charge", "id": "POST", "date": day, "account": "DELTA", "amount": 90, "reason": "Postage"},
+        collateral("PAID", "ALFA", day),
+    ]
+    correction = {"type": "correction", "date": "2012-09-21", "reason": "It was not ALFA's"}
+    corrections = [
+        correction | {"id": "K-PAID", "record": collateral("PAID", "DELTA", day)},
+        correction | {"id": "K-POST", "cancel": {"type": "charge", "id": "POST"}},
+    ]
+    mistake = [
+        trade | {"id": "WRONG", "time": "2012-09-21T12:00", "code": "USDRUBF", "price": "31.30", "seller": "STRAY"},
+        {"type": "charge", "id": "WRONG", "date": "2012-09-21", "account": "DELTA", "amount": 7777, "reason": "Stray"},
+    ]
+    with Ledger.open(location) as ledger:
+        ledger.ingest(records)
+        ledger.ingest(corrections)
+        ledger.undo(ledger.ingest(mistake).position, "The file of GAMMA's test system", by="supervisor")
+
+
 LONG_NAME = "Общество с ограниченной ответственностью Северная зерновая корпорация 1"
 
 
@@ -59,7 +91,7 @@ def book_crowd(location, folder):
     correction = {"type": "correction", "id": "K-77", "date": "2012-09-21", "reason": "Two digits were swapped"}
     for by, batch in [("clerk", records), ("supervisor", [correction | {"record": mended}])]:
         (path := folder / f"{by}.jsonl").write_text("\n".join(map(json.dumps, batch)))
-        assert run(location, "ingest", str(path)).exit_code == 0
+        assert run(location, "ingest", str(path), "--by", by).exit_code == 0
 
 
 def run(location, *arguments):

@@ -81,6 +81,7 @@ def test_what_did_this_correction_change_and_who_booked_it(overview):
     expect(overview.locator("tr.changed")).to_have_text("Price2148021408")
     expect(row(overview, "−144.00")).to_contain_text("MEMBER-015")
     expect(overview.locator(".facts")).to_contain_text("Two digits were swapped")
+    expect(overview.locator(".facts")).to_contain_text("supervisor")
 
 
 def test_why_was_this_fine_due(overview):

@@ -11,7 +11,7 @@ from clearbook.projections.reports import REPORTS
 from clearbook.web import pager
 from clearbook.web.charts import chart
 from clearbook.web.pages import lists
-from tests.web.site import all_rows, collateral
+from tests.web.site import all_rows, book_every_kind, collateral, run
 
 
 @pytest.fixture(scope="module")
@@ -146,6 +146,38 @@ def test_every_heading_of_every_list_sorts_it_both_ways(reader):
 )
 def test_a_row_is_marked_if_a_correction_in_the_view_changed_it(regulator, target, marked):
     assert [row[0] for row in cells(regulator.get(target).raise_for_status()) if "Corrected" in row] == marked
+
+
+def test_the_pages_show_perpetuals_fees_corrected_money_and_an_undo(site, regulator):
+    book_every_kind(site.location)
+    assert cells(regulator.get("/series"))[-1][:4] == ["USDRUBF", "Trading", "2012-09-20", "1\u202f000"]
+    assert "it never expires" in regulator.get("/series/usdrubf").text
+    assert "Resolution R7" in regulator.get("/series/CNY-12.12").text
+    assert re.search(r"Fees</dt><dd[^>]*>−12.50<", regulator.get("/accounts/DELTA").text)
+    assert regulator.get("/search?q=M1").text.count('href="/obligations/USDRUBF:M1:') == 2
+
+    moved = regulator.get("/corrections/K-PAID").text
+    assert '<tr class="changed"><td>Account</td><td>ALFA</td><td>DELTA</td>' in moved
+    cancelled = {"account": "DELTA", "kind": "other", "from": "2012-09-20"}
+    assert [row[-2:] for row in cells(regulator.get("/charges", params=cancelled))] == [["Why", "Corrected"]] * 2
+    assert "K-POST" in regulator.get("/grounds", params=cancelled).text
+
+    assert "Undone by supervisor" in regulator.get("/ingests").text
+    events = cells(regulator.get("/history?code=USDRUBF&type=concluded"))
+    assert {row[4] for row in events if row[-1] == "Undone"} == {"USDRUBF:WRONG:B", "USDRUBF:WRONG:S"}
+    assert "Nothing matches" in regulator.get("/search?q=stray").text
+    for target in ("/", "/charges", "/trades", "/accounts/DELTA", "/search?q=WRONG"):
+        assert not re.search("7.777|USDRUBF:WRONG|STRAY", regulator.get(target).raise_for_status().text), target
+
+
+def test_the_charges_that_a_server_remembers_follow_an_undo(site, regulator):
+    before = cells(regulator.get("/charges"), "tfoot")
+    fine = site.ingest(
+        {"type": "charge", "id": "F9", "date": "2012-09-19", "account": "ALFA", "amount": 7, "reason": "x"}
+    )
+    assert cells(regulator.get("/charges"), "tfoot") != before
+    assert run(site.location, "undo", str(fine.position), "--reason", "A slip").exit_code == 0
+    assert cells(regulator.get("/charges"), "tfoot") == before
 
 
 def test_a_bad_filter_keeps_the_form_and_what_was_typed(reader):

@@ -11,7 +11,7 @@ from clearbook.projections.reports import REPORTS, history
 from clearbook.web import api
 from clearbook.web.middleware import PUBLIC
 from clearbook.web.pages import PAGES
-from tests.web.site import ACCOUNTS, all_rows, collateral, events_until
+from tests.web.site import ACCOUNTS, all_rows, book_every_kind, collateral, events_until
 
 OWN = ("DELTA", "ZETA")
 OTHERS = re.compile("|".join(ACCOUNTS - set(OWN)))
@@ -44,6 +44,7 @@ def reassign(site, tmp_path):
 
 
 def test_no_route_shows_another_account(site, regulator, tmp_path):
+    book_every_kind(site.location)
     last = reassign(site, tmp_path)
     client = site.client(site.token("member", *OWN))
     ids = [row["id"] for row in all_rows(client, "obligations")] + ["ROSN-12.12:20:S"]

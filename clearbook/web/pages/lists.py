@@ -15,6 +15,7 @@ from clearbook.projections import search
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.history import HISTORY
 from clearbook.projections.reports.statement import STATEMENT
 from clearbook.projections.reports.trades import TRADES
 from clearbook.web import downloads, labels
@@ -22,7 +23,7 @@ from clearbook.web.page_context import PageContext, open_page_at
 from clearbook.web.pager import paged
 from clearbook.web.paging import read_page
 from clearbook.web.parameters import PAST, Parameters, parameters_of
-from clearbook.web.tables import with_sorting, with_totals
+from clearbook.web.tables import with_sorting, with_totals, with_undone_marked
 
 router = APIRouter()
 
@@ -80,6 +81,11 @@ def list_page(request: Request, report: Report[Any]) -> Response:
         table = with_sorting(
             table, arranged, query.sort, lambda sort: context.links.to(form["path"], filters | {"sort": sort})
         )
+        if report is HISTORY:
+            undone = [
+                row.position <= context.view.position and not context.view.horizon.counts(row.position) for row in rows
+            ]
+            table = with_undone_marked(table, undone, context.links)
         totals = _totals(context, report, replace(query, sort=None, after=()), layout) if rows else None
         return context.render(
             "list.html",

@@ -52,7 +52,7 @@ def series(request: Request, code: str) -> Response:
         tables = [context.excerpt("Recent charges", CHARGES, charges, own, ["code"], complete=not charges)]
         if row.status != "settled":
             tables.insert(0, context.section("Positions", POSITIONS, own, ["code"]))
-        elif terms.contract.settlement != "cash":
+        elif terms.contract.is_delivered:
             tables.insert(0, context.section("Delivery", DELIVERIES, own, ["code"]))
         return context.render(
             "series.html",
@@ -81,7 +81,7 @@ def _charts(view: View, code: str) -> list[Chart]:
 def _notice(change: Change, terms: Terms) -> Notice:
     clause: str | None
     if isinstance(change, Resolution):
-        ground, clause = words(change.ground), terms.contract.wording.powers[change.ground].clause
+        ground, clause = words(change.ground), terms.contract.wording.powers[change.ground].clause or None
         names = change.changes + (["pay_difference"] if "settlement_price" in change.changes else [])
     else:
         ground, clause, names = None, terms.contract.wording.clauses.get("amendment"), change.stated(*_AMENDABLE)
