@@ -80,7 +80,7 @@ def event_data(data: Mapping[str, Any]) -> str:
     fields = {name: value for name, value in (record | dict(data)).items() if name not in _IN_COLUMNS}
     # Only a correction's record holds another record.
     fields["record"] = record.get("record")
-    return " · ".join(_pairs(fields))
+    return " · ".join(_pairs(fields)) or "details"
 
 
 def _pairs(fields: Mapping[str, Any]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 import msgspec
 
 from clearbook.projections.explain import charges
+from clearbook.projections.reports.balances import BalanceRow
 from clearbook.projections.reports.base import R, Report
 from clearbook.projections.reports.charge_details import GroundRow
 from clearbook.projections.reports.charges import ChargeRow
@@ -58,6 +59,9 @@ def _columns(row: type) -> list[Column]:
     for name, hint in get_type_hints(row).items():
         is_figure = (get_args(hint) or [hint])[0] in (int, Decimal) and name not in _SPELLINGS
         columns.append(Column(name, labels.label(name), "figure" if is_figure else _STYLES.get(name, "")))
+    if row is BalanceRow:  # The report has its fees last, but a reader looks for them among the balance's other parts.
+        names = [each.name for each in columns]
+        columns.insert(names.index("balance"), columns.pop(names.index("fees")))
     for name, summary in SUMMARIES.get(row, {}).items():
         columns = [each for each in columns if each.name not in summary.replaces]
         columns.append(Column(name, labels.label(name), summary.style))
@@ -81,17 +85,15 @@ def page_table(
     return PageTable(title, columns, cells)
 
 
-def with_undone_marked(table: PageTable, undone: Sequence[bool], links: Links) -> PageTable:
-    """Marks the events that an undo took back or wrote. They lose their links, since what they name may be gone."""
-    if not any(undone):
+def with_undo_marks(table: PageTable, marks: Sequence[str], links: Links) -> PageTable:
+    """For the list of events. A marked event loses its links, since what it names may no longer be in the books."""
+    if not any(marks):
         return table
-    # The last cell is the line under the row.
-    rows = [
-        [*(each._replace(link=None) for each in cells), Cell("", "Undone", "mark", links.to("/ingests")), below]
-        if is_undone
-        else [*cells, Cell("", "", "mark"), below]
-        for (*cells, below), is_undone in zip(table.rows, undone, strict=True)
-    ]
+    rows = []
+    for (*cells, line_below), mark in zip(table.rows, marks, strict=True):
+        if mark:
+            cells = [each._replace(link=None) for each in cells]
+        rows.append([*cells, Cell("", mark, "mark", links.to("/ingests") if mark else None), line_below])
     return replace(table, columns=[*table.columns, Column("undone", "", "mark")], rows=rows)
 
 

@@ -12,18 +12,20 @@ from starlette.responses import Response
 from clearbook import queries
 from clearbook.domain.catalogue import EVENTS
 from clearbook.projections import search
+from clearbook.projections.horizon import undos
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.charges import CHARGES
-from clearbook.projections.reports.history import HISTORY
+from clearbook.projections.reports.history import HISTORY, HistoryRow
 from clearbook.projections.reports.statement import STATEMENT
 from clearbook.projections.reports.trades import TRADES
+from clearbook.projections.view import View
 from clearbook.web import downloads, labels
 from clearbook.web.page_context import PageContext, open_page_at
 from clearbook.web.pager import paged
 from clearbook.web.paging import read_page
 from clearbook.web.parameters import PAST, Parameters, parameters_of
-from clearbook.web.tables import with_sorting, with_totals, with_undone_marked
+from clearbook.web.tables import with_sorting, with_totals, with_undo_marks
 
 router = APIRouter()
 
@@ -82,10 +84,7 @@ def list_page(request: Request, report: Report[Any]) -> Response:
             table, arranged, query.sort, lambda sort: context.links.to(form["path"], filters | {"sort": sort})
         )
         if report is HISTORY:
-            undone = [
-                row.position <= context.view.position and not context.view.horizon.counts(row.position) for row in rows
-            ]
-            table = with_undone_marked(table, undone, context.links)
+            table = with_undo_marks(table, _undo_marks(context.view, rows), context.links)
         totals = _totals(context, report, replace(query, sort=None, after=()), layout) if rows else None
         return context.render(
             "list.html",
@@ -120,6 +119,17 @@ def _usual_order(context: PageContext, report: Report[Any], query: Query, layout
     ):
         return "-time"
     return layout.sort
+
+
+def _undo_marks(view: View, events: list[HistoryRow]) -> list[str]:
+    """For each event, whether an undo took it back or wrote it."""
+    known = list(undos(view.db, view.position))
+    stretches = [("Undo", each.own) for each in known] + [
+        ("Undone", ingest) for each in known for ingest in each.taken_back
+    ]
+    return [
+        next((mark for mark, each in stretches if each.first <= event.position <= each.last), "") for event in events
+    ]
 
 
 def _totals(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
