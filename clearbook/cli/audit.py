@@ -47,21 +47,34 @@ def _public_key(path: Path) -> PublicKey:
 
 @click.command
 @click.option("--checkpoint", type=_FILE, metavar="FILE", help="Also check that the log begins with this checkpoint.")
-@click.option("--public-key", type=_FILE, metavar="FILE", help="The key that signed it.")
+@click.option("--since", type=_FILE, metavar="FILE", help="Trust this checkpoint's events, and check only later ones.")
+@click.option("--public-key", type=_FILE, metavar="FILE", help="The key that signed the checkpoint.")
 @click.option("--workers", type=click.IntRange(1, 256), metavar="N", help="Split the work over so many processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Split it over the Dask cluster at this address.")
 @with_store
 def verify(
-    store: Store, checkpoint: Path | None, public_key: Path | None, workers: int | None, scheduler: str | None
+    store: Store,
+    checkpoint: Path | None,
+    since: Path | None,
+    public_key: Path | None,
+    workers: int | None,
+    scheduler: str | None,
 ) -> None:
     """Check the hashes, recompute every figure from the recorded inputs, and compare every table with the log.
 
     \b
     Example:
       clearbook verify --checkpoint monday.checkpoint --public-key house.pub
+      clearbook verify --since monday.checkpoint --public-key house.pub
     """
+    if checkpoint and since:
+        raise click.UsageError("give either --checkpoint, to check every event, or --since, to check only later ones")
+    checkpoint = checkpoint or since
     if (checkpoint is None) != (public_key is None):
-        raise click.UsageError("a checkpoint proves nothing without its key; give both --checkpoint and --public-key")
+        raise click.UsageError(
+            f"a checkpoint proves nothing without its key; give both --{'since' if since else 'checkpoint'} "
+            "and --public-key"
+        )
     if workers and scheduler:
         raise click.UsageError("give either --workers or --scheduler")
     if (workers or scheduler) and not find_spec("distributed"):
@@ -76,7 +89,11 @@ def verify(
         cluster(address, workers, scheduler) if workers or scheduler else nullcontext() as pool,
         progress_bar() as progress,
     ):
-        events = verification.verify(store, signed, progress, pool)
+        events = verification.verify(store, signed, progress, pool, only_since=since is not None)
+    if signed and since:
+        checked = f"Verified the {events - signed.size:,} events after the {signed.size:,} that {signed.origin} signed"
+        click.echo(printable(f"{checked}: hashes, figures and tables all agree. The signed ones were taken on trust."))
+        return
     covered = f", and the first {signed.size:,} are those that {signed.origin} signed" if signed else ""
     click.echo(printable(f"Verified {events:,} events: hashes, figures and tables all agree{covered}."))
 

@@ -10,8 +10,10 @@ from clearbook.infrastructure.audit.checkpoints import PublicKey
 from clearbook.infrastructure.audit.proofs import check_proof
 from tests.operations.processes import invoke, output
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, evening, record
+from tests.support.tampering import tamper
 
 AGAINST = ("verify", "--checkpoint", "checkpoint", "--public-key", "house.pub")
+SINCE = ("verify", "--since", *AGAINST[2:])
 
 
 def test_a_private_key_is_its_owners_alone_and_is_never_overwritten(signed):
@@ -38,8 +40,28 @@ def test_a_log_cut_short_or_rewritten_with_fresh_hashes_fails_against_a_checkpoi
     for files in (MARKET_FILES, [CORRECTION_FILE], ["more.jsonl"]):
         output("ingest", "--db", "forged.db", *files)
     assert "Verified" in output("verify", "--db", "forged.db")
-    done = invoke(*AGAINST, "--db", "forged.db")
-    assert (done.exit_code, message in done.stderr) == (1, True)
+    for command in (AGAINST, SINCE):
+        done = invoke(*command, "--db", "forged.db")
+        assert (done.exit_code, message in done.stderr) == (1, True)
+
+
+def test_since_checks_what_came_after_the_checkpoint_and_trusts_the_rest(signed, ledger, books):
+    size = int((signed / "checkpoint").read_text("utf-8").split("\n")[1])
+    assert output(*SINCE).startswith(f"Verified the 0 events after the {size} that house signed")
+    head = ledger.ingest([evening("2012-10-01", "ROSN-12.12", 21400)]).position
+    edit = "UPDATE stored_events SET recorded_at = recorded_at + 1 WHERE notification_id = ?"
+    tamper(books, "stored_events", edit, [100])
+    assert output(*SINCE).startswith(f"Verified the {head - size} events after")
+    assert "position 100" in invoke(*AGAINST).stderr
+    tamper(books, "stored_events", edit, [size + 1])
+    done = invoke(*SINCE)
+    assert (done.exit_code, f"position {size + 1}" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("command", [SINCE[:3], (*SINCE, "--checkpoint", "checkpoint")])
+def test_since_needs_a_key_and_no_other_checkpoint(command):
+    done = invoke(*command)
+    assert (done.exit_code, "--since" in done.stderr) == (2, True)
 
 
 def test_a_proof_is_checked_with_no_ledger_however_it_was_saved(signed, monkeypatch):

@@ -59,6 +59,20 @@ def test_a_stock_runner_beside_a_running_ingest_ends_with_the_ledgers_own_balanc
     }
 
 
+def test_the_example_and_the_repository_follow_an_undo_and_a_second_booking(tmp_path):
+    ledger = Ledger.open(path := str(tmp_path / "books.db"))
+    ledger.ingest(OTHERS)
+    booked = ledger.ingest(DELIVERY).position
+    obligation = ledger.repository.get(f"{ROSN}:1:B")
+    with runpy.run_path(str(EXAMPLE))["runner"](path, str(tmp_path / "view.db")) as running:
+        for step in (lambda: ledger.undo(booked, "the wrong file"), lambda: ledger.ingest(DELIVERY)):
+            step()
+            running.wait(running.app.recorder.max_notification_id(), timeout=60)
+            assert {name: sum for name, sum in running.view.balances().items() if sum} == members_balances(ledger)
+        again = running.app.repository.get(obligation.id)
+    assert (again.quantity, again.open, again.version > obligation.version) == (6, obligation.open, True)
+
+
 def test_the_log_and_a_subscription_give_the_feeds_events_with_their_types(ledger, location, app):
     head, feed = tell(ledger), events(location)
     notifications = list(NotificationLogReader(app.notification_log, section_size=100).read(start=1))
