@@ -1,9 +1,9 @@
 """The Python API."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack, overload
 
 from clearbook import queries
 from clearbook.domain.records.models import Record
@@ -15,13 +15,16 @@ from clearbook.projections.explain import Explanation
 from clearbook.projections.reports.balances import BALANCES, BalanceRow
 from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.reports.charges import CHARGES, ChargeRow
+from clearbook.projections.reports.corrections import CORRECTIONS, CorrectionRow
 from clearbook.projections.reports.deliveries import DELIVERIES, DeliveryRow
 from clearbook.projections.reports.exceptions import EXCEPTIONS, ExceptionRow
 from clearbook.projections.reports.history import HISTORY, HistoryRow
+from clearbook.projections.reports.ingests import INGESTS, IngestRow
 from clearbook.projections.reports.margin import MARGIN, MarginRow
 from clearbook.projections.reports.obligations import OBLIGATIONS, ObligationRow
 from clearbook.projections.reports.positions import POSITIONS, PositionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
+from clearbook.projections.reports.statement import STATEMENT, StatementRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
 from clearbook.receipt import Receipt, UndoReceipt
 
@@ -30,12 +33,17 @@ if TYPE_CHECKING:
 
 
 class _Past(TypedDict, total=False):
-    as_of: date | None
+    as_of: date | str | None
     known_at: int | datetime | None
     restated: bool
 
 
-class _OfAccount(_Past, total=False):
+class _Arranged(_Past, total=False):
+    sort: str | None
+    limit: int | None
+
+
+class _OfAccount(_Arranged, total=False):
     account: str | None
 
 
@@ -50,8 +58,9 @@ class _Dated(_OfHolding, total=False):
 class Ledger:
     """A ledger in a SQLite file or a PostgreSQL database; safe to share between threads.
 
-    Every report takes `as_of`, `known_at` and `restated`, and streams its rows from one consistent state.
-    `since` is the command line's `--from`.
+    Every report takes `as_of`, `known_at`, `restated`, `sort` and `limit`, and streams its rows from one consistent
+    state. `since` is the command line's `--from`. A `datetime` given as `as_of` stands for its date; `positions` and
+    `balances` take a Moscow time as text, such as "2012-09-14T14:05".
     """
 
     def __init__(self, store: Store) -> None:
@@ -120,19 +129,42 @@ class Ledger:
     def positions(self, **options: Unpack[_OfHolding]) -> Iterator[PositionRow]:
         return self._report(POSITIONS, **options)
 
-    def margin(self, **options: Unpack[_Dated]) -> Iterator[MarginRow]:
-        return self._report(MARGIN, **options)
+    @overload
+    def margin(self, *, group_by: None = None, **options: Unpack[_Dated]) -> Iterator[MarginRow]: ...
 
-    def charges(self, *, kind: str | None = None, **options: Unpack[_Dated]) -> Iterator[ChargeRow]:
-        return self._report(CHARGES, kind=kind, **options)
+    @overload
+    def margin(self, *, group_by: str | Sequence[str], **options: Unpack[_Dated]) -> Iterator[Any]: ...
+
+    def margin(self, *, group_by: str | Sequence[str] | None = None, **options: Unpack[_Dated]) -> Iterator[Any]:
+        """With `group_by`, any of account, code, kind and month, each row has just those fields and `amount`."""
+        return self._report(MARGIN, group_by=group_by, **options)
+
+    @overload
+    def charges(
+        self, *, kind: str | None = None, group_by: None = None, **options: Unpack[_Dated]
+    ) -> Iterator[ChargeRow]: ...
+
+    @overload
+    def charges(
+        self, *, kind: str | None = None, group_by: str | Sequence[str], **options: Unpack[_Dated]
+    ) -> Iterator[Any]: ...
+
+    def charges(
+        self, *, kind: str | None = None, group_by: str | Sequence[str] | None = None, **options: Unpack[_Dated]
+    ) -> Iterator[Any]:
+        """`group_by` is as in `margin`."""
+        return self._report(CHARGES, kind=kind, group_by=group_by, **options)
 
     def deliveries(self, **options: Unpack[_Dated]) -> Iterator[DeliveryRow]:
         return self._report(DELIVERIES, **options)
 
-    def balances(self, **options: Unpack[_OfAccount]) -> Iterator[BalanceRow]:
-        return self._report(BALANCES, **options)
+    def balances(self, *, short: bool = False, **options: Unpack[_OfAccount]) -> Iterator[BalanceRow]:
+        return self._report(BALANCES, short=short, **options)
 
-    def series(self, *, code: str | None = None, **options: Unpack[_Past]) -> Iterator[SeriesRow]:
+    def statement(self, *, since: date | None = None, **options: Unpack[_OfAccount]) -> Iterator[StatementRow]:
+        return self._report(STATEMENT, since=since, **options)
+
+    def series(self, *, code: str | None = None, **options: Unpack[_Arranged]) -> Iterator[SeriesRow]:
         return self._report(SERIES, code=code, **options)
 
     def obligations(self, *, open: bool = False, **options: Unpack[_Dated]) -> Iterator[ObligationRow]:
@@ -144,8 +176,16 @@ class Ledger:
     def exceptions(self, *, kind: str | None = None, **options: Unpack[_Dated]) -> Iterator[ExceptionRow]:
         return self._report(EXCEPTIONS, kind=kind, **options)
 
-    def history(self, *, obligation: str | None = None, **options: Unpack[_Dated]) -> Iterator[HistoryRow]:
-        return self._report(HISTORY, obligation=obligation, **options)
+    def history(
+        self, *, obligation: str | None = None, type: str | None = None, **options: Unpack[_Dated]
+    ) -> Iterator[HistoryRow]:
+        return self._report(HISTORY, obligation=obligation, type=type, **options)
+
+    def corrections(self, **options: Unpack[_Dated]) -> Iterator[CorrectionRow]:
+        return self._report(CORRECTIONS, **options)
+
+    def ingests(self, **options: Unpack[_Arranged]) -> Iterator[IngestRow]:
+        return self._report(INGESTS, **options)
 
     def explain(self, obligation: str, **options: Unpack[_Past]) -> Explanation:
         """Raises KeyError if there is no such obligation."""
@@ -171,18 +211,16 @@ class Ledger:
     def _report(
         self,
         report: Report[R],
-        as_of: date | None = None,
+        as_of: date | str | None = None,
         known_at: int | datetime | None = None,
         restated: bool = False,
-        **filters: Any,
+        **options: Any,
     ) -> Iterator[R]:
-        if unknown := [name for name, value in filters.items() if name not in report.filters and value is not None]:
-            raise TypeError(
-                f"{report.name}() takes no {', '.join(unknown)}; its filters are {', '.join(report.filters)}"
-            )
+        if unknown := [name for name, value in options.items() if name not in report.options and value is not None]:
+            raise TypeError(f"{report.name}() takes no {', '.join(unknown)}; it takes {', '.join(report.options)}")
 
         def rows() -> Iterator[R]:
             with queries.viewing(self._store, as_of, known_at, restated) as view:
-                yield from (row for _, row in queries.run(report, view, Query(**filters)))
+                yield from (row for _, row in queries.run(report, view, Query(**options)))
 
         return rows()
