@@ -10,8 +10,8 @@ from clearbook.domain.aggregate import AppliedEvent, Event, Stream
 from clearbook.domain.catalogue import LEDGER, File, Ingested, encode
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.records.fields import BEGINNING
+from clearbook.infrastructure.hashing import TreeWriter
 from clearbook.infrastructure.stores.base import Connection
-from clearbook.infrastructure.tree import Tiles, leaf_hashes
 from clearbook.projections import log
 from clearbook.projections.damage import reading_stored
 from clearbook.projections.horizon import Horizon, load_horizon
@@ -44,7 +44,7 @@ class Journal:
         self._waiting: list[AppliedEvent] = []
         self._streams: dict[str, Stream] = {}
         self._projection = Projection(db, self._project)
-        self._tiles: Tiles | None = None
+        self._tree: TreeWriter | None = None
         self._latest = BEGINNING.isoformat()
 
     @property
@@ -68,13 +68,13 @@ class Journal:
         """Makes all events so far visible to queries, and returns the position of the last."""
         if entries := self._waiting:
             first, time, self._waiting = self._written + 1, self._recorded_at, []
-            self._tiles = self._tiles or Tiles.reopen(self.db, self._written)
+            self._tree = self._tree or TreeWriter(self.db, self._written)
             rows = [
                 (position, aggregate.id, version, event.type, encode(event), time)
                 for position, (aggregate, version, event) in enumerate(entries, first)
             ]
             self.db.insert(log.LOG, rows)
-            self._tiles.extend(leaf_hashes(rows))
+            self._tree.add(rows)
             self._projection.add(first, zip(map(itemgetter(1), rows), map(itemgetter(2), entries), strict=True), time)
             self._written += len(rows)
             self.on_write()
@@ -124,5 +124,10 @@ class Journal:
         )
         self.append(LEDGER, ingested)
         self.flush()
-        assert self._tiles is not None
-        self._tiles.finish()
+        assert self._tree is not None
+        self._tree.finish()
+
+    def close(self) -> None:
+        """Whether or not it was finished."""
+        if self._tree:
+            self._tree.close()

@@ -82,3 +82,11 @@ def test_every_field_and_error_code_is_in_the_manual():
         row = next(line for line in page.splitlines() if line.startswith(f"| `{type}` |"))
         assert set(field_names(model)) <= set(re.findall(r"\w+", row)), type
     assert [code for code in get_args(Code) if f"`{code}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_a_page_names_exist(page):
+    named = re.findall(
+        r"`((?:clearbook|domain|projections|infrastructure|tests|scripts)/[\w./-]*)`", page.read_text("utf-8")
+    )
+    assert [each for each in named if not (ROOT / each.replace("format-N", "format-1")).exists()] == []

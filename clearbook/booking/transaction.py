@@ -48,7 +48,8 @@ def transact(store: Store, job: Callable[[Journal], T], dry_run: bool, founding:
                     if not dry_run:  # The founding commits by itself, and the job then queues for the lock again.
                         continue
                 schema.require_ledger(db, store.name, report_tables="current")
-                result = job(Journal(db, datetime.now(UTC)))
+                with closing(Journal(db, datetime.now(UTC))) as journal:
+                    result = job(journal)
                 if dry_run:
                     raise _RollBack
                 return result

@@ -15,20 +15,25 @@ from tests.support.books import (
     amendment,
     cancel,
     close,
+    collateral,
     correction,
     default,
     evening,
+    index,
     intraday,
     listing,
+    rate,
     ready,
     record,
     resolution,
     tariff,
     trade,
+    transfer,
 )
 from tests.support.postgres import Server
 
 ROSN, URKA, BR, GOLD = "ROSN-6.13", "URKA-6.13", "BR-6.13", "GOLD-9.13"
+OWN, STALE, SET, OVER = "ED-9.13", "BR-7.13", "BR-8.13", "BR-9.13"
 DAY = "2013-06-14"
 INGESTS = [
     [
@@ -60,12 +65,43 @@ INGESTS = [
         record("charge", id=1, date="2013-06-17", account="BETA", amount=12, reason="costs", code=ROSN),
     ],
     [correction("2013-06-18", evening(DAY, ROSN, 2130)), cancel("2013-06-18", "trade", "C2", code=GOLD, id=2)],
+    [
+        record("specification", symbol="OILF", like="BR", expiry="never"),
+        listing("OILF", initial_price=100, initial_margin=300),
+        listing(OWN, last_trading_day="2013-09-19", short_code="EDU3", lot=1000, tick="0.0001", tick_value="3.2"),
+        trade(1, "2013-06-18", "OILF", "ALFA", "BETA", 3, 100),
+        trade(1, "2013-06-18", "EDU3", "ALFA", None, 1, "1.33"),
+        transfer("T1", "2013-06-20", "OILF", 1, "ALFA", "ГАММА"),
+        record("fee", id=1, date="2013-06-18", account="ALFA", amount="1.5", code="OILF"),
+        collateral(2, "2013-06-13", "BETA", 70),
+        rate("2013-06-18", 320),
+        evening("2013-06-18", "OILF", 101),
+        evening("2013-06-18", "EDU3", "1.34", contract_value=42880),
+        *(
+            listing(code, last_trading_day="2013-06-19", initial_margin=margin)
+            for code, margin in ((STALE, None), (SET, 1), (OVER, 9000))
+        ),
+        resolution(SET, "suspension", "2013-06-18", "2013-06-18", id="R2", settlement_price=104, waiver="an order"),
+        trade(1, "2013-06-18", SET, "ALFA", "BETA", 1, 100),
+        evening("2013-06-19", STALE, fx_rate=32),
+        evening("2013-06-19", SET, fx_rate=32),
+    ],
+    [
+        correction("2013-06-19", rate("2013-06-18", 32), "C3"),
+        correction("2013-06-19", collateral(2, "2013-06-18", "BETA", 700), "C4"),
+        evening("2013-06-19", "OILF", 160, fx_rate=32, funding="0.05", dividend="0.2", contract_value=1),
+        index("2013-06-19T12:00", 105),
+        evening("2013-06-19", OVER, 106, fx_rate=32),
+    ],
 ]
+#: It is booked last, and then undone.
+SLIP = [evening("2013-07-19", "OILF", 161, fx_rate=32, funding=0), collateral(3, "2013-07-19", "ALFA", 5)]
 
 
 def freeze(folder, scratch):
     with Ledger.open(db := scratch / "books.db") as ledger:
-        positions = [ledger.ingest(each).position for each in INGESTS]
+        positions = [ledger.ingest(each, by="clerk").position for each in INGESTS]
+        ledger.undo(ledger.ingest(SLIP, by="clerk").position, "July for June", by="supervisor")
     views = ["", f"--as-of {DAY}", f"--as-of {DAY} --restated", "--restated", f"--known-at {positions[0]}"]
     questions = [
         "history",

@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from clearbook.domain.catalogue import EVENTS
+from clearbook.domain.catalogue import EVENTS, FORMAT
+from clearbook.projections.reports.exceptions import notes
 from tests.operations.processes import output
 from tests.promises.stored import verified
 from tests.support.books import correction, evening, shown
@@ -22,8 +23,8 @@ def test_it_verifies_and_gives_the_same_reports(frozen, location):
 
 def test_it_takes_new_records_and_a_rebuild(frozen, location, ledger):
     session = evening("2013-06-18", "GOLD-9.13", "1386.7", tick_value=3)
-    ledger.ingest([session, correction("2013-06-19", session | {"price": "1387.7"}, "C3")])
-    assert shown(ledger.margin(account="BETA", since="2013-06-19"), "amount") == ["-120.00"]
+    ledger.ingest([session, correction("2013-06-19", session | {"price": "1387.7"}, "C9")])
+    assert shown(ledger.margin(account="BETA", code="GOLD-9.13", since="2013-06-19"), "amount") == ["-120.00"]
     output("rebuild", "--db", location)
     assert "that frozen signed" in verified(frozen, location)
 
@@ -33,3 +34,9 @@ def test_the_frozen_ledgers_hold_every_type_of_event():
         json.loads(path.read_text("utf-8").partition("\n")[0])["rows"] for path in HERE.glob("format-*/reports.jsonl")
     )
     assert {row["type"] for rows in histories for row in rows} == set(EVENTS)
+
+
+def test_the_newest_holds_every_kind_of_note():
+    answers = map(json.loads, (HERE / f"format-{FORMAT}" / "reports.jsonl").read_text("utf-8").splitlines())
+    rows = next(each["rows"] for each in answers if each["command"] == "exceptions")
+    assert {row["kind"] for row in rows} >= {*notes.KINDS, "backdated", "undone", "waived"}
