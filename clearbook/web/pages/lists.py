@@ -11,11 +11,12 @@ from starlette.responses import Response
 
 from clearbook import queries
 from clearbook.domain.catalogue import EVENTS
+from clearbook.domain.money import exactly
 from clearbook.projections import search
 from clearbook.projections.horizon import undos
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
-from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.history import HISTORY, HistoryRow
 from clearbook.projections.reports.statement import STATEMENT
 from clearbook.projections.reports.trades import TRADES
@@ -85,7 +86,12 @@ def list_page(request: Request, report: Report[Any]) -> Response:
         )
         if report is HISTORY:
             table = with_undo_marks(table, _undo_marks(context.view, rows), context.links)
-        totals = _totals(context, report, replace(query, sort=None, after=()), layout) if rows else None
+        if not (rows and layout.summed):
+            totals = None
+        elif pager.next or cursor:
+            totals = _totals_of_all_pages(context, report, replace(query, sort=None, after=()), layout)
+        else:
+            totals = _totals(report, rows, layout)
         return context.render(
             "list.html",
             title=title,
@@ -132,22 +138,23 @@ def _undo_marks(view: View, events: list[HistoryRow]) -> list[str]:
     ]
 
 
-def _totals(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
-    """Over every page of the list; None if it has too many rows to add up at once."""
+def _totals_of_all_pages(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
+    """None if the list has too many rows to add up at once."""
 
     def add_up() -> Totals | None:
         page = read_page(report, context.view_for(report), query, layout.most_summed)
-        if page.next:
-            return None
-        by_column = {name: sum(_figures(page.rows, name)) for name in layout.summed}
-        by_kind: dict[str, Decimal] = defaultdict(Decimal)
-        for row in page.rows if report is CHARGES and not query.group_by else ():
-            by_kind[row.kind] += row.amount
-        return Totals(len(page.rows), by_column, {kind: by_kind[kind] for kind in report.kinds if kind in by_kind})
+        return None if page.next else _totals(report, page.rows, layout)
 
-    if not layout.summed:
-        return None
     return context.cached(("totals", report.name, query), add_up, context.settled_at(report))
+
+
+def _totals(report: Report[Any], rows: list[Any], layout: Layout) -> Totals:
+    by_kind: dict[str, Decimal] = defaultdict(Decimal)
+    with exactly():
+        by_column = {name: sum(_figures(rows, name)) for name in layout.summed}
+        for charge in (row for row in rows if isinstance(row, ChargeRow)):
+            by_kind[charge.kind] += charge.amount
+    return Totals(len(rows), by_column, {kind: by_kind[kind] for kind in report.kinds if kind in by_kind})
 
 
 def _figures(rows: list[Any], column: str) -> list[Decimal | int]:
