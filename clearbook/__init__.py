@@ -3,24 +3,34 @@
 The names here, with those of `clearbook.records`, `clearbook.rows` and `clearbook.events`, are the whole public API.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
-
-from clearbook.consumer import consume
-from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.stores.base import StorageError
-from clearbook.ledger import Ledger
-from clearbook.receipt import Problem, Receipt, Refused
 
 __all__ = ["ClearingApplication", "Discrepancy", "Ledger", "Problem", "Receipt", "Refused", "StorageError", "consume"]
 
+_MODULES = {
+    "ClearingApplication": "application",
+    "Discrepancy": "infrastructure.audit",
+    "Ledger": "ledger",
+    **dict.fromkeys(("Problem", "Receipt", "Refused"), "receipt"),
+    "StorageError": "infrastructure.stores.base",
+    "consume": "consumer",
+}
+
 if TYPE_CHECKING:
     from clearbook.application import ClearingApplication
+    from clearbook.consumer import consume
+    from clearbook.infrastructure.audit import Discrepancy
+    from clearbook.infrastructure.stores.base import StorageError
+    from clearbook.ledger import Ledger
+    from clearbook.receipt import Problem, Receipt, Refused
 else:
 
     def __getattr__(name):
-        """Imports the `eventsourcing` library only for those who use it, so that every command starts quickly."""
-        if name != "ClearingApplication":
+        """Imports each name when it is first used, so that a command can hear Ctrl-C before anything slow is loaded."""
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from clearbook.application import ClearingApplication
+        return getattr(import_module(f"clearbook.{_MODULES[name]}"), name)
 
-        return ClearingApplication
+    def __dir__():
+        return sorted({*globals(), *__all__})

@@ -66,7 +66,7 @@ def test_a_table_of_events_has_no_long_lines_and_loses_nothing(books):
         assert "".join(json.dumps(row["data"]).split()) in "".join(table.split())
 
 
-@pytest.mark.parametrize("library", ["click"])
+@pytest.mark.parametrize("library", ["click", "pydantic"])
 def test_ctrl_c_during_start_up_prints_no_traceback(library):
     program = f"""if True:
         import signal, sys

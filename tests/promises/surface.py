@@ -10,7 +10,7 @@ import click
 from pydantic import BaseModel
 
 import clearbook
-from clearbook import records, rows
+from clearbook import events, records, rows
 from clearbook.cli import cli
 from clearbook.domain.refusal import Code
 from clearbook.infrastructure.stores import open_store
@@ -44,7 +44,7 @@ def _input(owner, name, required):
 
 
 def _python():
-    for module in (clearbook, records, rows):
+    for module in (clearbook, records, rows, events):
         for name in module.__all__:
             yield from _object(f"python {module.__name__}.{name}", getattr(module, name))
 
