@@ -18,6 +18,14 @@ class FileFault(Exception):
         self.code: Code = code
 
 
+class NoHeader(FileFault):
+    """Nothing in the rows even resembles a table of records."""
+
+
+class Lookalike(FileFault):
+    """The table is of a known kind that holds no records."""
+
+
 class Ambiguous(ValueError):
     """A column could mean two things. Every row would repeat the doubt, so it is told once."""
 

@@ -132,7 +132,8 @@ class InputFile:
         return self._previewed(Preview(self.kind), entries) if self.options.preview else entries
 
     def _choose(self, grid: Grid) -> Choice:
-        return choose(grid, self._recogniser, self.options, self._for_booking)
+        choice = choose(grid, self._recogniser, self.options, self._for_booking)
+        return replace(choice, tables=[self._bookable(each) for each in choice.tables])
 
     def _tables(self, choice: Choice) -> Iterator[Entry]:
         self.choices.append(choice)
@@ -142,7 +143,7 @@ class InputFile:
                 f"the table {quote(name)} seems to hold trades too, and was not read; choose with --table",
             )
         for chosen in choice.tables:
-            table = TableReader(self._bookable(chosen), self.options, self._identities, self._warner())
+            table = TableReader(chosen, self.options, self._identities, self._warner())
             self.tables.append(table)
             self.kind = ", ".join(dict.fromkeys(each.kind for each in self.tables))
             for code, message in doubts_of_header(table.match):

@@ -70,6 +70,10 @@ def test_a_column_of_accounts_that_is_called_buyer_does_not_buy_a_sale():
     assert followed(content, choice).signed == [1, -2]
 
 
+def test_a_side_that_agrees_with_the_buyer_leaves_the_seller_to_set():
+    assert read(table("buyer;side", "A;buy"), values={"seller": "C"}).column("seller") == ["C"]
+
+
 def test_a_side_beside_both_parties_is_only_a_remark():
     assert read(table("buyer;seller;aggressor", "A;C;sell")).column("buyer") == ["A"]
 

@@ -33,9 +33,10 @@ def delimited(text: Text, count_known: Callable[[list[str]], int], width: int) -
 
 
 def _is_one_table(text: Text, separator: str) -> bool:
-    """Whether every line below the first has a figure after a separator, as no title or header does."""
+    """Whether every line below the first has a figure in some cell, as no title or header does."""
     mark = re.escape(separator)
-    without_figures = re.compile(rf'\n(?![^\n]*{mark}"?[0-9][0-9.,:T-]*"?(?:{mark}|$))[^\n]', re.MULTILINE)
+    figure = rf'"?[0-9][0-9.,:T-]*"?(?:{mark}|$)'
+    without_figures = re.compile(rf"\n(?![0-9]+{mark}|[^\n]*{mark}{figure})[^\n]", re.MULTILINE)
     with text.path.open(encoding=text.encoding) as file:
         file.readline(limits.LONGEST_LINE)
         while block := file.read(2**16) + file.readline(limits.LONGEST_LINE):

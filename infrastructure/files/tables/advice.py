@@ -52,13 +52,7 @@ def doubled(match: Match, field: str) -> str:
 
 def overruled(match: Match, sample: Sample) -> str:
     field = next(each for each in ("side", "signed_quantity", "bought") if each in match.places)
-    party = next((each for each in ("buyer", "seller") if each in match.places), None)
-    remedy = "drop that option"
-    if "account" in match.missing:
-        remedy += f", and {_remedy(match, 'account', sample)}"
-    elif party and "account" not in match.places:
-        remedy += f", and if {quote(match.heading(party))} is the account, give "
-        remedy += column_option(match.heading(party), "account")
+    remedy = "drop that option" + (f", and {_remedy(match, 'account', sample)}" if "account" in match.missing else "")
     cause = f"the column {quote(match.heading(field))} gives each row's side"
     return f"{cause}, which --set {match.overruling} would overrule; {remedy}"
 

@@ -5,17 +5,21 @@ from typing import NamedTuple
 
 from clearbook.domain.records.models import RECORDS
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure.files.fault import FileFault
+from clearbook.infrastructure.files.fault import FileFault, Lookalike, NoHeader
 from clearbook.infrastructure.files.formats.grid import Grid
 from clearbook.infrastructure.files.layouts.layout import Kind, key
 from clearbook.infrastructure.files.options import ReadOptions
-from clearbook.infrastructure.files.tables.header import Header, Lookalike, NoHeader, Recogniser, Unfit
+from clearbook.infrastructure.files.tables.header import Header, Recogniser, Unfit
 from clearbook.infrastructure.files.tables.matching import Match
 from clearbook.infrastructure.files.tables.sections import Section, head_of, sections
 from clearbook.infrastructure.files.values.looks import has_clock, is_date, is_figure
 from clearbook.infrastructure.files.values.sides import party_of
 
 _MOST_LISTED = 12
+
+
+class NoSuchTable(NoHeader):
+    """--table names none of the tables here. It may name one on another sheet."""
 
 
 class Chosen(NamedTuple):
@@ -53,6 +57,7 @@ class _Judged(NamedTuple):
 
 def choose(grid: Grid, recogniser: Recogniser, options: ReadOptions, for_booking: bool) -> Choice:
     found = sections(grid, recogniser)
+    takes_reports = not for_booking or bool(options.opening)
     in_statement = len(found) > 1 or found[0].has_captions
     judged = _rejoined([_judge(section, recogniser) for section in found])
     if options.header and found[0].head and all(isinstance(each.outcome, NoHeader) for each in judged):
@@ -60,7 +65,7 @@ def choose(grid: Grid, recogniser: Recogniser, options: ReadOptions, for_booking
     if len(judged) == 1:
         picked, named_by = judged, {each for each in options.tables if _named(each, judged, judged)}
     else:
-        picked, named_by = _picked(judged, options, for_booking)
+        picked, named_by = _picked(judged, options, takes_reports)
     others = [each for each in judged if all(each is not one for one in picked)]
     return Choice(
         [_chosen(grid, each, judged, in_statement) for each in picked],
@@ -108,8 +113,8 @@ def _suits(match: Match, cells: list[str]) -> bool:
     return True
 
 
-def _picked(judged: list[_Judged], options: ReadOptions, for_booking: bool) -> tuple[list[_Judged], set[str]]:
-    candidates = [each for each in judged if _is_candidate(each, not for_booking or bool(options.opening))]
+def _picked(judged: list[_Judged], options: ReadOptions, takes_reports: bool) -> tuple[list[_Judged], set[str]]:
+    candidates = [each for each in judged if _is_candidate(each, takes_reports)]
     if options.tables:
         named = {text: _named(text, candidates, judged) for text in options.tables}
         if vague := next((text for text, found in named.items() if len(found) > 1), None):
@@ -127,10 +132,6 @@ def _picked(judged: list[_Judged], options: ReadOptions, for_booking: bool) -> t
         remedy = f"name each one to read with {_options(candidates)}"
         raise FileFault(f"a second table begins here, and more than one fits; {remedy}", filled[1].outcome.line)
     return [max(judged, key=_promise)], set()
-
-
-class NoSuchTable(NoHeader):
-    """--table names none of the tables here. It may name one on another sheet."""
 
 
 def _is_candidate(each: _Judged, takes_reports: bool) -> bool:

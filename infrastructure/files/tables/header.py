@@ -2,28 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.fault import FileFault
+from clearbook.infrastructure.files.fault import FileFault, Lookalike, NoHeader
 from clearbook.infrastructure.files.formats.grid import GridRow
-from clearbook.infrastructure.files.layouts import brokers, known_headings, lookalikes
+from clearbook.infrastructure.files.layouts import brokers, known_headings
 from clearbook.infrastructure.files.layouts.layout import Layout, key
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables import advice
 from clearbook.infrastructure.files.tables.matching import Match, match
+from clearbook.infrastructure.files.tables.ranking import best_match
 from clearbook.infrastructure.files.tables.sample import Sample
+from clearbook.infrastructure.files.tables.tiers import counts_columns, is_second_tier, joined_tiers
 from clearbook.infrastructure.files.values.looks import is_figure, is_future
 
 _OF_A_BROKER = re.compile("|".join(pattern for patterns in brokers.HEADINGS.values() for pattern in patterns))
-
-
-class NoHeader(FileFault):
-    """Nothing in the rows even resembles a table of records."""
-
-
-class Lookalike(FileFault):
-    """The table is of a known kind that holds no records."""
 
 
 class Unfit(FileFault):
@@ -72,7 +66,7 @@ class Recogniser:
             raise FileFault(f"it has more than {limits.MOST_COLUMNS} columns; remove those that are not needed", line)
         below = place + 1
         if below < len(head) and is_second_tier(head[place], head[below]):
-            headings, below = _joined(headings, head[below][1]), below + 1
+            headings, below = joined_tiers(headings, head[below][1]), below + 1
         sample = Sample(head[below:])
         if self._reads_as_data(headings, sample):
             raise NoHeader(
@@ -130,53 +124,7 @@ class Recogniser:
     def _best(self, headings: list[str], line: int, sample: Sample) -> Match:
         if layout := self.marked(headings):
             return match(layout, headings, self._options, sample)
-        if lookalikes.are_orders_or_positions(headings):
-            raise Lookalike("it is MetaTrader's table of orders or positions; give its table of deals", line)
-        matches = [match(layout, headings, self._options, sample) for layout in self._layouts if not layout.marks]
-        # The best first: the layout that explains the most columns, even if it then lacks one.
-        matches.sort(key=lambda each: (-each.merit, len(each.missing), each.layout.gives_way))
-        matches = [each for each in matches if each.layout.type == self._options.type or not _gives_way(each, matches)]
-        found = self._of_type(matches) or _declared(matches, sample) or matches[0]
-        if lookalikes.are_price_bars(headings) and (found.missing or _lacks_a_price(found)):
-            raise Lookalike(f"{lookalikes.NO_SETTLEMENT_PRICE}; give the exchange's ISS history or f07", line)
-        if found.layout.type != self._options.type and found is matches[0]:
-            _require_clear_best(matches, line)
-        return found
-
-    def _of_type(self, matches: list[Match]) -> Match | None:
-        best = matches[0]
-        told = next((each for each in matches if each.layout.type == self._options.type), None)
-        if not told or told.merit < 1 or _plainly_better(best, told):
-            return None
-        return replace(told, rival=best.layout.name if best.merit > told.merit and not best.missing else None)
-
-
-def counts_columns(cells: list[str]) -> bool:
-    """Whether the row only numbers the columns, from 0 or from 1."""
-    filled = [text for cell in cells if (text := cell.strip())]
-    return len(filled) > 2 and any(filled == [str(first + each) for each in range(len(filled))] for first in (0, 1))
-
-
-def is_second_tier(upper: GridRow, lower: GridRow) -> bool:
-    """Whether the lower row divides some of the headings above it, as `Комиссия` over `брокера` and `биржи`."""
-    pairs = [(above.strip(), below.strip()) for above, below in zip(upper[1], lower[1], strict=False)]
-    divided = any(below and not above for above, below in pairs)
-    undivided = sum(bool(above) and below in ("", above) for above, below in pairs)
-    return (
-        lower[0] == upper[0] + 1
-        and (divided or len(lower[1]) > len(upper[1]))
-        and undivided > 1
-        and not any(map(is_figure, lower[1]))
-    )
-
-
-def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    headings, spanning = [], ""
-    for place in range(min(limits.MOST_COLUMNS, max(len(upper), len(lower)))):
-        above, below = ("".join(cells[place : place + 1]).strip() for cells in (upper, lower))
-        spanning = above or spanning
-        headings.append(f"{spanning} {below}" if below not in ("", above) else above)
-    return headings
+        return best_match(self._layouts, headings, self._options, sample, line)
 
 
 def _checked(header: Header) -> Header:
@@ -191,46 +139,3 @@ def _checked(header: Header) -> Header:
         if len(places) > 1:
             raise Unfit(advice.doubled(found, field), header)
     return header
-
-
-def _gives_way(one: Match, matches: list[Match]) -> bool:
-    """A layout that only nearly fits takes no table from one that fits, and positions have no side or time."""
-    if not one.layout.gives_way:
-        return False
-    usual = [each for each in matches if not each.layout.gives_way]
-    traded = any(each.layout.type == "trade" and each.places.keys() & {"side", "time"} for each in usual)
-    return bool(one.missing and not usual[0].missing) or (one.layout.type == "positions" and traded)
-
-
-def _lacks_a_price(found: Match) -> bool:
-    return found.layout.type == "clearing" and "price" not in found.places
-
-
-def _declared(matches: list[Match], sample: Sample) -> Match | None:
-    """A table whose headings are also another type's is of the type that its `type` column gives every row."""
-    for each in matches:
-        named = {key(cell) for place in each.places.get("type", []) for cell in sample.column(place)}
-        if each.layout.gives_way and not each.missing and named == {each.layout.type}:
-            return each
-    return None
-
-
-def _require_clear_best(matches: list[Match], line: int) -> None:
-    best = matches[0]
-    if best.merit < (2 if best.missing else 1):
-        raise NoHeader(
-            f"no header of a known table was found (this line has {advice.listed(best.headings)}); put one above the "
-            "rows, as `clearbook template TYPE` shows, or name the columns with --column THEIRS=field",
-            line,
-        )
-    for other in matches[1:]:
-        if other.merit == best.merit and not other.missing and not other.layout.gives_way:
-            raise FileFault(
-                f"the columns fit both {best.layout.name} and {other.layout.name}; choose with --type", line
-            )
-
-
-def _plainly_better(best: Match, told: Match) -> bool:
-    """--type gives way to a header that is plainly another type's, as one file among several may have."""
-    needed = 0 if told.missing else 1 if told.layout.missing(told.places) else 2
-    return not best.missing and best.merit >= told.merit + needed

@@ -17,6 +17,7 @@ from clearbook.infrastructure.files.tables.header import Header
 from clearbook.infrastructure.files.trades.placing import from_zone
 from clearbook.infrastructure.files.values.cells import Reader, reader
 from clearbook.infrastructure.files.values.looks import is_future
+from clearbook.infrastructure.files.values.names import are_plain
 from clearbook.infrastructure.files.values.numbers import Habit
 
 _NAMES_MOSCOW = re.compile(r"\b(?:msk|мск)\b", re.IGNORECASE)
@@ -57,13 +58,15 @@ class RowReader:
         """Works down each column in turn, which is much quicker than along each row."""
         found = [self._given.copy() for _ in rows]
         for (field, place), read in zip(self._places.items(), self._readers, strict=True):
+            column = list(map(itemgetter(place), rows))
+            as_they_are = self._kind(field) is Kind.ID and are_plain(column)
             try:
-                for fields, value in zip(found, map(read, map(itemgetter(place), rows)), strict=True):
+                for fields, value in zip(found, column if as_they_are else map(read, column), strict=True):
                     if value:
                         fields[field] = value
             except ValueError:
-                for cells in rows:
-                    _told(self._match.headings[place], read, cells[place])
+                for cell in column:
+                    _told(self._match.headings[place], read, cell)
                 raise
         return found
 

@@ -16,7 +16,8 @@ from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.fault import FileFault
 from clearbook.infrastructure.files.formats.grid import Grid, GridRow, is_blank
 from clearbook.infrastructure.files.layouts.layout import key
-from clearbook.infrastructure.files.tables.header import Recogniser, is_second_tier
+from clearbook.infrastructure.files.tables.header import Recogniser
+from clearbook.infrastructure.files.tables.tiers import is_second_tier
 from clearbook.infrastructure.files.values.looks import is_figure, is_total
 
 _SAMPLED_ROWS = 300

@@ -3,8 +3,8 @@
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files.formats.grid import is_blank
 from clearbook.infrastructure.files.layouts.layout import Fields, Kind, key
-from clearbook.infrastructure.files.tables.header import counts_columns
 from clearbook.infrastructure.files.tables.matching import Match
+from clearbook.infrastructure.files.tables.tiers import counts_columns
 from clearbook.infrastructure.files.values.looks import bare_code, has_clock, is_date, is_figure, is_future, is_total
 from clearbook.infrastructure.files.values.sides import party_of
 

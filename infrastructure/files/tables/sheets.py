@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure.files.fault import FileFault
+from clearbook.infrastructure.files.fault import FileFault, NoHeader
 from clearbook.infrastructure.files.formats.grid import Grid
 from clearbook.infrastructure.files.formats.spreadsheet import Sheet
 from clearbook.infrastructure.files.tables.choosing import Choice, NoSuchTable
-from clearbook.infrastructure.files.tables.header import NoHeader
 
 _MOST_TITLES = 20
 

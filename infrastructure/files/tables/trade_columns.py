@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from clearbook.infrastructure.files.tables.matching import Match
 
 _PARTIES = {"buyer", "seller"}
+_SIDE_FIELDS = ("buyer", "seller", "side")
 _BY_SIDE = {"account", "side"}
 
 
@@ -87,27 +88,31 @@ class TradeColumns:
             price += self._headed(brokers.PRICE_IN_POINTS) if "руб" in self._match.headings[price[0]].lower() else []
 
     def _keep_one_way_of_naming_sides(self, found_by_values: bool) -> None:
-        """Either buyer and seller, or account and side. Columns count before --set, which never overrules a side."""
+        """Either buyer and seller, or account and side. Columns count before --set."""
         places, values = self._places, self._values
         parties = _PARTIES & places.keys()
         has_account = "account" in places or "account" in values
-        sided = "side" in places or "side" in self._match.derived
-        if not self._match.layout.marks and "quantity" not in {*places, *values, *self._match.derived}:
-            sided = sided and not _PARTIES & values.keys()  # It is no table of trades, and --set is for another.
         if len(parties) == 1 and "side" in places:
-            # Each row must then show that its side agrees with its party.
-            sided = any(self._sample.sides(places["side"][0])) or ("account" in places and not found_by_values)
-        if sided and len(parties) < 2:
-            if found_by_values or not has_account or self._match.derived >= {"side"}:
-                given = [field for field in ("buyer", "seller", "side") if field in self._options.values]
-                self._match.overruling = next((field for field in given if field not in parties), None)
-            dropped = {"side", *_PARTIES, *(["account"] if parties else [])}
-            self._match.values = {field: value for field, value in values.items() if field not in dropped}
+            if any(self._sample.sides(places["side"][0])) or ("account" in places and not found_by_values):
+                values.pop("account", None)
+                values.pop("side", None)
+                return  # Each row must show that its side agrees with its party.
+        elif not parties and self._is_sided():
+            # With a known heading and an account, such a --set can only be meant for another file.
+            if found_by_values or not has_account or "side" in self._match.derived:
+                self._match.overruling = next((field for field in _SIDE_FIELDS if field in self._options.values), None)
+            for field in _SIDE_FIELDS:
+                values.pop(field, None)
             return
-        by_party = parties or (_PARTIES & values.keys() and not (has_account and "side" in values))
+        by_party = parties or (_PARTIES & values.keys() and not (has_account and "side" in {*places, *values}))
         for field in _BY_SIDE if by_party else _PARTIES:
             places.pop(field, None)
             values.pop(field, None)
+
+    def _is_sided(self) -> bool:
+        """Whether its columns give a side and a quantity. Without a quantity, a heading like `action` means nothing."""
+        has = {*self._places, *self._match.derived}
+        return "side" in has and ("quantity" in has or "quantity" in self._values or bool(self._match.layout.marks))
 
     def _find_time(self) -> None:
         dates = self._places.get("date", [])

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
+from clearbook.infrastructure.files.formats.grid import Exact
+
 _DIGITS_KEPT = 15
 # So many zeros in the last places of a column's ids are no accident: the odds are one in a hundred million.
 _TELLING_ZEROS = 8
@@ -19,6 +21,11 @@ _ROUNDED = (
     "is a long number that a spreadsheet has rounded, so its last digits are lost; "
     "use the original file, or import the column as text before saving it"
 )
+
+
+def are_plain(cells: list[str]) -> bool:
+    """Whether `Names.read` would give each cell back as it is. Ids seldom repeat, so this saves a call for each row."""
+    return "".join(cells).isalnum() and max(map(len, cells)) <= _DIGITS_KEPT and Exact not in set(map(type, cells))
 
 
 class Names:
