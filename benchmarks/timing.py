@@ -35,7 +35,7 @@ def command(*arguments):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"clearbook {arguments[0]} failed:\n{output}")
-    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output.splitlines()[-1])
+    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output.strip().rpartition("\n")[2])
 
 
 def ingest(db, files):

@@ -77,8 +77,8 @@ class StoredHistory:
 
     def has_undone_events(self) -> bool:
         """Whether a new obligation of this series can find its stream begun."""
-        sql = "SELECT 1 FROM spans WHERE position BETWEEN ? AND ? AND series || '' = ? LIMIT 1"
-        return any(self._db.rows(sql, (*each, self._code)) for each in self._horizon.void)
+        sql = f"SELECT 1 FROM spans WHERE series = ? AND NOT ({self._horizon.sql()}) LIMIT 1"
+        return bool(self._horizon.void and self._db.rows(sql, (self._code,)))
 
     @reading_stored()
     def obligations(self, ids: Iterable[str], series: Series) -> dict[str, Obligation]:

@@ -6,7 +6,7 @@ from heapq import merge
 from typing import Protocol
 
 from clearbook.domain.clearing.admission import conflict
-from clearbook.domain.clearing.trading import CompactTrade, turn_of
+from clearbook.domain.clearing.trading import CompactTrade, SharedValues, turn_of
 from clearbook.domain.codes import obligation_id
 from clearbook.domain.days import Days
 from clearbook.domain.obligation import Concluded, Obligation, ObligationEvent
@@ -60,11 +60,13 @@ def booked_trades(history: History, code: str, ids: Iterable[str]) -> list[Compa
 def trades_in_force(series: Series, history: History, days: Days, booked_on: list[date]) -> Iterator[CompactTrade]:
     """In business order: the trades booked on these days that still stand, and all that corrections put in."""
 
+    shared = SharedValues()
+
     def standing(day: date) -> Iterator[CompactTrade]:
         for id, event in history.conclusions(day):
             speaks = event.change > 0 or (history.accounts is not None and event.counterparty not in history.accounts)
             if speaks and event.is_trade and event.rank not in series.corrected:
-                yield CompactTrade.behind(id, event)
+                yield shared.share(CompactTrade.behind(id, event))
 
     out_of_turn = [_placed(CompactTrade.of(each), days) for each in series.in_force("trade")]
     if series.rescheduled:

@@ -29,7 +29,7 @@ from clearbook.domain.records.models import (
 from clearbook.domain.reference.aggregate import REFERENCE, WeekendTradingAdopted
 from clearbook.domain.reference.rules import adopt, publish
 from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.audit.replay import Ingests
+from clearbook.infrastructure.audit.replay import Ingests, edition_of
 from clearbook.projections import log
 from clearbook.projections.horizon import Horizon, Undo
 from clearbook.projections.loading import StoredLookups, account_record, listed_contract, load_reference
@@ -47,9 +47,7 @@ class HouseBooks:
         self._streams: dict[str, Stream] = {}
         self._lookups = StoredLookups(db, start)
         self._reference = load_reference(db, start, lookups=self._lookups)
-        self._last_edition = (
-            Ingests(db, start.position - 1).edition(start.position) if start.position else editions.FIRST
-        )
+        self._last_edition = edition_of(db, start.position) if start.position else editions.FIRST
 
     def begin(self, position: int) -> None:
         self._horizon = self._horizon.at(position - 1)

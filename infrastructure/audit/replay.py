@@ -53,14 +53,19 @@ class Ingests:
             raise Damaged("the table ingests has no row for its ingest")
         return Stretch((self._ends[number - 1] if number else self._after) + 1, self._ends[number])
 
-    @reading_stored()
     def edition(self, position: int) -> int:
         if (end := self.around(position).last) not in self._editions:
-            event = next(log.at(self._db, [end])).event()
-            if not isinstance(event, Ingested):
-                raise Damaged("the table ingests names an event that ends no ingest")
-            self._editions[end] = event.edition
+            self._editions[end] = edition_of(self._db, end)
         return self._editions[end]
+
+
+@reading_stored()
+def edition_of(db: Reader, end: int) -> int:
+    """That of the ingest which ends at this position."""
+    event = next((each.event() for each in log.at(db, [end])), None)
+    if not isinstance(event, Ingested):
+        raise Damaged(f"no ingest ends at position {end}")
+    return event.edition
 
 
 def runs(db: Reader, code: str, within: Stretch) -> list[Stretch]:

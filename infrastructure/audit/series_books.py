@@ -12,7 +12,7 @@ from clearbook.domain.clearing.admission import TradeIds
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.open_obligations import OpenObligations
-from clearbook.domain.clearing.trading import CompactTrade
+from clearbook.domain.clearing.trading import CompactTrade, SharedValues
 from clearbook.domain.corrections.correct import correct, is_of_series
 from clearbook.domain.corrections.history import require_no_trade
 from clearbook.domain.corrections.late_reference import require_unchanged
@@ -62,7 +62,7 @@ class SeriesBooks:
         )
         #: The corrections of reference data that may yet restate this series.
         self._restating: list[Correction] = []
-        self._lookups = StoredLookups(db, start)
+        self._lookups, self._shared = StoredLookups(db, start), SharedValues()
         self._load()
 
     def _load(self) -> None:
@@ -150,7 +150,7 @@ class SeriesBooks:
         # Two trades that share an id and a side would share a stream as well, which the versions show.
         if trade.id in self._ids.others and not self._ids.is_new(trade, (), days):
             return ()
-        return decide(self._book, trade)
+        return decide(self._book, self._shared.share(trade))
 
     def _corrections(self, position: int) -> Iterable[AppliedEvent]:
         following = log.between(self._db, position, self._ingests.around(position).last)
