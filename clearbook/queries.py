@@ -19,6 +19,7 @@ from clearbook.infrastructure import schema
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.projections import log
 from clearbook.projections.explain import Explanation, explain
+from clearbook.projections.horizon import Horizon
 from clearbook.projections.loading import series_codes
 from clearbook.projections.reports import charge_details
 from clearbook.projections.reports.base import Keyed, Query, R, Report
@@ -183,10 +184,16 @@ def read_code(view: View, text: str) -> str:
     with schema.reading_damage():
         if codes.full_code(text):
             return view.reference.code(text) or text
-        if codes.is_perpetual(text) and (perpetual := view.reference.code(text)):
+        if codes.is_perpetual(text) and (perpetual := view.reference.code(text) or _ever_a_perpetual(view, text)):
             return perpetual
         near = nearest(text, series_codes(view.db, view.horizon)) if codes.is_perpetual(text) else ""
     raise BadQuery(f"{quote(text)} is not a series code; write it in full, as in ROSN-12.08{near}")
+
+
+def _ever_a_perpetual(view: View, text: str) -> str | None:
+    """One that the view does not know, as it was listed later or undone, gives no rows, as any other series would."""
+    listed = series_codes(view.db, Horizon(log.head(view.db)))
+    return next((code for code in listed if code.upper() == text.upper()), None)
 
 
 def read_obligation(view: View, text: str) -> str:

@@ -56,7 +56,7 @@ def without_secrets(text: str) -> str:
 
 class Tokens:
     def __init__(self, store: Store) -> None:
-        self._store, self._token_store = store, store.annex()
+        self._store, self._token_store = store, store.token_store()
 
     def create(self, name: str, accounts: Collection[str] | None, expires_at: datetime | None, now: datetime) -> str:
         """Makes a token and returns its secret, which is kept nowhere."""

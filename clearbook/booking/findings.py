@@ -95,7 +95,10 @@ class Findings:
         return [Problem(why.code, self._name(file), line, why.message) for file, line, why in self._first_faults()]
 
     def warnings_as_problems(self) -> list[Problem]:
-        doubts = [each for each in self._all_warnings() if not each.expected][:MOST_ERRORS]
+        """The rarest codes come first, so that the limit on errors cannot hide one."""
+        doubts = [each for each in self._all_warnings() if not each.expected]
+        counts = Counter(each.code for each in doubts)
+        doubts = sorted(doubts, key=lambda each: counts[each.code])[:MOST_ERRORS]
         remedy = "if that is right, ingest it without --strict"
         return [Problem(each.code, self._name(each.file), each.line, f"{each.message}; {remedy}") for each in doubts]
 

@@ -112,7 +112,7 @@ class Intake:
             self.faults.append(Fault(file, line, entry))
 
     def _unread(self, fault: Fault, code: object, type: object) -> None:
-        if self.sources[fault.file].only_listed and isinstance(code, str):
+        if self.sources[fault.file].only_listed and isinstance(code, str) and type != "listing":
             rows = self.unread_rows[fault.file, code.strip()]
             rows.count += 1
             rows.first += [fault][: MOST_ERRORS - len(rows.first)]

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -18,9 +19,10 @@ from clearbook.cli.preview import show_reading
 from clearbook.infrastructure.files import ReadOptions, open_files
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.stores.base import Store
+from clearbook.projections.reports.exceptions import EXCEPTIONS
 from clearbook.receipt import Receipt, Refused, UndoReceipt
 
-_MOST_WARNINGS = 20
+_MOST_OF_A_CODE = 5
 _MOST_ACCOUNTS = 10
 
 
@@ -139,11 +141,16 @@ def _tell_files(receipt: Receipt) -> None:
 
 
 def _tell_warnings(receipt: Receipt) -> None:
-    for warning in receipt.warnings[:_MOST_WARNINGS]:
-        say(f"warning: {warning.code}: {warning.message}")
-    if rest := receipt.warnings[_MOST_WARNINGS:]:
-        codes = ", ".join(sorted({each.code for each in rest}))
-        say(f"and {_many(len(rest), 'more warning')} ({codes}); --format json gives all of an ingest's")
+    """A few of each code, so that many of one kind cannot hide the one that matters."""
+    seen: Counter[str] = Counter()
+    for warning in receipt.warnings:
+        seen[warning.code] += 1
+        if seen[warning.code] <= _MOST_OF_A_CODE:
+            say(f"warning: {warning.code}: {warning.message}")
+    for code, count in seen.items():
+        if count > _MOST_OF_A_CODE:
+            listed = "`clearbook exceptions` lists them" if code in EXCEPTIONS.kinds else "--format json gives them all"
+            say(f"and {_many(count - _MOST_OF_A_CODE, 'more warning')} of {code}; {listed}")
 
 
 def _undone(receipt: UndoReceipt) -> Iterator[str]:

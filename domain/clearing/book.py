@@ -29,6 +29,8 @@ class Book:
         self.known: Lookups = reference.lookups
         #: In a replay: the last day on which the booked series was still trading after its session.
         self.traded_through = date.min
+        #: False in a replay for reference data alone, which is not to blame if a named day has since been closed.
+        self.named_days_must_trade = True
         #: By id: the version of each stream that an undone ingest began, and that a new obligation must carry on.
         self.used_versions: dict[str, int] = {}
         self._terms: tuple[tuple[date, int, int, int], Terms] | None = None

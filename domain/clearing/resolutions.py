@@ -1,5 +1,7 @@
 """The limits on the exchange's resolutions: ROSN and TATN 6, 15-17; RUAL and URKA 3.4, 8; BR 7."""
 
+from datetime import date
+
 from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book, require_valid_price
 from clearbook.domain.codes import symbol_of
@@ -131,17 +133,20 @@ def _check_dates(book: Book, resolution: Resolution, earlier: list[Resolution], 
 
 
 def _date_fault(book: Book, resolution: Resolution, earlier: list[Resolution]) -> str | None:
-    effective, last_day, days = resolution.effective, resolution.last_trading_day, book.reference.days
+    def trades(day: date) -> bool:
+        return book.reference.days.trades(day) or not book.named_days_must_trade
+
+    effective, last_day = resolution.effective, resolution.last_trading_day
     if resolution.ground_arose and resolution.ground_arose > resolution.published:
         return f"its ground arose on {resolution.ground_arose}, after it was published"
     if any(new and new < effective for new in (last_day, resolution.settlement_day)):
         return f"it sets a date before it takes effect, on {effective}"
-    if last_day and not (days.trades(last_day) and last_day >= book.listing.first_trading_day):
+    if last_day and not (trades(last_day) and last_day >= book.listing.first_trading_day):
         return f"{book.code} cannot trade on {last_day}"
     named = [each.settlement_day for each in (*earlier, resolution) if each.settlement_day]
     earliest = earliest_settlement(book.contract, last_day or _terms_before(book, resolution, earlier).last_trading_day)
     if resolution.names_dates and named and named[-1] < earliest:
         return f"the settlement day would be {named[-1]}, but it can be no earlier than {earliest}"
-    if resolution.settlement_day and not book.contract.is_staged and not days.trades(named[-1]):
+    if resolution.settlement_day and not book.contract.is_staged and not trades(named[-1]):
         return f"the settlement day {named[-1]} does not trade"
     return None

@@ -119,7 +119,8 @@ def _reach(book: Book, group: Sequence[Received[Correction]], touched: list[Reco
     trades = [each for each in touched if isinstance(each, Trade)]
     parties = {party for each in trades for party in (each.buyer, each.seller)}
     first_day = min(_first_day_changed(each, book.reference.days) for each in touched)
-    return Reach(ids, first_day, parties if len(trades) == len(touched) else None)
+    only_reference = not any(is_of_series(each.record) for each in group)
+    return Reach(ids, first_day, parties if len(trades) == len(touched) else None, only_reference)
 
 
 def _first_day_changed(record: Record, days: Days) -> date:

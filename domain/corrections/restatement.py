@@ -26,6 +26,8 @@ class Reach(NamedTuple):
     first_day: date = date.min
     #: If they name only trades: the parties to those.
     accounts: Collection[str] | None = None
+    #: Whether all of them are of reference data.
+    only_reference: bool = False
 
 
 class Restatement(NamedTuple):
@@ -48,6 +50,7 @@ def restate(booked: Book, corrected: Series, history: History, reach: Reach) -> 
                 return restatement
     start = starting_point(booked, sessions, history)
     replay = Replay(booked, corrected, history, start)
+    replay.book.named_days_must_trade = not reach.only_reference
     differences = compare(booked, replay, history, start, reach.trades)
     return Restatement(replay.book, differences, None)
 

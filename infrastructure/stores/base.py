@@ -92,7 +92,7 @@ class Store(ABC):
         """Whether there is anything to connect to; it may still hold no ledger."""
 
     @abstractmethod
-    def annex(self) -> "Store":
+    def token_store(self) -> "Store":
         """The store of the access tokens. It has a write lock of its own, and is closed with this store."""
 
     @abstractmethod

@@ -76,10 +76,10 @@ class PostgresStore(Store):
         """A database is never created here, so one that is missing is an error that names its cause."""
         return True
 
-    def annex(self) -> Store:
-        annex = copy(self)
-        annex._lock_key, annex._turn = _TOKENS_LOCK, threading.Lock()
-        return annex
+    def token_store(self) -> Store:
+        token_store = copy(self)
+        token_store._lock_key, token_store._turn = _TOKENS_LOCK, threading.Lock()
+        return token_store
 
     def staying_connected(self) -> AbstractContextManager[None]:
         """Does nothing, since the pool always keeps its connections."""

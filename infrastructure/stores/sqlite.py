@@ -71,16 +71,16 @@ class SqliteStore(Store):
             return isinstance(error, PermissionError)
         return True
 
-    def annex(self) -> Store:
-        return self._annex
+    def token_store(self) -> Store:
+        return self._token_store
 
     @cached_property
-    def _annex(self) -> "SqliteStore":
+    def _token_store(self) -> "SqliteStore":
         return SqliteStore(f"{self._path}-tokens", self._wait)
 
     @contextmanager
     def staying_connected(self) -> Iterator[None]:
-        with self._idle.keeping(), self._annex._idle.keeping():
+        with self._idle.keeping(), self._token_store._idle.keeping():
             yield
 
     def close(self) -> None:

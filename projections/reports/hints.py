@@ -66,5 +66,7 @@ def _is_obligation(view: View, id: str) -> bool:
 def nearest(name: str, known: Iterable[str]) -> str:
     """For the end of a sentence: the known name that is most like this one, if any is known."""
     by_likeness = {look_of(each): each for each in known}
-    found = get_close_matches(look_of(name), by_likeness, n=1, cutoff=0)
+    # A high cut-off rules most names out cheaply, and a slip of the finger usually passes it.
+    matches = (get_close_matches(look_of(name), by_likeness, n=1, cutoff=cutoff) for cutoff in (0.8, 0))
+    found = next(filter(None, matches), None)
     return f"; the nearest is {by_likeness[found[0]]}" if found else ""

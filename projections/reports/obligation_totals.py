@@ -87,7 +87,7 @@ def selected(view: View, query: Query) -> Iterator[tuple[Key, ObligationTotals]]
         if query.open:
             where.add(*_maybe_open(view, code))
         since = (query.since or date.min).isoformat(), ""
-        yield from lives(view, where, max(since, tuple(after)) if code == first_code else since)
+        yield from totals_where(view, where, max(since, tuple(after)) if code == first_code else since)
 
 
 def _maybe_open(view: View, code: str) -> tuple[str, *tuple[int, ...]]:
@@ -107,7 +107,7 @@ def _codes(view: View, accounts: list[str] | None) -> list[str]:
     return sorted({code for (code,) in view.db.rows(f"SELECT code FROM holdings WHERE {where}", where.parameters)})
 
 
-def lives(
+def totals_where(
     view: View, where: Where, after: Key = ("", ""), priced: Callable[[Decimal], bool] | None = None
 ) -> Iterator[tuple[Key, ObligationTotals]]:
     """The obligations of one series that meet a condition, after a trading day and id, at prices that are `priced`."""

@@ -21,6 +21,7 @@ from clearbook.projections.view import View
 _ROWS_IN_MEMORY = 50_000
 _ROWS_IN_A_BLOCK = 200
 _FIRST_EVENTS = 256
+_GROWTH = 8
 # A key has to fit into a page's address, so longer texts count as equal.
 _LONGEST_TEXT = 200
 _INVERTED = bytes(range(255, -1, -1))
@@ -77,19 +78,19 @@ def _backwards(report: Report[R], view: View, query: Query) -> Keyed[R]:
 
 
 def _parts_from_the_end(report: Report[R], view: View, query: Query, before: Key) -> Iterator[Keyed[R]]:
-    """Stretches of the report, each twice as long as the one after it, so that the newest rows cost only their own."""
+    """Stretches of the report, each longer than the one after it, so that the newest rows cost only their own."""
     if report.first_in_order == "position":
         last, length = min(view.known_at, before[0]) if before else view.known_at, _FIRST_EVENTS
         while last > 0:
             start = max(0, last - length)
             yield _up_to(report.run(view, replace(query, after=(start,), limit=None)), "position", last)
-            last, length = start, 2 * length
+            last, length = start, _GROWTH * length
     elif report.first_in_order == "date":
         earliest, latest = spans.business_dates(view)
         since, until, days = min(latest, view.as_of), date.max, timedelta(1)
         while since > max(earliest, query.since or earliest):
             yield _up_to(report.rows(view, replace(query, since=since)), "date", until)
-            since, until, days = since - days, since - timedelta(1), 2 * days
+            since, until, days = since - days, since - timedelta(1), _GROWTH * days
         yield _up_to(report.rows(view, query), "date", until)
     else:
         yield report.rows(view, query)

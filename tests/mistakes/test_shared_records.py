@@ -175,3 +175,10 @@ def test_a_transfer_is_corrected_and_follows_a_corrected_price(ledger):
     ledger.ingest([correction("2013-06-06", moved | {"position": 2}, "C2")])
     assert shown(ledger.positions(), "account quantity") == ["A 3", "B -5", "C 2"]
     assert shown(ledger.trades(), "id") == ["1"]
+
+
+def test_a_named_day_that_was_closed_does_not_stand_in_the_way_of_other_reference_data(ledger):
+    named = resolution(ROSN, "exchange", "2013-06-03", "2013-06-03", last_trading_day="2013-06-20")
+    ledger.ingest([listing(BR, last_trading_day="2013-06-18"), listing(ROSN), named])
+    ledger.ingest([closure("2013-06-18"), closure("2013-06-20"), closure("2013-07-01")])
+    assert ledger.ingest([cancel("2013-06-04", "calendar", date="2013-07-01", market="both")]).accepted == 1

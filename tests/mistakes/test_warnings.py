@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 from clearbook import Refused
+from tests.operations.processes import invoke
 from tests.support.books import (
     cancel,
     collateral,
@@ -98,3 +101,10 @@ def test_a_series_is_overdue_from_a_session_after_its_settlement_day_until_it_se
     assert list(ledger.exceptions(as_of="2013-06-14")) == []
     ledger.ingest([evening("2013-06-14", code, 200)])
     assert list(ledger.exceptions()) == []
+
+
+def test_many_warnings_of_one_code_do_not_hide_another(ledger, location, tmp_path):
+    ledger.ingest([listing(code := "ROSN-12.13"), trade(1, "2013-02-01", code, "A", "B", 1, 200)])
+    (path := tmp_path / "slip.jsonl").write_text(json.dumps(evening("2013-11-01", code, 200)))
+    for options in (["--strict"], []):
+        assert "date_gap: 2013-11-01" in invoke("ingest", path, "--db", location, *options).stderr

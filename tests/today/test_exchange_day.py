@@ -135,3 +135,7 @@ def test_only_listed_forgives_rows_of_other_instruments_but_not_of_listed_ones(l
     )
     assert (receipt["accepted"], receipt["files"][0]["skipped"]) == (1, 2)
     assert "(ROSN-12.26, SBER)" in receipt["warnings"][0]["message"]
+
+
+def test_a_perpetual_that_a_view_does_not_know_yet_gives_no_rows(listed):
+    assert list(listed.series(code="goldf", known_at=0)) == []

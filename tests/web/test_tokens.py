@@ -20,7 +20,7 @@ def test_a_token_is_printed_alone_kept_as_a_hash_and_revoked_at_once(site):
     (secret,) = made.stdout.splitlines()
     client = site.client(secret)
     assert [row["account"] for row in client.get("/api/v1/balances").json()["rows"]] == ["ALFA", "BETA"]
-    with site.store.annex().reading() as db:
+    with site.store.token_store().reading() as db:
         assert secret[3:] not in str(db.rows("SELECT * FROM clearbook_tokens"))
     assert run(site.location, "token", "create", "auditor").exit_code == 1
 

@@ -9,7 +9,7 @@ from clearbook.domain.codes import trade_id
 from clearbook.domain.days import START, day_of, slot
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
-from clearbook.projections.reports.obligation_totals import lives
+from clearbook.projections.reports.obligation_totals import totals_where
 from clearbook.projections.reports.trades import speaks_for_trade
 from clearbook.projections.view import SeriesState, View, Where
 
@@ -46,7 +46,9 @@ def _of_day(view: View, code: str, limits: dict[int, SeriesState], accounts: lis
         *filter(None, (price_band(each.price, each.price_limit) for each in limits.values())), strict=True
     )
     where.add(_NOT_WELL_WITHIN, str(max(lows)), str(min(highs)))
-    for _, life in lives(view, where, priced=lambda price: any(_outside(each, price) for each in limits.values())):
+    for _, life in totals_where(
+        view, where, priced=lambda price: any(_outside(each, price) for each in limits.values())
+    ):
         o = life.obligation
         if (series := limits.get(o.slot)) and _outside(series, o.price) and speaks_for_trade(life, accounts):
             message = (
