@@ -6,6 +6,7 @@ from clearbook import Refused
 from tests.support.books import (
     amendment,
     cancel,
+    closure,
     collateral,
     correction,
     evening,
@@ -14,6 +15,7 @@ from tests.support.books import (
     rate,
     record,
     refusal,
+    resolution,
     shown,
     trade,
     transfer,

@@ -146,7 +146,7 @@ def test_a_reworded_note_and_a_changed_rule_leave_format_1_as_it_is(frozen, loca
     assert shown(ledger.margin(account="BETA", since="2013-06-18", code=gold), "amount")[-1] == "-240.00"
     before = list(ledger.margin(restated=True))
     unrelated = [
-        listing(gold, initial_margin=901),
+        listing(gold, initial_price=1381, price_limit=5, initial_margin=900),
         listing("BR-6.13", last_trading_day="2013-06-14", initial_margin=500, initial_price=102),
     ]
     ledger.ingest([correction("2013-06-19", each, f"K{n}") for n, each in enumerate(unrelated)])

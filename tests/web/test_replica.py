@@ -1,22 +1,10 @@
 """Readers of a real PostgreSQL standby that is behind its primary."""
 
-import subprocess
 
 from clearbook import Ledger, consume
 from tests.operations.processes import events, invoke
-from tests.support.postgres import Server
+from tests.support.postgres import Standby
 from tests.web.site import Site, collateral, events_until, wait_until
-
-
-class Replica(Server):
-    def __init__(self, primary):
-        super().__init__()
-        self._primary, self.password = primary, primary.password
-
-    def _initialise(self):
-        options = ["-D", "data", "--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest"]
-        command = [self.programs / "pg_basebackup", "-d", self._primary.url("postgres"), *options]
-        subprocess.run(command, cwd=self._folder, check=True, **self._user)
 
 
 def test_a_lagging_replica_is_waited_for_and_another_history_on_it_is_refused(postgres, postgres_url, tmp_path):
@@ -27,7 +15,7 @@ def test_a_lagging_replica_is_waited_for_and_another_history_on_it_is_refused(po
 
     with Ledger.open(postgres_url) as ledger:
         ledger.ingest([collateral("first", "ALFA")])
-    with Replica(postgres) as replica:
+    with Standby(postgres) as replica:
         behind = replica.url(postgres_url.rpartition("/")[2])
         with Site(postgres_url, tmp_path, served_as=behind) as site:
             client = site.client(site.token("follower"))
