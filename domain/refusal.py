@@ -1,5 +1,6 @@
 """How the rules say no."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 Code = Literal[
@@ -43,6 +44,10 @@ class Refusal(Exception):
     def __str__(self) -> str:
         return self.message
 
+    def of_correction(self, id: str, cause: str = "") -> "Refusal":
+        """The same refusal, as that of the correction which led to it."""
+        return Refusal(self.code, f"correction {id}: {cause}{self}")
+
 
 def quote(value: object) -> str:
     """A user's value as a message may show it: short, with control characters spelled out."""
@@ -52,3 +57,9 @@ def quote(value: object) -> str:
         return "a very long number"
     text = str(value)
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
+
+
+def some_of(names: Sequence[object], most: int = 20) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more

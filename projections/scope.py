@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from typing import Any
 
+from clearbook.domain.records.models import ACCOUNT_FIELDS
 from clearbook.domain.series import ClearingRecorded, Listed, Resolved, SessionCleared
 
 # Anything else without an account, such as a correction's text or a file's name, could tell of other accounts.
 _PUBLIC = (Listed.type, Resolved.type, ClearingRecorded.type, SessionCleared.type)
 # The fields of events and records that name an account.
-_ACCOUNTS = ("account", "counterparty", "transferee", "buyer", "seller", "from_account", "to_account")
+_ACCOUNTS = (*ACCOUNT_FIELDS, "counterparty")
 
 
 def may_see(type: str, account: str | None, scope: Collection[str] | None) -> bool:

@@ -84,17 +84,6 @@ def corrections_like(view: View, text: str, most: int) -> list[str]:
     return ids[:most]
 
 
-def accounts(view: View) -> list[str]:
-    """All that the reader may see, except those that only an undone ingest named."""
-    where = Where().add(view.horizon.sql("s.position")).add("s.account = h.account")
-    held = view.held(Query().accounts(view))
-    sql = f"SELECT account FROM (SELECT DISTINCT account FROM holdings WHERE {held}) h"
-    return [
-        name
-        for (name,) in view.db.rows(f"{sql} WHERE EXISTS (SELECT 1 FROM standings s WHERE {where})", held.parameters)
-    ]
-
-
 def resolutions_like(view: View, text: str, most: int) -> list[tuple[str, str]]:
     """The id of each, and its series."""
     sql = f"SELECT DISTINCT identity, code FROM records WHERE type = 'resolution' AND {view.horizon.sql()}"

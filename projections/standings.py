@@ -11,8 +11,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from operator import add, sub
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
+from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
+from clearbook.domain.codes import CLEARING
 from clearbook.domain.money import ZERO
 from clearbook.projections.damage import reading_stored
 from clearbook.projections.sql import Reader, Row, batches, marks, unindexed
@@ -55,6 +57,27 @@ _LAST_STANDING = (
 #: The totals of holding `h` for a layer, a date and a position; and its contracts alone.
 LATEST = f"(SELECT {TOTALS} {_LAST_STANDING})"
 LATEST_CONTRACTS = f"COALESCE((SELECT contracts {_LAST_STANDING}), 0)"
+
+
+def totals_of(account: str, kind: str, contracts: int, money: Decimal, sold: bool) -> Iterator[tuple[str, Totals]]:
+    """What postings of one kind add to the totals of their account, and of the clearing house opposite it."""
+    match total := TOTAL_OF[kind]:
+        case "contracts":
+            traded = 0 if kind != "concluded" else -contracts if sold else contracts
+            totals = Totals(contracts=contracts, dealings=traded)
+        case "margin":
+            totals = Totals(margin=money)
+        case "collateral":
+            totals = Totals(dealings=contracts, collateral=money)
+        case "charges":
+            totals = Totals(dealings=contracts, charges=money)
+        case "fees":
+            totals = Totals(dealings=contracts, fees=money)
+        case _:
+            assert_never(total)
+    yield account, totals
+    if total in PAID_TO_CLEARING:
+        yield CLEARING, totals.negated()._replace(dealings=contracts)
 
 
 def read_totals(text: str | None) -> Totals:

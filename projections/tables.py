@@ -2,8 +2,8 @@
 
 All but OPEN only grow, and each row bears the position of the event that made it, so leaving out the later rows
 gives the books as they were known at any earlier time. A `Horizon` does that, and leaves out undone ingests too.
- Dates are ISO text. Decimals are text, too, and are summed
-in Python, where no sum can overflow. `booked_on` is a correction's date, and empty in any other row.
+Dates are ISO text. Decimals are text, too, and are summed in Python, where no sum can overflow.
+`booked_on` is a correction's date, and empty in any other row.
 """
 
 from clearbook.projections.sql import ColumnType, Table

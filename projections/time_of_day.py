@@ -11,18 +11,12 @@ from itertools import chain
 from typing import cast
 
 from clearbook.domain.catalogue import EVENTS
-from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
 from clearbook.domain.codes import CLEARING
 from clearbook.domain.days import EVENING, SESSION_PHASES, slot
-from clearbook.domain.obligation import (
-    Concluded,
-    Corrected,
-    ObligationEvent,
-    Posting,
-)
+from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent, Posting
 from clearbook.projections import spans
 from clearbook.projections.loading import series_codes
-from clearbook.projections.standings import NOTHING, Totals
+from clearbook.projections.standings import NOTHING, Totals, totals_of
 from clearbook.projections.view import Holdings, View, Where
 
 _OF_OBLIGATIONS = [name for name, event in EVENTS.items() if issubclass(event, ObligationEvent)]
@@ -106,15 +100,6 @@ def _session_slot(posting: Posting) -> int:
 
 
 def _add(changes: dict[str, Totals], obligation: str, account: str, posting: Posting) -> None:
-    total = TOTAL_OF[posting.kind]
-    traded = (
-        (posting.contracts if obligation.endswith("B") else -posting.contracts) if posting.kind == "concluded" else 0
-    )
-    change = {
-        "contracts": Totals(contracts=posting.contracts, dealings=traded),
-        "margin": Totals(margin=posting.money),
-        "charges": Totals(dealings=posting.contracts, charges=posting.money),
-    }[total]
-    changes[account] = changes[account].plus(change)
-    if total in PAID_TO_CLEARING:
-        changes[CLEARING] = changes[CLEARING].plus(change._replace(charges=-posting.money))
+    sold = not obligation.endswith("B")
+    for owner, change in totals_of(account, posting.kind, posting.contracts, posting.money, sold):
+        changes[owner] = changes[owner].plus(change)

@@ -37,7 +37,7 @@ def book_accounts(context: Context, corrections: list[Received[Correction]]) -> 
                 journal.append(stream, event)
             context.accepted += 1
         except Refusal as refusal:
-            context.findings.refuse(received, Refusal(refusal.code, f"correction {received.record.id}: {refusal}"))
+            context.findings.refuse(received, refusal.of_correction(received.record.id))
 
 
 def _date_trade_fees(context: Context) -> None:

@@ -13,12 +13,10 @@ from clearbook.domain.codes import CLEARING, MARKET
 from clearbook.domain.corrections.late_reference import would_have_used
 from clearbook.domain.days import CLOSE, START, day_of, slot
 from clearbook.domain.doubts import LONGEST_GAP, is_backdated, is_gap, large_changes, look_of
-from clearbook.domain.records.models import Charge, Collateral, Correction, Index, Quote
+from clearbook.domain.records.models import ACCOUNT_FIELDS, Charge, Collateral, Correction, Index, Quote
 from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.projections.sql import batches, marks
 from clearbook.projections.view import View
-
-_ACCOUNT_FIELDS = ("account", "buyer", "seller", "transferee", "from_account", "to_account")
 
 
 def doubt_quotes(context: Context, quotes: Sequence[tuple[Received[Any], Quote]]) -> None:
@@ -148,7 +146,7 @@ def _first_mentions(context: Context, accounts: set[str]) -> dict[str, Culprit]:
     trades = ((each, each) for group in intake.trades.groups() for each in intake.trades.read(group))
     mentions: Iterator[tuple[Culprit, object]] = chain(records, trades)
     for culprit, record in mentions if accounts else ():
-        for account in accounts.intersection(getattr(record, field, "") for field in _ACCOUNT_FIELDS):
+        for account in accounts.intersection(getattr(record, field, "") for field in ACCOUNT_FIELDS):
             if account not in found or culprit.rank < found[account].rank:
                 found[account] = culprit
     return found

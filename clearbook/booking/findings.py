@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from clearbook.booking.intake import Fault, Intake
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.refusal import Refusal, some_of
 from clearbook.infrastructure.files import warnings_across
 from clearbook.receipt import MOST_ERRORS, FileRead, Notice, Problem
 
@@ -15,13 +15,12 @@ from clearbook.receipt import MOST_ERRORS, FileRead, Notice, Problem
 Culprit = Received[Any] | CompactTrade
 
 _UNLISTED = "series that are not listed"
-_MOST_NAMED = 20
 # A record refused with one of these lacks something of its own, which no other record could have given.
 _OWN_FAULTS = ("missing_date", "missing_price")
 # The warnings after which what was booked may be wrong.
 _SLIPS = (
-    "backdated", "date_gap", "doubtful_day", "doubtful_delivery", "large_move", "late_reference", "missing_funding",
-    "similar_account", "superseded_record", "value_differs",
+    "backdated", "date_gap", "doubtful_day", "doubtful_delivery", "figures_dropped", "large_move", "late_reference",
+    "missing_funding", "similar_account", "superseded_record", "value_differs",
 )  # fmt: skip
 
 
@@ -151,8 +150,3 @@ class Findings:
         if any(each.whole_market for each in sources):
             message += "; to clear those too, ingest the exchange's list of securities with --with-terms"
         return _Warning("unlisted_series", message, expected=all(each.only_listed for each in sources))
-
-
-def some_of(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

@@ -107,7 +107,7 @@ def correct_reference_data(
         try:
             event = correct_reference(context.reference, received)
         except Refusal as refusal:
-            context.findings.refuse(received, Refusal(refusal.code, f"correction {received.record.id}: {refusal}"))
+            context.findings.refuse(received, refusal.of_correction(received.record.id))
         else:
             context.journal.extend([context.reference.apply(event)])
             context.accepted += 1

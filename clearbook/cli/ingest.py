@@ -12,10 +12,10 @@ from decimal import Decimal
 import click
 
 from clearbook import booking
-from clearbook.booking.findings import some_of
 from clearbook.cli.common import REFUSED, Command, progress_bar, say, wait_option, with_store
 from clearbook.cli.files import reading_options
 from clearbook.cli.preview import show_reading
+from clearbook.domain.refusal import some_of
 from clearbook.infrastructure.files import ReadOptions, open_files
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.stores.base import Store

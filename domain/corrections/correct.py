@@ -31,7 +31,7 @@ class CorrectionsRefused(Refusal):
     """Says which of the corrections that were judged together are at fault, and why."""
 
     def __init__(self, faults: Sequence[tuple[Received[Correction], Refusal]], cause: str = "") -> None:
-        self.faults = [(each, Refusal(why.code, f"correction {each.record.id}: {cause}{why}")) for each, why in faults]
+        self.faults = [(each, why.of_correction(each.record.id, cause)) for each, why in faults]
         _, first = self.faults[0]
         super().__init__(first.code, first.message)
 

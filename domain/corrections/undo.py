@@ -6,9 +6,7 @@ from msgspec.structs import replace
 
 from clearbook.domain.account import AccountCorrected, AccountEvent
 from clearbook.domain.obligation import Corrected, Obligation, ObligationEvent
-from clearbook.domain.refusal import Refusal
-
-_MOST_NAMED = 20
+from clearbook.domain.refusal import Refusal, some_of
 
 
 def reverse_obligation(position: int, event: ObligationEvent, before: Obligation | None) -> Corrected:
@@ -29,10 +27,7 @@ def reverse_account(position: int, event: AccountEvent | AccountCorrected) -> Ac
 def require_last(position: int, dependants: Sequence[int]) -> None:
     """`dependants` are the later ingests that booked in one of its series, or relied on its records, or on theirs."""
     if dependants:
-        more = f" and {len(dependants) - _MOST_NAMED:,} more" if len(dependants) > _MOST_NAMED else ""
-        named = (
-            f"{'ingest' if len(dependants) == 1 else 'ingests'} {', '.join(map(str, dependants[:_MOST_NAMED]))}{more}"
-        )
+        named = f"{'ingest' if len(dependants) == 1 else 'ingests'} {some_of(dependants)}"
         raise Refusal(
             "not_last",
             f"the later {named} booked in a series of ingest {position}, or relied on its records; "

@@ -383,6 +383,8 @@ ReferenceRecord = Specification | Calendar | Schedule | Tariff | Amendment | Quo
 SeriesRecord = Listing | Trade | Transfer | Clearing | Delivery | Default | Resolution
 AccountRecord = Collateral | Charge | Fee
 Correctable = ReferenceRecord | SeriesRecord | AccountRecord
+#: The fields of records that name an account.
+ACCOUNT_FIELDS = ("account", "buyer", "seller", "transferee", "from_account", "to_account")
 
 
 def type_names(union: object) -> tuple[str, ...]:

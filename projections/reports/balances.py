@@ -32,15 +32,14 @@ def balances(view: View, accounts: Sequence[str] | None, first_account: str = ""
             if totals.contracts and (series := view.series(code)):
                 required += required_margin(totals.contracts, series.initial_margin)
         if any(sums):
-            balance = sums.collateral + sums.margin + sums.charges + sums.fees
             yield BalanceRow(
                 account=account,
                 collateral=sums.collateral,
                 margin=sums.margin,
                 charges=sums.charges,
-                balance=balance,
+                balance=sums.balance,
                 required=required,
-                shortfall=shortfall(required, balance),
+                shortfall=shortfall(required, sums.balance),
                 fees=sums.fees,
             )
 

@@ -23,7 +23,7 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
         return
     if query.account is not None and not is_account(view, query.account):
         whose = "the ledger knows" if view.scope is None else "this token sees"
-        yield f"{whose} no account {quote(query.account)}{nearest(query.account, _accounts(view))}"
+        yield f"{whose} no account {quote(query.account)}{nearest(query.account, known_accounts(view))}"
     if query.code is not None and query.code not in (listed := series_codes(view.db, view.horizon)):
         yield f"no series {query.code} is listed{nearest(query.code, listed)}"
     if query.obligation is not None and not _is_obligation(view, query.obligation):
@@ -51,7 +51,8 @@ def is_account(view: View, account: str) -> bool:
     return view.may_name(account) and bool(view.db.rows(sql, [account]))
 
 
-def _accounts(view: View) -> list[str]:
+def known_accounts(view: View) -> list[str]:
+    """All that the reader may see, except those that only an undone ingest named."""
     stands = f"EXISTS (SELECT 1 FROM standings s WHERE s.account = h.account AND {view.horizon.sql('s.position')})"
     where = Where().add(stands).among("account", Query().accounts(view))
     sql = f"SELECT account FROM (SELECT DISTINCT account FROM holdings) h WHERE {where} ORDER BY 1"

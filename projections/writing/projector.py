@@ -21,7 +21,7 @@ from clearbook.domain.obligation import (
 from clearbook.projections.sql import Reader, Row, Table
 from clearbook.projections.tables import INGESTS, PRICES, SPANS, TRADE_VERSIONS
 from clearbook.projections.writing.event_rows import rows_of
-from clearbook.projections.writing.tally import BOUGHT, SOLD, Origin, Tally
+from clearbook.projections.writing.tally import SOLD, Origin, Tally
 
 # Part of the stored format: it decides which position a summed row bears.
 _MOST_SUMS = 100_000
@@ -114,7 +114,7 @@ class Projection:
 
     def _origin(self, obligation: str, kind: str) -> Origin | None:
         if kind == "concluded":
-            return BOUGHT if obligation.endswith("B") else SOLD
+            return None if obligation.endswith("B") else SOLD
         return Origin(self.series, obligation) if kind == "default_penalty" else None
 
     def _other(self, position: int, event: Event, recorded_at: int) -> None:

@@ -10,17 +10,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 from msgspec import Struct
 
-from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
-from clearbook.domain.codes import CLEARING
+from clearbook.domain.clearing.accounts import TOTAL_OF
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Posting
 from clearbook.projections.sql import Reader, Row, Table
-from clearbook.projections.standings import BOOKED_LAYER, NOTHING, RESTATED_LAYER, Changes, Totals, advance
+from clearbook.projections.standings import BOOKED_LAYER, NOTHING, RESTATED_LAYER, Changes, advance, totals_of
 from clearbook.projections.tables import AS_BOOKED, BOTH, CHARGE_SUMS, HOLDINGS, MARGIN_SUMS, RESTATED, STANDINGS
 
 
@@ -31,8 +30,8 @@ class Origin(NamedTuple):
     id: str
 
 
-#: The origins of new contracts.
-BOUGHT, SOLD = Origin("", "bought"), Origin("", "sold")
+#: Keeps new contracts that were sold apart from those that were bought.
+SOLD = Origin("", "sold")
 
 
 class _Heading(NamedTuple):
@@ -79,7 +78,9 @@ class Tally:
             heading = _Heading(*key)
             layers, keys = _layers(heading), list(self._keys(heading))
             for account, summed in group.items():
-                for owner, totals in _totals(heading, account, summed):
+                for owner, totals in totals_of(
+                    account, heading.kind, summed.contracts, summed.money, heading.origin == SOLD
+                ):
                     for layer, sign in layers:
                         changes[owner][layer] = (
                             changes[owner].get(layer, NOTHING).plus(totals if sign > 0 else totals.negated())
@@ -105,27 +106,6 @@ class Tally:
             elif TOTAL_OF[kind] == "charges":
                 code, id = origin or (self._series, "")
                 yield CHARGE_SUMS, (on.isoformat(), code), (kind, id, counted, "" if rate is None else str(rate))
-
-
-def _totals(heading: _Heading, account: str, summed: _Sum) -> Iterator[tuple[str, Totals]]:
-    contracts, money = summed.contracts, summed.money
-    match total := TOTAL_OF[heading.kind]:
-        case "contracts":
-            traded = contracts if heading.origin == BOUGHT else -contracts if heading.origin == SOLD else 0
-            totals = Totals(contracts=contracts, dealings=traded)
-        case "margin":
-            totals = Totals(margin=money)
-        case "collateral":
-            totals = Totals(dealings=contracts, collateral=money)
-        case "charges":
-            totals = Totals(dealings=contracts, charges=money)
-        case "fees":
-            totals = Totals(dealings=contracts, fees=money)
-        case _:
-            assert_never(total)
-    yield account, totals
-    if total in PAID_TO_CLEARING:
-        yield CLEARING, totals.negated()._replace(dealings=contracts)
 
 
 def _layers(heading: _Heading) -> list[tuple[tuple[int, str], int]]:

@@ -1,6 +1,5 @@
 """Readers of a real PostgreSQL standby that is behind its primary."""
 
-
 from clearbook import Ledger, consume
 from tests.operations.processes import events, invoke
 from tests.support.postgres import Standby

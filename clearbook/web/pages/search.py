@@ -8,6 +8,7 @@ from starlette.responses import RedirectResponse, Response
 from clearbook import queries
 from clearbook.domain.records import fields
 from clearbook.projections import search
+from clearbook.projections.reports.hints import known_accounts
 from clearbook.queries import BadQuery
 from clearbook.web.page_context import PageContext, open_page
 
@@ -35,7 +36,7 @@ def _matches(context: PageContext, text: str) -> dict[str, dict[str, str]]:
         name = fields.name(text)
     except ValueError:
         return {}
-    accounts = search.names_like(name, context.cached("accounts", lambda: search.accounts(view)), _MOST_FOUND)
+    accounts = search.names_like(name, context.cached("accounts", lambda: known_accounts(view)), _MOST_FOUND)
     series = search.series_like(view, view.reference.code(name) or name, _MOST_FOUND)
     resolutions = search.resolutions_like(view, name, _MOST_FOUND)
     return {

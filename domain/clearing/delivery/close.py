@@ -22,10 +22,8 @@ from clearbook.domain.money import times
 from clearbook.domain.obligation import Compensated, Defaulted, Delivered, Obligation, Penalised, Undelivered
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Clearing, Delivery
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.refusal import Refusal, some_of
 from clearbook.domain.series import ClearingRecorded, DeliveryReported, SessionCleared
-
-_MOST_NAMED = 10
 
 
 def report_delivery(book: Book, received: Received[Delivery]) -> list[AppliedEvent]:
@@ -114,10 +112,9 @@ def _grade_accounts(book: Book, day: date, held: Mapping[str, int], price: Decim
     for each in book.series.in_force("delivery"):
         reports[each.record.account].append(each.record)
     if missing := sorted(set(held) - set(reports) - {MARKET}):
-        more = f" and {len(missing) - _MOST_NAMED} more" if len(missing) > _MOST_NAMED else ""
         raise Refusal(
             "missing_delivery",
-            f"{book.code} has no delivery record for {', '.join(missing[:_MOST_NAMED])}{more}"
+            f"{book.code} has no delivery record for {some_of(missing, 10)}"
             f"{book.contract.cite('stages')}; add one each, with no assets if the account failed",
         )
     basket = book.terms(day).deliverables

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from clearbook.domain.refusal import quote
+from clearbook.domain.refusal import quote, some_of
 from clearbook.infrastructure.files.fault import FileFault, guarded
 
 _WORKBOOK = re.compile(r"xl/workbook\w*\.xml")
@@ -45,7 +45,7 @@ def only_member(path: Path, found: list[zipfile.ZipInfo]) -> Iterator[IO[bytes]]
     if not found:
         raise FileFault("the zip archive is empty; give a file that holds records")
     if len(found) > 1:
-        shown = ", ".join(map(quote, names[:_MOST_NAMED])) + (", …" if len(names) > _MOST_NAMED else "")
+        shown = some_of([quote(each) for each in names], _MOST_NAMED)
         raise FileFault(f"the zip archive holds {len(names):,} files ({shown}); unpack it, and name those to read")
     with (
         guarded("the zip archive is cut off or damaged", "fetch it again"),
