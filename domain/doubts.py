@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import pairwise
 
 from clearbook.domain.days import DAY, Days
-from clearbook.domain.records.models import Delivery, Quote
+from clearbook.domain.records.models import Clearing, Delivery, Quote
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.lookups import moment_of
 
@@ -52,6 +52,12 @@ def look_of(account: str) -> str:
 def is_backdated(day: date, latest_session: date | None) -> bool:
     """Collateral or a charge that is dated before a session of an earlier ingest changes a closed day."""
     return latest_session is not None and day < latest_session
+
+
+def dropped_figures(booked: Clearing, replacement: Clearing) -> list[str]:
+    """A replacement is the whole session, so it loses what it does not repeat of the exchange's own figures."""
+    figures = booked.stated("tick_value", "initial_margin", "price_limit") if booked.contract_value is not None else []
+    return [each for each in figures if not replacement.stated(each)]
 
 
 def delivery_doubts(reports: Iterable[Delivery], deliverables: Mapping[str, int]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from clearbook.booking.context import Context
 from clearbook.booking.doubts import doubt_backdated
-from clearbook.domain.account import account_stream
+from clearbook.domain.account import AccountCorrected, account_stream
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.accounts import fee_of, post
 from clearbook.domain.corrections.accounts import correct_account
@@ -29,15 +29,19 @@ def book_accounts(context: Context, corrections: list[Received[Correction]]) -> 
             context.accepted += 1
         except Refusal as refusal:
             context.findings.refuse(received, refusal)
-    doubt_backdated(context, records)
+    dated = [(each, each.record.date) for each in records]
     for received in corrections:
         try:
             old, corrected_on = account_record(context.db, received.record.target, journal.horizon())
-            for stream, event in correct_account(received, old, corrected_on, listed):
-                journal.append(stream, event)
-            context.accepted += 1
+            events = list(correct_account(received, old, corrected_on, listed))
         except Refusal as refusal:
             context.findings.refuse(received, refusal.of_correction(received.record.id))
+            continue
+        for stream, event in events:
+            journal.append(stream, event)
+        context.accepted += 1
+        dated.append((received, min(event.date for _, event in events if isinstance(event, AccountCorrected))))
+    doubt_backdated(context, dated)
 
 
 def _date_trade_fees(context: Context) -> None:

@@ -13,7 +13,7 @@ from clearbook.domain.codes import CLEARING, MARKET
 from clearbook.domain.corrections.late_reference import would_have_used
 from clearbook.domain.days import CLOSE, START, day_of, slot
 from clearbook.domain.doubts import LONGEST_GAP, is_backdated, is_gap, large_changes, look_of
-from clearbook.domain.records.models import ACCOUNT_FIELDS, Charge, Collateral, Correction, Index, Quote
+from clearbook.domain.records.models import ACCOUNT_FIELDS, Correction, Index, Quote
 from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.projections.sql import batches, marks
 from clearbook.projections.view import View
@@ -50,11 +50,12 @@ def warn_late_quotes(context: Context, quotes: Sequence[Received[Quote]]) -> Non
             context.findings.warn("late_reference", message, next(each for each in late if each.record is quote))
 
 
-def doubt_backdated(context: Context, records: Sequence[Received[Any]]) -> None:
-    dated = [each for each in records if isinstance(each.record, Collateral | Charge)]
-    latest = _last_day(context, "sessions", date.max) if dated else None
-    for each in dated:
-        if is_backdated(each.record.date, latest):
+def doubt_backdated(context: Context, records: Sequence[tuple[Received[Any], date]]) -> None:
+    """Each record or correction comes with the first date on which it moves an account's money."""
+    dated = [(each, day) for each, day in records if getattr(each.record, "target", each.record).type != "fee"]
+    latest = _last_session(context, date.max) if dated else None
+    for each, day in dated:
+        if is_backdated(day, latest):
             message = (
                 f"{each.record.type} {each.record.id} is dated {each.record.date}, but a session of {latest} is booked"
             )

@@ -3,6 +3,7 @@
 An ingest asks this before it books a record, and `verify` asks it again of each record in the log.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -16,13 +17,13 @@ from clearbook.domain.reference.canonical import identity
 from clearbook.domain.refusal import Refusal
 
 
-def conflict(record: Record) -> Refusal:
+def conflict(record: Record, spelled_out: str = "") -> Refusal:
     kind, name = identity(record)
     if kind == "correction":
         remedy = "give this one an id of its own; a correction is put right by a later one"
     else:
         other = f"; if it is another {record.type}, give it an id of its own" if hasattr(record, "id") else ""
-        remedy = f"to replace that, give this one as the record of a correction{other}"
+        remedy = f"to replace that, give this one as the record of a correction{spelled_out}{other}"
     return Refusal("conflict", f"{kind} {name} has already been given with other content; {remedy}")
 
 
@@ -31,8 +32,13 @@ def is_new(record: Record, same_identity: Sequence[Record], from_exchange: bool 
     if any(repeats(record, each, from_exchange) for each in same_identity):
         return False
     if same_identity:
-        raise conflict(record)
+        raise conflict(record, _as_replacement(record, same_identity[-1]) if from_exchange else "")
     return True
+
+
+def _as_replacement(row: Record, booked: Record) -> str:
+    """Nobody typed the exchange's row, or the figures that its list added, so the advice has to spell them out."""
+    return f", which is {json.dumps(booked.as_json() | row.as_json(), ensure_ascii=False)}"
 
 
 def repeats(record: Record, earlier: Record, from_exchange: bool = False) -> bool:

@@ -45,6 +45,7 @@ SLIPS = [
     ("similar_account", [collateral(1, "2013-05-28", "GAMMA", 1), collateral(2, "2013-05-28", "gamma", 1)], None),
     ("superseded_record", [BOOKED[2], rate("2013-05-28", 30)], None),
     ("backdated", [collateral(1, "2013-05-24", "ALFA", 100)], "2013-05-24"),
+    ("backdated", [correction("2013-05-24", collateral(1, "2013-05-24", "ALFA", 100), "K")], None),
     ("doubtful_delivery", [ready(ROSN, "BETA", securities={"RSON": 100})], "2013-06-17"),
     ("doubtful_delivery", [ready(ROSN, "ALFA", cash=150), ready(ROSN, "ALFA", 2, cash=50)], "2013-06-17"),
 ]
@@ -72,6 +73,7 @@ def test_a_slip_is_refused_if_strict_and_else_booked_with_the_way_back(ledger, c
         [trade(3, "2013-06-05", ROSN, "ALFA", "BETA", 1, 200), trade(4, "2013-06-14", ROSN, "ALFA", "BETA", 1, 200)],
         [collateral(1, "2013-05-27", "ALFA", 100), evening("2013-05-28", ROSN, 200)],
         [record("fee", id=1, date="2013-05-24", account="ALFA", amount=1)],
+        [correction("2013-05-27", collateral(1, "2013-05-24", "ALFA", 100), "K")],
         BOOKED[:2],
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 
 from clearbook import Refused
 from tests.operations.processes import invoke, output
-from tests.support.books import evening, rate, record, refusal, shown, trade, warned
+from tests.support.books import correction, evening, rate, record, refusal, shown, trade, warned
 
 LIST = (
     "SECID;SHORTNAME;ASSETCODE;FRSTTRADE;LASTTRADEDATE;LASTDELDATE;LOTVOLUME;MINSTEP;EXERCISEFEE;"
@@ -83,6 +83,20 @@ def test_the_next_list_gives_the_session_its_figures_and_any_run_can_be_repeated
         assert not listed.ingest_files(*files, with_terms=with_terms, strict=True).booked
     with pytest.raises(Refused, match="conflict"):
         listed.ingest_files(written(HISTORY, [MONDAYS_PRICES[2].replace("0.25", "0.5")]))
+
+
+def test_a_mended_row_is_spelled_out_for_its_correction_and_a_bare_price_is_doubted(listed, written):
+    listed.ingest(BOUGHT)
+    listed.ingest_files(written(HISTORY, MONDAYS_PRICES), written(LIST, TUESDAY))
+    bare = correction("2026-07-07", evening("2026-07-06", "EDU6", "1.16"))
+    with pytest.raises(Refused, match=r"figures_dropped.*tick_value 7\.8, initial_margin 6100\.00"):
+        listed.ingest([bare], strict=True)
+    with pytest.raises(Refused, match="conflict") as refused:
+        listed.ingest_files(mended := written(HISTORY, ["2026-07-06;EDU6;1.16;10;904800;0"]))
+    advised = json.loads(refused.value.errors[0].message.partition("which is ")[2])
+    listed.ingest([correction("2026-07-07", advised)], strict=True)
+    assert shown(listed.balances(account="A"), "margin required") == ["1567.50 6500.00"]
+    assert not listed.ingest_files(mended, strict=True).booked
 
 
 def test_a_session_that_was_left_out_does_not_stop_its_file_from_loading_again(listed, written):
