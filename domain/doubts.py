@@ -6,13 +6,16 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from itertools import pairwise
 
+from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DAY, Days
-from clearbook.domain.records.models import Clearing, Delivery, Quote
+from clearbook.domain.records.models import Clearing, Correction, Delivery, Fee, Listing, Quote, Trade
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.lookups import moment_of
 
 LONGEST_GAP = 10
 _LARGE = Decimal("0.5")
+_LISTED_FIGURES = ("tick_value", "initial_margin", "price_limit")
+_LISTED_TERMS = ("short_code", "underlying", "lot", "tick", "settlement", *_LISTED_FIGURES)
 # Each Cyrillic letter, and the Latin one that it looks like in either case.
 _LOOK_ALIKES = str.maketrans("авеёкмнорстухіјѕ", "abeekmhopctyxijs")
 
@@ -54,10 +57,21 @@ def is_backdated(day: date, latest_session: date | None) -> bool:
     return latest_session is not None and day < latest_session
 
 
-def dropped_figures(booked: Clearing, replacement: Clearing) -> list[str]:
-    """A replacement is the whole session, so it loses what it does not repeat of the exchange's own figures."""
-    figures = booked.stated("tick_value", "initial_margin", "price_limit") if booked.contract_value is not None else []
+def dropped_figures(booked: Clearing | Listing, replacement: Clearing | Listing) -> list[str]:
+    """A replacement is the whole record, so it loses those figures of the exchange's list that it does not repeat."""
+    if isinstance(booked, Listing):
+        figures = booked.stated(*_LISTED_TERMS) if booked.has_own_terms else []
+    else:
+        figures = booked.stated(*_LISTED_FIGURES) if booked.contract_value is not None else []
     return [each for each in figures if not replacement.stated(each)]
+
+
+def outlives_trade(fee: Fee, bought: bool, correction: Correction) -> bool:
+    """Whether the fee that was read with one side of a trade has lost that side to a correction."""
+    trade, side = correction.record, "buy" if bought else "sell"
+    if isinstance(trade, Trade):
+        return (trade.buyer if bought else trade.seller) not in (fee.account, MARKET)
+    return correction.cancel is not None and correction.cancel.side in (None, side)
 
 
 def delivery_doubts(reports: Iterable[Delivery], deliverables: Mapping[str, int]) -> Iterator[str]:

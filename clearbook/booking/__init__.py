@@ -11,7 +11,7 @@ from itertools import groupby
 
 from clearbook.booking.accounts import book_accounts
 from clearbook.booking.context import Context
-from clearbook.booking.doubts import doubt_accounts, doubt_dates
+from clearbook.booking.doubts import doubt_accounts, doubt_dates, doubt_fees
 from clearbook.booking.exchange_list import take_lists
 from clearbook.booking.intake import InMemory, Intake
 from clearbook.booking.reference import book_news, book_reference, correct_reference_data
@@ -69,6 +69,7 @@ def _book_records(context: Context) -> None:
     series.book_rest()
     book_accounts(context, context.corrections_of(AccountRecord, corrections))
     context.require_all_taken()
+    doubt_fees(context, corrections)
     doubt_dates(context, corrections)
 
 

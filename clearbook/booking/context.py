@@ -95,7 +95,8 @@ class Context:
                     fresh.append(received)
                     continue
             except Refusal as refusal:
-                self.findings.refuse(received, refusal)
+                twice = "" if record.identity in latest else "; but both are in this ingest, so you can just mend one"
+                self.findings.refuse(received, Refusal(refusal.code, f"{refusal}{twice}"))
                 continue
             self.duplicates += 1
             if (last := latest.get(record.identity)) and not any(

@@ -9,12 +9,23 @@ from typing import Any
 from clearbook.booking.context import Context
 from clearbook.booking.findings import Culprit
 from clearbook.domain.aggregate import Received
+from clearbook.domain.clearing.accounts import fee_id
 from clearbook.domain.codes import CLEARING, MARKET
 from clearbook.domain.corrections.late_reference import would_have_used
 from clearbook.domain.days import CLOSE, START, day_of, slot
-from clearbook.domain.doubts import LONGEST_GAP, is_backdated, is_gap, large_changes, look_of
-from clearbook.domain.records.models import ACCOUNT_FIELDS, Correction, Index, Quote
+from clearbook.domain.doubts import (
+    LONGEST_GAP,
+    dropped_figures,
+    is_backdated,
+    is_gap,
+    large_changes,
+    look_of,
+    outlives_trade,
+)
+from clearbook.domain.records.models import ACCOUNT_FIELDS, Cancel, Clearing, Correction, Fee, Index, Listing, Quote
 from clearbook.domain.reference.lookups import moment_of, name_of
+from clearbook.domain.series import Series
+from clearbook.projections.loading import account_record
 from clearbook.projections.sql import batches, marks
 from clearbook.projections.view import View
 
@@ -60,6 +71,38 @@ def doubt_backdated(context: Context, records: Sequence[tuple[Received[Any], dat
                 f"{each.record.type} {each.record.id} is dated {each.record.date}, but a session of {latest} is booked"
             )
             context.findings.warn("backdated", message, each)
+
+
+def doubt_replacements(context: Context, series: Series, corrections: Sequence[Received[Correction]]) -> None:
+    """The series must not have taken the corrections yet."""
+    given = [(each, each.record.record) for each in corrections if isinstance(each.record.record, Clearing | Listing)]
+    first_day = min((record.date for _, record in given if isinstance(record, Clearing)), default=date.max)
+    booked = {each.record.identity: each.record for each in series.in_force("clearing", since=first_day)}
+    for received, record in given:
+        old = booked.get(record.identity) if isinstance(record, Clearing) else series.listing
+        if old and (dropped := dropped_figures(old, record)):
+            figures = ", ".join(f"{name} {old.as_json()[name]}" for name in dropped)
+            message = (
+                f"correction {received.record.id} replaces all of {old.type} {old.identity}, and so drops its {figures}"
+            )
+            context.findings.warn("figures_dropped", message, received)
+
+
+def doubt_fees(context: Context, corrections: Sequence[Received[Correction]]) -> None:
+    """The ingest's own corrections of fees must have been booked."""
+    of_trades = [each for each in corrections if each.record.target.type == "trade"]
+    horizon = context.journal.horizon()
+    for received in of_trades:
+        code, _, trade = received.record.target.identity.partition(" ")
+        for bought in (True, False):
+            named = Cancel.model_validate({"type": "fee", "id": fee_id(code, trade, bought)})
+            fee, _ = account_record(context.db, named, horizon)
+            if isinstance(fee, Fee) and outlives_trade(fee, bought, received.record):
+                message = (
+                    f"correction {received.record.id} takes trade {trade} from {fee.account}, but its fee {fee.id} of "
+                    f"{fee.amount} stands; unless that is due all the same, cancel or replace it in another correction"
+                )
+                context.findings.warn("fee_stands", message, received)
 
 
 def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -> None:

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, cast
 
 from clearbook.booking.context import Context
+from clearbook.booking.doubts import doubt_replacements
 from clearbook.booking.findings import Culprit
 from clearbook.booking.sessions import NewSessions
 from clearbook.booking.trades import NewTrades
@@ -173,7 +174,7 @@ class _SeriesBooking:
 
     def _corrections(self, book: Book, group: list[Received[Correction]]) -> None:
         context, booked = self._context, list(book.series.sessions)
-        self._sessions.warn_of_dropped_figures(book, group)
+        doubt_replacements(context, book.series, group)
         context.journal.extend(correct(book, group, context.journal.history(self._code)))
         context.accepted += sum(is_of_series(each.record) for each in group)
         self._sessions.warn_of_new_notes(booked, book.series.sessions, group[0])

@@ -1,7 +1,6 @@
 """Books one series' new sessions. Rows of the exchange's files that cannot be used, and need not be, are left out."""
 
 from collections.abc import Iterable
-from datetime import date
 from typing import Any
 
 from msgspec.structs import replace
@@ -12,8 +11,7 @@ from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.exchange_list import why_left_out, with_list
 from clearbook.domain.clearing.sessions import is_after_expiry
-from clearbook.domain.doubts import dropped_figures
-from clearbook.domain.records.models import Clearing, Correction
+from clearbook.domain.records.models import Clearing
 from clearbook.domain.series import SessionCleared
 
 
@@ -63,20 +61,6 @@ class NewSessions:
         for note in (note for each in after for note in each.notes):
             if (note.date, note.kind, note.figures) not in known:
                 self._findings.warn(note.kind, note.message, culprit)
-
-    def warn_of_dropped_figures(self, book: Book, corrections: Iterable[Received[Correction]]) -> None:
-        """Before the corrections are booked."""
-        given = [(each, each.record.record) for each in corrections if isinstance(each.record.record, Clearing)]
-        first_day = min((session.date for _, session in given), default=date.max)
-        booked = {each.record.identity: each.record for each in book.series.in_force("clearing", since=first_day)}
-        for received, session in given:
-            if (old := booked.get(session.identity)) and (dropped := dropped_figures(old, session)):
-                figures = ", ".join(f"{name} {getattr(old, name):f}" for name in dropped)
-                message = (
-                    f"correction {received.record.id} replaces the whole {session.session} session of {self._code} on "
-                    f"{session.date}, and leaves out what the exchange's list gave it: {figures}"
-                )
-                self._findings.warn("figures_dropped", message, received)
 
     def warn_after_expiry(self) -> None:
         if self._after_expiry:

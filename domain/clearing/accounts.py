@@ -45,11 +45,14 @@ def post(received: Received[AccountRecord], listed: ListedContract) -> AccountEv
     return replace(event, **origin(received))
 
 
+def fee_id(code: str, trade: str, bought: bool) -> str:
+    """That of the fee of one side of a trade: its obligation's id, or a hash of it if that is too long."""
+    id = obligation_id(code, trade, bought, "")
+    return id if len(id) <= LONGEST_NAME else sha256(id.encode()).hexdigest()
+
+
 def fee_of(row: TradeFee, days: Days) -> Fee:
-    """The fee of one side of a trade, under an id that the same row always gives."""
-    id = obligation_id(row.code, row.id, row.side == "buy", row.account)
-    if len(id) > LONGEST_NAME:
-        id = sha256(id.encode()).hexdigest()
+    id = fee_id(row.code, row.id, row.side == "buy")
     day = day_of(days.slot_of_trade(row.time, row.trading_day))
     return Fee(id=id, date=day, account=row.account, amount=row.amount, code=row.code)
 

@@ -14,17 +14,31 @@ from clearbook.domain.codes import MARKET
 from clearbook.domain.days import Days
 from clearbook.domain.records.models import Clearing, Correction, Default, Record, Resolution, Trade, Transfer
 from clearbook.domain.reference.canonical import identity
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.refusal import Refusal, quote
 
 
-def conflict(record: Record, spelled_out: str = "") -> Refusal:
+def conflict(record: Record, earlier: Record | None = None, from_exchange: bool = False) -> Refusal:
     kind, name = identity(record)
+    old, new = earlier.as_json() if earlier and earlier.type == record.type else {}, record.as_json()
+    # Nobody typed the exchange's row, or the figures that its list added, so the advice has to spell them out.
+    new = old | new if from_exchange else new
+    spelled_out = f", which is {json.dumps(new, ensure_ascii=False)}" if from_exchange else ""
     if kind == "correction":
         remedy = "give this one an id of its own; a correction is put right by a later one"
     else:
         other = f"; if it is another {record.type}, give it an id of its own" if hasattr(record, "id") else ""
         remedy = f"to replace that, give this one as the record of a correction{spelled_out}{other}"
-    return Refusal("conflict", f"{kind} {name} has already been given with other content; {remedy}")
+    differing = [
+        f"{field} {_shown(old.get(field))} there, {_shown(new.get(field))} here"
+        for field in (old | new if old else ())
+        if old.get(field) != new.get(field)
+    ]
+    content = f"other content ({'; '.join(differing)})" if differing else "other content"
+    return Refusal("conflict", f"{kind} {name} has already been given with {content}; {remedy}")
+
+
+def _shown(value: object) -> str:
+    return "absent" if value is None else quote(value)
 
 
 def is_new(record: Record, same_identity: Sequence[Record], from_exchange: bool = False) -> bool:
@@ -32,13 +46,8 @@ def is_new(record: Record, same_identity: Sequence[Record], from_exchange: bool 
     if any(repeats(record, each, from_exchange) for each in same_identity):
         return False
     if same_identity:
-        raise conflict(record, _as_replacement(record, same_identity[-1]) if from_exchange else "")
+        raise conflict(record, same_identity[-1], from_exchange)
     return True
-
-
-def _as_replacement(row: Record, booked: Record) -> str:
-    """Nobody typed the exchange's row, or the figures that its list added, so the advice has to spell them out."""
-    return f", which is {json.dumps(booked.as_json() | row.as_json(), ensure_ascii=False)}"
 
 
 def repeats(record: Record, earlier: Record, from_exchange: bool = False) -> bool:
@@ -97,8 +106,9 @@ class TradeIds:
         earlier = [*booked, *(compact(each, days) for each in others if isinstance(each, Trade))]
         if any(trade.same_as(each) for each in earlier):
             return False
-        if any(not isinstance(each, Trade) for each in others) or any(_share_a_side(trade, each) for each in earlier):
-            raise conflict(trade.as_trade(self._code))
+        rival = next((each for each in reversed(earlier) if _share_a_side(trade, each)), None)
+        if rival or any(not isinstance(each, Trade) for each in others):
+            raise conflict(trade.as_trade(self._code), rival.as_trade(self._code) if rival else None)
         return True
 
 

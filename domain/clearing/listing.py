@@ -16,6 +16,9 @@ from clearbook.domain.series import Listed, Series
 
 def list_series(book: Book, received: Received[Listing]) -> list[AppliedEvent]:
     listing, reference = received.record, book.reference
+    if not listing.has_own_terms and symbol_of(book.code).upper() not in reference.contracts:
+        remedy = "give the listing its lot, tick and tick_value, or add a specification record"
+        raise Refusal("unknown_symbol", f"no contract has the symbol of {book.code}; {remedy}")
     contract = own_contract(listing) if listing.has_own_terms else reference.contract(symbol_of(book.code))
     if contract.is_perpetual != is_perpetual(book.code):
         remedy = f"its code is {contract.symbol}" if contract.is_perpetual else "its code needs a month"

@@ -6,6 +6,7 @@ from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book, require_valid_price
 from clearbook.domain.codes import symbol_of
 from clearbook.domain.days import EVENING, slot
+from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Resolution
 from clearbook.domain.reference.contract import Power
 from clearbook.domain.reference.rules import require_notice
@@ -145,6 +146,8 @@ def _date_fault(book: Book, resolution: Resolution, earlier: list[Resolution]) -
         return f"{book.code} cannot trade on {last_day}"
     named = [each.settlement_day for each in (*earlier, resolution) if each.settlement_day]
     earliest = earliest_settlement(book.contract, last_day or _terms_before(book, resolution, earlier).last_trading_day)
+    if resolution.settlement_day and resolution.settlement_day < earliest == END:
+        return f"{book.code} is a perpetual, so it can have a settlement day only with a last_trading_day"
     if resolution.names_dates and named and named[-1] < earliest:
         return f"the settlement day would be {named[-1]}, but it can be no earlier than {earliest}"
     if resolution.settlement_day and not book.contract.is_staged and not trades(named[-1]):

@@ -111,4 +111,6 @@ def _skipped(book: Book, day: date, obligations: Sequence[Obligation]) -> Iterat
         first = max(first, last.date + DAY if last.session == "evening" else last.date)
     for skipped in book.reference.days.between(first, day):
         message = f"{book.code} has no evening session on {skipped}; the next session, on {day}, paid the whole move"
+        if book.contract.is_perpetual:
+            message += ", but not that day's funding; to have it paid, give that session as the record of a correction"
         yield book.note(skipped, "skipped_session", message)

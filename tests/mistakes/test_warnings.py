@@ -14,6 +14,7 @@ from tests.support.books import (
     rate,
     ready,
     record,
+    resolution,
     shown,
     trade,
     transfer,
@@ -110,3 +111,13 @@ def test_many_warnings_of_one_code_do_not_hide_another(ledger, location, tmp_pat
     (path := tmp_path / "slip.jsonl").write_text(json.dumps(evening("2013-11-01", code, 200)))
     for options in (["--strict"], []):
         assert "date_gap: 2013-11-01" in invoke("ingest", path, "--db", location, *options).stderr
+
+
+def test_a_waiver_stays_an_exception_of_its_day_when_a_correction_moves_its_resolution(ledger):
+    def sudden(effective):
+        return resolution(ROSN, "suspension", "2013-05-27", effective, last_trading_day="2013-06-20", waiver="an order")
+
+    ledger.ingest([*BOOKED, sudden("2013-05-28")])
+    ledger.ingest([correction("2013-05-29", sudden("2013-05-30"), "K")])
+    assert shown(ledger.exceptions(kind="waived"), "date") == ["2013-05-28", "2013-05-30"]
+    assert shown(ledger.exceptions(kind="waived", restated=True), "date") == ["2013-05-30"]

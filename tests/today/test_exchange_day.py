@@ -6,7 +6,18 @@ import pytest
 
 from clearbook import Refused
 from tests.operations.processes import invoke, output
-from tests.support.books import correction, evening, rate, record, refusal, shown, trade, warned
+from tests.support.books import (
+    cancel,
+    correction,
+    evening,
+    listing,
+    rate,
+    record,
+    refusal,
+    shown,
+    trade,
+    warned,
+)
 
 LIST = (
     "SECID;SHORTNAME;ASSETCODE;FRSTTRADE;LASTTRADEDATE;LASTDELDATE;LOTVOLUME;MINSTEP;EXERCISEFEE;"
@@ -153,3 +164,41 @@ def test_only_listed_forgives_rows_of_other_instruments_but_not_of_listed_ones(l
 
 def test_a_perpetual_that_a_view_does_not_know_yet_gives_no_rows(listed):
     assert list(listed.series(code="goldf", known_at=0)) == []
+
+
+def test_a_corrected_listing_is_told_of_the_terms_that_it_drops(listed):
+    bare = {"first": "2026-01-12", "last_trading_day": "2026-09-16"}
+    with pytest.raises(Refused, match=r"figures_dropped.*lot 100, tick 1, settlement spot"):
+        listed.ingest([correction("2026-07-06", listing("ROSN-9.26", **bare))], strict=True)
+    with pytest.raises(Refused, match="give the listing its lot, tick and tick_value"):
+        listed.ingest([correction("2026-07-06", listing("ED-9.26", **bare))])
+
+
+def test_a_perpetual_is_told_that_a_skipped_evening_paid_no_funding(listed):
+    days = [evening(day, "GOLDF", 3000, funding=1) for day in ("2026-07-06", "2026-07-07", "2026-07-08")]
+    (warning,) = listed.ingest([BOUGHT[1], days[0], days[2]]).warnings
+    assert "but not that day's funding" in warning.message
+    listed.ingest([correction("2026-07-08", days[1])], strict=True)
+    assert shown(listed.balances(account="A"), "margin") == ["-30.00"]
+
+
+def test_a_fee_that_outlives_its_side_of_a_trade_is_pointed_out(listed):
+    listed.ingest([*BOUGHT, record("fee", id="GOLDF:1:B", date="2026-07-06", account="A", amount=5)])
+    moved, repriced = (trade(1, "2026-07-06", "GOLDF", buyer, "B", 1, 3001) for buyer in "CA")
+    cancelled = cancel("2026-07-06", "trade", code="GOLDF", id=1)
+    for records, codes in (
+        ([correction("2026-07-06", moved)], ["fee_stands"]),
+        ([correction("2026-07-06", repriced)], []),
+        ([cancelled], ["fee_stands"]),
+        ([cancelled, cancel("2026-07-06", "fee", "K2", id="GOLDF:1:B")], []),
+    ):
+        assert warned(listed.ingest(records, dry_run=True)) == codes
+
+
+def test_a_conflict_names_what_differs_and_whether_both_records_are_new(listed, written):
+    own = written("type;date;code;price;dividend", ["clearing;2026-07-06;GOLDF;3001;2"])
+    with pytest.raises(Refused, match=r"funding absent there, '0.25' here.*both are in this ingest"):
+        listed.ingest_files(own, written(HISTORY, MONDAYS_PRICES[2:]))
+    listed.ingest(BOUGHT)
+    with pytest.raises(Refused, match=r"other content \(quantity '1' there, '2' here\)"):
+        listed.ingest([BOUGHT[1] | {"quantity": 2}])

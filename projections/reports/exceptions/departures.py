@@ -2,7 +2,11 @@
 
 import datetime as dt
 
+import msgspec
+
 from clearbook.domain.days import day_of
+from clearbook.domain.records.models import Resolution
+from clearbook.domain.records.parsing import parse
 from clearbook.projections.horizon import undos
 from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Keyed, Query
@@ -29,17 +33,23 @@ def overdue_series(view: View, query: Query, first: dt.date) -> Keyed[ExceptionR
 
 
 def waived(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    """As booked, a correction can add such a row to a past day, but it takes none away."""
     where = Where().add(f"""records LIKE '%"waiver"%' AND {view.horizon.sql()}""").add("code = ?", query.code)
-    rows = []
-    for (code,) in view.db.rows(f"SELECT DISTINCT code FROM terms WHERE {where}", where.parameters):
-        series = view.series(code)
-        for each in series.resolutions if series else ():
-            if each.waiver and first <= each.effective <= view.as_of:
-                message = (
-                    f"resolution {each.id}, published on {each.published}, "
-                    f"was booked with its notice waived: {each.waiver}"
-                )
-                rows.append(ExceptionRow(each.effective, "waived", code, None, message))
+    where.add("booked_on <= ?", view.corrected_by)
+    rows = set()
+    for code, booked_on, text in view.db.rows(
+        f"SELECT code, booked_on, records FROM terms WHERE {where}", where.parameters
+    ):
+        for each in map(parse, msgspec.json.decode(text)):
+            if isinstance(each, Resolution) and each.waiver and first <= each.effective <= view.as_of:
+                known_on = max(each.effective, dt.date.fromisoformat(booked_on) if booked_on else dt.date.min)
+                series = (view if view.restated else view.on(known_on)).series(code)
+                if series and each in series.resolutions:
+                    message = (
+                        f"resolution {each.id}, published on {each.published}, "
+                        f"was booked with its notice waived: {each.waiver}"
+                    )
+                    rows.add(ExceptionRow(each.effective, "waived", code, None, message))
     return in_order(rows)
 
 
