@@ -91,6 +91,10 @@ class Days:
         if trading_day is not None:
             if trading_day < day:
                 raise Refusal("bad_dates", f"trading_day {trading_day} is before the trade's time, {time}; mend one")
+            if trading_day == day >= WEEKEND_TRADING_FROM and not self.trades(day) and day not in REOPENED_DAYS:
+                cause = f"a trade on a closed date, such as {day}, belongs to the next trading day"
+                remedy = f"give {self.after(day)} as its trading_day, or leave that field or column out"
+                raise Refusal("not_trading_day", f"{cause}; {remedy}")
             self.require_trading(trading_day)
             if trading_day > day:
                 return slot(trading_day, EARLY_TRADES)

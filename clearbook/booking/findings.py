@@ -20,7 +20,7 @@ _OWN_FAULTS = ("missing_date", "missing_price")
 # The warnings after which what was booked may be wrong.
 _SLIPS = (
     "backdated", "date_gap", "doubtful_day", "doubtful_delivery", "figures_dropped", "large_move", "late_reference",
-    "missing_funding", "similar_account", "superseded_record", "value_differs",
+    "missing_funding", "similar_account", "superseded_record", "value_differs", "value_unchecked",
 )  # fmt: skip
 
 

@@ -9,7 +9,7 @@ from clearbook.booking.context import Context
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.decide import decide
-from clearbook.domain.clearing.exchange_list import why_left_out, with_list
+from clearbook.domain.clearing.exchange_list import is_unchecked, why_left_out, with_list
 from clearbook.domain.clearing.sessions import is_after_expiry
 from clearbook.domain.records.models import Clearing
 from clearbook.domain.series import SessionCleared
@@ -39,6 +39,12 @@ class NewSessions:
             if reason := why_left_out(book, received.record, self._evenings.get(record.date)):
                 self._findings.leave_out(received, reason, self._code)
                 return
+            if is_unchecked(book, received.record):
+                message = (
+                    f"nothing confirms the tick value of {self._code} on {record.date}, so the last one was used, "
+                    "though it has moved before; a clearing record with price and tick_value can take the row's place"
+                )
+                self._findings.warn("value_unchecked", message, received)
         context.journal.extend(decide(book, received))
         context.accepted += 1
         context.days_booked.setdefault(record.date, received)

@@ -31,6 +31,9 @@ class Book:
         self.traded_through = date.min
         #: False in a replay for reference data alone, which is not to blame if a named day has since been closed.
         self.named_days_must_trade = True
+        #: By id: the defaults that a replay takes as they were booked, each with whether it bought. With these, it
+        #: judges no default or transfer by a position.
+        self.booked_defaults: dict[str, bool] | None = None
         #: By id: the version of each stream that an undone ingest began, and that a new obligation must carry on.
         self.used_versions: dict[str, int] = {}
         self._terms: tuple[tuple[date, int, int, int], Terms] | None = None

@@ -90,6 +90,18 @@ def why_left_out(book: Book, session: Clearing, evening: Clearing | None) -> str
     return "sessions after the last trading day" if too_late else "sessions whose tick value is not known"
 
 
+def is_unchecked(book: Book, session: Clearing) -> bool:
+    """Whether open obligations get a tick value that has moved before, and that nothing confirms for this evening.
+
+    That is so on a series' last day, whose row has no open contracts, and which the next list no longer has.
+    """
+    listing = book.listing
+    if not listing.has_own_terms or session.session != "evening" or session.stated("tick_value", "contract_value"):
+        return False
+    has_moved = any(each.tick_value != listing.tick_value for each in book.series.sessions)
+    return has_moved and bool(book.open.before(session_slot(session)))
+
+
 def _lacks_intraday_rate(book: Book, session: Clearing, evening: Clearing | None) -> bool:
     if book.listing.has_own_terms:
         return session.tick_value is None and evening is not None and not _fits(book, evening, None)

@@ -115,14 +115,8 @@ def declare_default(book: Book, received: Received[Default]) -> Iterator[Applied
         **origin(received),
     ).placed(book.reference.days)
     _check(book, trade)
-    position = position_before(book, default.account, trade)
-    if default.quantity > abs(position):
-        raise Refusal(
-            "no_position",
-            f"{default.account} has {abs(position)} contracts of {book.code} at {default.time}, fewer than the "
-            f"{default.quantity} to close{book.contract.cite('default')}; close no more than the position",
-        )
-    if short := position < 0:
+    short = _is_short(book, default, trade) if book.booked_defaults is None else book.booked_defaults[default.id]
+    if short:
         trade.buyer, trade.seller = trade.seller, trade.buyer
     day = day_of(trade.slot)
     yield book.series.apply(DefaultDeclared.of(received, day, code=book.code, account=default.account))
@@ -140,6 +134,18 @@ def declare_default(book: Book, received: Received[Default]) -> Iterator[Applied
             amount=-default.penalty,
         )
         yield cast(Obligation, obligation).apply(penalty)
+
+
+def _is_short(book: Book, default: Default, trade: CompactTrade) -> bool:
+    """Whether the position that is closed is a short one. It must hold the contracts to close."""
+    position = position_before(book, default.account, trade)
+    if default.quantity > abs(position):
+        raise Refusal(
+            "no_position",
+            f"{default.account} has {abs(position)} contracts of {book.code} at {default.time}, fewer than the "
+            f"{default.quantity} to close{book.contract.cite('default')}; close no more than the position",
+        )
+    return position < 0
 
 
 def position_before(book: Book, account: str, trade: CompactTrade) -> int:

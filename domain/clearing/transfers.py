@@ -35,7 +35,7 @@ def transfer(book: Book, received: Received[Transfer]) -> Iterator[AppliedEvent]
         **origin(received),
     )
     check_parties_and_term(book, move)
-    if record.from_account != MARKET:
+    if record.from_account != MARKET and book.booked_defaults is None:
         held = position_before(book, record.from_account, move)
         if (held if long else -held) < move.quantity:
             raise Refusal(

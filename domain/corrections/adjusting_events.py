@@ -40,18 +40,24 @@ def adjusting_events(
 
     yield book.series.apply(_restated(book.series, restatement.book.series, corrections))
     yield from map(book.series.apply, _deliveries(book.series, restatement, day))
-    reopened = []
+    reopened, ahead = [], list[tuple[Obligation, Posting]]()
+    last_day = day if book.series.rescheduled else date.max
     for id in ids:
         obligation, by_account = still_open.get(id) or Obligation(id, versions.get(id, 0)), postings.pop(id, {})
         yield from _take_back(obligation, replayed.get(id), by_account, day, book.code)
         if id in replayed:
             own = by_account.get(replayed[id].account, [])
             if id in still_open or id in ended:
-                yield _put_right(obligation, replayed[id], own, day, book.code, renewed(id))
+                ahead += [(obligation, each) for each in own if each.date > last_day]
+                past = [each for each in own if each.date <= last_day]
+                yield _put_right(obligation, replayed[id], past, day, book.code, renewed(id))
             else:
                 yield from _add(obligation, replayed[id], own, day, book.code)
         if obligation.open and id not in still_open:
             reopened.append(obligation)
+    # A new calendar or schedule can move a trade of a later day, and until that day it is in no one's position.
+    for obligation, posting in sorted(ahead, key=lambda each: each[1].date):
+        yield obligation.apply(Corrected.of(posting.date, book.code, obligation.account, [posting], obligation))
     book.open.drop_ended(reopened)
 
 

@@ -64,7 +64,8 @@ class _Comparison:
 
     def _take_earlier_corrections(self) -> None:
         """Their postings lie under later dates than those that they belong to, so they are taken first."""
-        for day in sorted(self._booked.series.corrected_on.intersection(self._booked_days)):
+        series = self._booked.series
+        for day in (each for each in self._booked_days if series.rescheduled or each in series.corrected_on):
             for id, event in self._history.events(day):
                 for posting in event.restated():
                     self._add(id, event.account, posting, -1)

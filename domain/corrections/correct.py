@@ -19,7 +19,7 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Cancel, Correctable, Correction, Record, SeriesRecord, Trade, type_names
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, identity
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import CorrectionRecorded
+from clearbook.domain.series import CorrectionRecorded, Series
 
 # Until this edition, every correction cleared the whole series again from its first day.
 _PARTIAL_REPLAY_SINCE = 2
@@ -61,6 +61,8 @@ def correct(book: Book, group: Sequence[Received[Correction]], history: History)
         trial.apply(event)
     try:
         reach = _reach(book, group, touched)
+        if reach.only_reference and _only_late_trades_differ(book, trial, history, reach):
+            return
         restatement = restate(book, trial, history, reach)
         if not any(map(is_of_series, corrections)) and not changes_anything(book.series, restatement):
             return
@@ -81,6 +83,13 @@ def correct(book: Book, group: Sequence[Received[Correction]], history: History)
     yield from adjusting_events(
         book, restatement, corrections, history, lambda id: reschedules or trade_id(id) in reach.trades
     )
+
+
+def _only_late_trades_differ(book: Book, trial: Series, history: History, reach: Reach) -> bool:
+    """A late trade may have undermined a default or a transfer, which is no reason for reference data to restate it."""
+    if book.series.unreplayed_from is None:
+        return False
+    return not changes_anything(book.series, restate(book, trial, history, reach, judge_positions=False))
 
 
 def _recorded(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.codes import MARKET
+from clearbook.domain.codes import MARKET, obligation_id
 from clearbook.domain.corrections.comparison import Differences, compare
 from clearbook.domain.corrections.history import History, WouldRefuse
 from clearbook.domain.corrections.replay import Replay, records_from
@@ -38,7 +38,9 @@ class Restatement(NamedTuple):
     accounts: Collection[str] | None
 
 
-def restate(booked: Book, corrected: Series, history: History, reach: Reach) -> Restatement:
+def restate(
+    booked: Book, corrected: Series, history: History, reach: Reach, judge_positions: bool = True
+) -> Restatement:
     """`corrected` knows the corrections. Raises WouldRefuse."""
     sessions = sound_sessions(booked.series, reach.first_day)
     first_day = first_day_after(sessions)
@@ -51,8 +53,18 @@ def restate(booked: Book, corrected: Series, history: History, reach: Reach) -> 
     start = starting_point(booked, sessions, history)
     replay = Replay(booked, corrected, history, start)
     replay.book.named_days_must_trade = not reach.only_reference
+    replay.book.booked_defaults = None if judge_positions else _booked_defaults(booked, history)
     differences = compare(booked, replay, history, start, reach.trades)
     return Restatement(replay.book, differences, None)
+
+
+def _booked_defaults(booked: Book, history: History) -> dict[str, bool]:
+    ids = {
+        each.record.id: obligation_id(booked.code, each.record.id, True, each.record.account)
+        for each in booked.series.in_force("default")
+    }
+    bought = history.obligations(ids.values(), booked.series)
+    return {default: id in bought and bought[id].forced for default, id in ids.items()}
 
 
 def _joins_accounts(record: Record) -> bool:

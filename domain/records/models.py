@@ -414,6 +414,13 @@ class Cancel(Record):
     def identity(self) -> str:
         return " ".join(str(getattr(self, field)) for field in RECORDS[self.type].identified_by)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _both_markets(cls, fields: Any) -> Any:
+        """A calendar record that names no market is of both, and so is its cancellation."""
+        of_calendar = isinstance(fields, dict) and str(fields.get("type")).strip().lower() == "calendar"
+        return fields | {"market": fields.get("market") or "both"} if of_calendar else fields
+
     @model_validator(mode="after")
     def _identifies(self) -> Self:
         if self.type not in type_names(Correctable):

@@ -22,7 +22,7 @@ def printed_code(text: str, day: date | None, reference: Reference) -> str:
     raise Refusal(
         "unknown_symbol",
         f"no contract has the symbol of {text}; check it, or add a specification record, or ingest the exchange's "
-        "list with --with-terms",
+        "list with --with-terms; --only-listed leaves other instruments out",
     )
 
 

@@ -184,3 +184,31 @@ def test_a_named_day_that_was_closed_does_not_stand_in_the_way_of_other_referenc
     ledger.ingest([listing(BR, last_trading_day="2013-06-18"), listing(ROSN), named])
     ledger.ingest([closure("2013-06-18"), closure("2013-06-20"), closure("2013-07-01")])
     assert ledger.ingest([cancel("2013-06-04", "calendar", date="2013-07-01", market="both")]).accepted == 1
+
+
+@pytest.mark.parametrize("sold_late", [2, 5])
+def test_reference_data_that_changes_nothing_leaves_an_undermined_default_alone(ledger, sold_late):
+    code = "URKA-6.13"
+    closed = {"account": "A", "transferee": "C", "ground": "initial_margin", "quantity": 2, "price": 200}
+    ledger.ingest([listing(code), trade(1, "2013-06-03", code, "A", "B", 3, 200)])
+    ledger.ingest([record("default", id="D", time="2013-06-04T17:00", code=code, **closed)])
+    ledger.ingest([trade(2, "2013-06-04", code, "B", "A", sold_late, 200)])
+    before = list(ledger.positions())
+    ledger.ingest([correction("2013-06-04", record("calendar", date="2013-06-07", trading=False))])
+    assert list(ledger.positions()) == before
+    ledger.verify()
+
+
+def test_a_trade_that_a_calendar_moves_after_the_correction_is_in_no_position_until_its_new_day(ledger):
+    code = "GOLDF"
+    terms = {"lot": 1, "tick": 1, "tick_value": 1}
+    ledger.ingest([listing(code, "2026-03-02", **terms), trade(1, "2026-03-11", code, "A", "B", 4, 200)])
+    ledger.ingest([correction("2026-03-10", record("calendar", date="2026-03-11", trading=False))])
+
+    def held():
+        return [shown(ledger.positions(account="A", as_of=f"2026-03-{day}"), "quantity") for day in (10, 11, 12)]
+
+    assert held() == [[], [], ["4"]]
+    ledger.ingest([cancel("2026-03-10", "calendar", "C2", date="2026-03-11")])
+    assert held() == [[], ["4"], ["4"]]
+    ledger.verify()

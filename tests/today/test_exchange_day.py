@@ -202,3 +202,20 @@ def test_a_conflict_names_what_differs_and_whether_both_records_are_new(listed, 
     listed.ingest(BOUGHT)
     with pytest.raises(Refused, match=r"other content \(quantity '1' there, '2' here\)"):
         listed.ingest([BOUGHT[1] | {"quantity": 2}])
+
+
+def test_a_last_day_that_nothing_confirms_is_doubted_only_if_the_tick_value_has_moved(listed, written):
+    listed.ingest(BOUGHT)
+    listed.ingest_files(written(HISTORY, MONDAYS_PRICES), written(LIST, TUESDAY))
+    unconfirmed = written(HISTORY, [f"2026-07-07;{row};0;0;0" for row in ("EDU6;1.15", "BRU6;71", "GOLDF;3001")])
+    (warning,) = listed.ingest_files(unconfirmed, dry_run=True).warnings
+    assert (warning.code, "ED-9.26" in warning.message) == ("value_unchecked", True)
+    own = written("type;date;code;price;tick_value", ["clearing;2026-07-07;EDU6;1.15;7.9"])
+    assert listed.ingest_files(unconfirmed, own, strict=True).duplicates == 1
+
+
+def test_a_weekend_trade_that_names_its_own_date_is_told_its_trading_day(listed):
+    saturday = trade(2, "2026-07-11", "GOLDF", "A", "B", 1, 3000)
+    with pytest.raises(Refused, match="give 2026-07-13 as its trading_day"):
+        listed.ingest([saturday | {"trading_day": "2026-07-11"}])
+    assert listed.ingest([saturday | {"trading_day": "2026-07-13"}]).accepted == 1
