@@ -18,7 +18,7 @@ from clearbook.projections.sql import Reader, batches, marks, unindexed
 # A session marks an obligation, and at most a few more events follow before the next one does.
 _LAST_FEW = 3
 # Finding an account's events by its obligations costs about this many steps through the log for each of those.
-_EVENTS_AN_OBLIGATION = 4
+_EVENTS_AN_OBLIGATION = 40
 
 
 class StoredHistory:
@@ -119,28 +119,22 @@ class StoredHistory:
 
     @reading_stored()
     def of_accounts(self, accounts: Collection[str], since: date) -> "_AccountsHistory":
-        """Reads the log from that date, or looks up the accounts' obligations, whichever is less work."""
-        spans, own = self._spans(since), f"account IN {marks(list(accounts))} AND code = ?"
-        size = sum(last - first + 1 for _, (first, last) in spans)
-        many = f"SELECT 1 FROM obligations WHERE {own} LIMIT 1 OFFSET {size // _EVENTS_AN_OBLIGATION}"
-        events: Iterator[tuple[str, ObligationEvent]]
-        if self._db.rows(many, (*accounts, self._code)):
-            events = (each for day in self.days(since) for each in self.events(day))
+        """Steps through the log from that date, or looks up the accounts' obligations, whichever is less work."""
+        stretches, values = [stretch for _, stretch in self._spans(since)], (*accounts, self._code)
+        own = f"SELECT id FROM obligations WHERE account IN {marks(list(accounts))} AND code = ?"
+        size = sum(last - first + 1 for first, last in stretches)
+        if self._db.rows(f"{own} LIMIT 1 OFFSET {size // _EVENTS_AN_OBLIGATION}", values):
+            id, position = "originator_id || ''", "notification_id"
         else:
-            events = self._look_up(own, (*accounts, self._code), [stretch for _, stretch in spans])
-        return _AccountsHistory(self, accounts, ((id, event) for id, event in events if event.date >= since))
-
-    def _look_up(
-        self, own: str, values: tuple[str, ...], stretches: list[Stretch]
-    ) -> Iterator[tuple[str, ObligationEvent]]:
+            id, position = "originator_id", unindexed("notification_id")
+            stretches = [Stretch(min(stretches).first, self._horizon.position)] if stretches else []
         sql = (
-            f"SELECT originator_id, topic, state FROM {log.LOG.name} WHERE originator_id "
-            f"IN (SELECT id FROM obligations WHERE {own})"
-            f" AND {unindexed('notification_id')} >= ? AND {self._horizon.sql('notification_id')} "
-            f"ORDER BY {unindexed('notification_id')}"
+            f"SELECT originator_id, topic, state FROM {log.LOG.name} WHERE {id} IN ({own})"
+            f" AND {position} BETWEEN ? AND ? AND {self._horizon.sql('notification_id')} ORDER BY {position}"
         )
-        rows = self._db.stream(sql, (*values, min(stretches).first)) if stretches else ()
-        return ((id, cast(ObligationEvent, decode(type, data))) for id, type, data in rows)
+        rows = (row for stretch in stretches for row in self._db.stream(sql, (*values, *stretch)))
+        events = ((id, cast(ObligationEvent, decode(type, data))) for id, type, data in rows)
+        return _AccountsHistory(self, accounts, ((id, event) for id, event in events if event.date >= since))
 
 
 class _AccountsHistory(StoredHistory):

@@ -1,7 +1,8 @@
 """Accounts that lacked margin at the end of a day with a session.
 
 The days are taken in windows that grow, so that a first page is quick and a year is still read only once. Each account
-begins a window with the totals of its first day, and then follows its rows of the running totals.
+begins a window with the totals of its first day, and then follows its rows of the running totals. Most accounts are
+spared that, because even their lowest balance in the window covers their largest positions.
 """
 
 import datetime as dt
@@ -26,6 +27,10 @@ from clearbook.projections.writing.event_rows import ADJUSTMENT
 
 _DAYS_AT_ONCE = (1, 8, 64)
 _ACCOUNTS_AT_ONCE = 200
+_MONEY = "CAST(s.margin AS NUMERIC) + CAST(s.charges AS NUMERIC) + CAST(s.collateral AS NUMERIC)"
+_LARGEST_PART = "ABS(CAST(s.margin AS NUMERIC)) + ABS(CAST(s.charges AS NUMERIC)) + ABS(CAST(s.collateral AS NUMERIC))"
+# SQLite adds those up as floats, so an account is spared only if it is clear by far more than their error.
+_SLACK = Decimal("1e-9")
 
 
 def shortfalls(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
@@ -68,40 +73,49 @@ class _Window:
         self._view, self._days = view, days
         self._views = {day: view.on(dt.date.fromisoformat(day)) for day in days}
         self._required = cache(self._required_for)
+        self._most_for_one = cache(lambda code: max(self._required(day, code, 1) for day in days))
 
     def _required_for(self, day: str, code: str, contracts: int) -> Decimal:
         series = self._views[day].series(code) if contracts else None
         return required_margin(contracts, series.initial_margin if series else None)
 
     def rows(self, accounts: Sequence[str], funded: dict[str, list[tuple[str, int]]]) -> Iterator[ExceptionRow]:
-        for account, changes in self._changes(accounts).items():
+        for account, changes in self._changes(self._at_risk(accounts)).items():
             for day, balance, required in self._follow(sorted(changes)):
                 lacking = shortfall(required, balance)
                 if lacking and sum(count for since, count in funded[account] if since <= day) > 0:
                     message = f"the balance of {balance} is {lacking} short of the required {required}"
                     yield ExceptionRow(self._views[day].as_of, "shortfall", None, account, message)
 
+    def _at_risk(self, accounts: Sequence[str]) -> list[str]:
+        """Those that the window's extremes do not clear. Before its first row, a running total is zero."""
+        extremes = f"MIN(s.date), MIN({_MONEY}), MAX({_LARGEST_PART}), MAX(ABS(s.contracts))"
+        spare: dict[str, Decimal] = defaultdict(lambda: ZERO)
+        rows = self._standings(accounts, f"h.account, h.code, {extremes}", "GROUP BY 1, 2")
+        for account, code, since, least, size, contracts in rows:
+            lowest = Decimal(least) if since <= self._days[0] else min(Decimal(least), ZERO)
+            spare[account] += lowest - _SLACK * Decimal(size) - (contracts and contracts * self._most_for_one(code))
+        return [account for account, amount in spare.items() if amount < 0]
+
     def _changes(self, accounts: Sequence[str]) -> dict[str, list[Row]]:
-        """By account: the rows of the running totals that hold on the first day, and all of the later days."""
-        view, layers = self._view, LAYERS if self._view.restated else LAYERS[:1]
-        own = (
-            "s.account = h.account AND s.code = h.code AND s.gap = ? AND "
-            f"{unindexed('s.position')} <= {view.position:d}"
-        )
+        columns = "h.account, s.date, s.position, s.code, s.gap, s.contracts, s.margin, s.charges, s.collateral"
+        changes: dict[str, list[Row]] = defaultdict(list)
+        for account, rows in groupby(self._standings(accounts, columns), itemgetter(0)):
+            changes[account] += rows
+        return changes
+
+    def _standings(self, accounts: Sequence[str], columns: str, grouping: str = "") -> Iterator[Row]:
+        """From each layer of the running totals: the rows that hold on the first day, and all of the later days."""
+        view, first, last = self._view, self._days[0], self._days[-1]
+        recorded = f"{unindexed('s.position')} <= {view.position:d}"
+        own = f"s.account = h.account AND s.code = h.code AND s.gap = ? AND {recorded}"
         opening = f"COALESCE((SELECT date FROM standings s WHERE {own} AND date <= ? ORDER BY date DESC LIMIT 1), ?)"
         sql = (
-            "SELECT h.account, s.date, s.position, s.code, s.gap, s.contracts, s.margin, s.charges, s.collateral"
-            f" FROM holdings h CROSS JOIN standings s WHERE h.account IN {marks(accounts)} AND {own}"
-            f" AND s.date BETWEEN {opening} AND ?"
+            f"SELECT {columns} FROM holdings h CROSS JOIN standings s WHERE h.account IN {marks(accounts)} AND {own}"
+            f" AND s.date BETWEEN {opening} AND ? {grouping}"
         )
-        changes: dict[str, list[Row]] = defaultdict(list)
-        first, last = self._days[0], self._days[-1]
-        for layer in layers:
-            for account, rows in groupby(
-                view.db.rows(sql, (*accounts, layer, layer, first, first, last)), itemgetter(0)
-            ):
-                changes[account] += rows
-        return changes
+        for layer in (LAYERS if view.restated else LAYERS[:1]) if accounts else ():
+            yield from view.db.rows(sql, (*accounts, layer, layer, first, first, last))
 
     def _follow(self, changes: list[Row]) -> Iterator[tuple[str, Decimal, Decimal]]:
         """One account's balance and required margin on each day. `changes` are in order."""
