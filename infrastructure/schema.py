@@ -108,12 +108,14 @@ def require_understood(db: Connection, name: str) -> int | None:
 def require_tables(db: Connection, name: str, present: set[str], current: bool) -> None:
     """A reader can do with report tables of an earlier version. Whoever writes or checks them needs `current` ones."""
     ((version,),) = db.rows(f"SELECT MAX(version) FROM {VERSION.name}") if VERSION.name in present else [(1,)]
-    if version == tables.TABLE_VERSION or (not current and isinstance(version, int) and version < tables.TABLE_VERSION):
+    is_earlier = isinstance(version, int) and version < tables.TABLE_VERSION
+    is_later = isinstance(version, int) and version > tables.TABLE_VERSION
+    if version == tables.TABLE_VERSION or (is_earlier and not current):
         return
-    later = ", or upgrade clearbook" if isinstance(version, int) and version > tables.TABLE_VERSION else ""
+    upgrade = ", or upgrade clearbook" if is_later else ""
     raise StorageError(
         f"the report tables of {name} are of version {version}, and this clearbook's are of version "
-        f"{tables.TABLE_VERSION}; run `clearbook rebuild`{later}"
+        f"{tables.TABLE_VERSION}; run `clearbook rebuild`{upgrade}"
     )
 
 

@@ -1,6 +1,6 @@
 """What a user can say about files that do not speak for themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from difflib import get_close_matches
@@ -74,6 +74,11 @@ class ReadOptions:
         return built_in.days()
 
 
+def likely_meant(name: str, known: Iterable[str]) -> str:
+    """A guess to put after an unknown name in a message, or nothing if no known name is close."""
+    return "".join(f" (is it {each}?)" for each in get_close_matches(name, sorted(known), 1))
+
+
 def _require_header(names: tuple[str, ...], columns: Mapping[str, str]) -> None:
     """A name may be a field, any heading that is known for one, or a heading that --column speaks of."""
     from clearbook.infrastructure.files.layouts import known_headings
@@ -92,5 +97,5 @@ def _require_fields(names: list[str]) -> None:
     known = {name for layout in (*FOR_INGEST, *FOR_RECONCILE) for name in layout.columns} - {"type"} | {*FEE_FIELDS}
     for name in names:
         if name not in known:
-            close = "".join(f" (is it {each}?)" for each in get_close_matches(name.lower(), sorted(known), 1))
+            close = likely_meant(name.lower(), known)
             raise ValueError(f"no record has a field {name!r}{close}; `clearbook template TYPE` shows the fields")

@@ -2,7 +2,6 @@
 
 import tomllib
 from datetime import date
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.fault import FileFault
 from clearbook.infrastructure.files.formats.text import decoded
+from clearbook.infrastructure.files.options import likely_meant
 
 _TEXTS = ("type", "date-format", "decimal", "encoding", "timezone", "trading-day", "opening")
 _FLAGS = ("make-ids", "only-listed", "fees", "with-terms")
@@ -53,7 +53,7 @@ def _flag(name: str) -> str:
     flag = name.lower().replace("_", "-").removeprefix("--")
     flag = _PLURALS.get(flag, flag)
     if flag not in _KEYS:
-        close = "".join(f" (is it {each}?)" for each in get_close_matches(flag, _KEYS, 1))
+        close = likely_meant(flag, _KEYS)
         raise ValueError(f"{quote(name)} is no reading option{close}; give only {', '.join(_KEYS)}")
     return flag
 

@@ -39,7 +39,7 @@ def stated(row: Mapping[str, Any]) -> Iterator[Statement]:
     """Raises Refusal."""
     match row.get("type"):
         case "fpos":
-            held = Subject(value_of(row, "date", f.Day), _code(row), value_of(row, "account", f.Name), "position")
+            held = _subject(row, value_of(row, "date", f.Day), "position")
             yield held, {"position": _contracts(row)}
             with exactly():
                 margin = sum((value_of(row, part, f.Money) for part in _MARGINS if part in row), ZERO)
@@ -47,18 +47,10 @@ def stated(row: Mapping[str, Any]) -> Iterator[Statement]:
         case "positions":
             day = value_of(row, "date", f.Day) if "date" in row else None
             valued = {name: value_of(row, name, kind) for name, kind in _VALUATION.items() if name in row}
-            yield (
-                Subject(day, _code(row), value_of(row, "account", f.Name), "position"),
-                {
-                    "position": _contracts(row),
-                    **valued,
-                },
-            )
+            yield _subject(row, day, "position"), {"position": _contracts(row), **valued}
         case "margin":
             session = value_of(row, "session", f.Name).lower() if "session" in row else ""
-            paid = Subject(
-                value_of(row, "date", f.Day), _code(row), value_of(row, "account", f.Name), "margin", session
-            )
+            paid = _subject(row, value_of(row, "date", f.Day), "margin", session)
             yield paid, {"margin": value_of(row, "amount", f.Money)}
         case "trade":
             trade = parse(row)
@@ -78,9 +70,9 @@ def sides(trade: Any) -> Iterator[Statement]:
             yield Subject(time.date(), trade.code, account, "trade", trade=trade.id), figures
 
 
-def _code(row: Mapping[str, Any]) -> str:
-    """Any name will do: a contract that the books do not know is a difference, not a fault of the report."""
-    return str(value_of(row, "code", f.Name))
+def _subject(row: Mapping[str, Any], day: date | None, item: Item, session: str = "") -> Subject:
+    """Any code will do: a contract that the books do not know is a difference, not a fault of the report."""
+    return Subject(day, value_of(row, "code", f.Name), value_of(row, "account", f.Name), item, session)
 
 
 def _contracts(row: Mapping[str, Any]) -> int:

@@ -8,6 +8,8 @@ from clearbook.infrastructure.files.formats.text import BLANK
 
 # A row's line, and its cells.
 GridRow = tuple[int, list[str]]
+# A spreadsheet keeps so many digits of a number, and loses the rest.
+DIGITS_KEPT = 15
 
 
 class Exact(str):
@@ -39,6 +41,11 @@ class Grid:
             return takewhile(lambda row: row[0] <= last, dropwhile(lambda row: row[0] < first, self.rows()))
 
         return replace(self, rows=rows)
+
+
+def cell_at(cells: list[str], place: int) -> str:
+    """Nothing if the row ends before that place."""
+    return cells[place] if place < len(cells) else ""
 
 
 def is_blank(cells: list[str]) -> bool:

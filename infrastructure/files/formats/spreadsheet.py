@@ -10,9 +10,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from clearbook.infrastructure.files.fault import guarded
-from clearbook.infrastructure.files.formats.grid import Exact, Grid, GridRow
+from clearbook.infrastructure.files.formats.grid import DIGITS_KEPT, Exact, Grid, GridRow
 
-_DIGITS_KEPT = 15
 _BATCH = 100
 
 
@@ -83,8 +82,8 @@ def value_text(value: object) -> str:
 
 def number_text(value: float, shown_as: str) -> Exact:
     """The number as the spreadsheet knows it: to 15 digits, without the noise of binary fractions."""
-    number = Decimal(f"{value:.{_DIGITS_KEPT}g}")
-    if number.adjusted() >= _DIGITS_KEPT:
+    number = Decimal(f"{value:.{DIGITS_KEPT}g}")
+    if number.adjusted() >= DIGITS_KEPT:
         # Only a program can have stored more digits than a spreadsheet keeps; otherwise the last ones may be lost.
         return Exact(value if isinstance(value, int) and value != number else f"{number:E}")
     # An account such as 00123 is often the number 123, shown with its zeros.

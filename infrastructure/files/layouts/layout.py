@@ -14,7 +14,7 @@ Fields = dict[str, str]
 _PUNCTUATION = re.compile(r"[\W_]+")
 # Only units that change nothing: `Time (UTC)` and `Price (USD)` must not pass for `time` and `price`.
 _HARMLESS_UNIT = re.compile(r"[(,\[] ?(?:rub|руб|₽|msk|мск|шт)\.?[)\]]?$")
-_LONGEST_HEADING = 200
+LONGEST_HEADING = 200
 
 
 class LeftOut(Exception):
@@ -48,7 +48,7 @@ def _key(text: str) -> str:
 
 def key(heading: str) -> str:
     """A heading without its case, spacing and punctuation."""
-    return _key(heading[:_LONGEST_HEADING])
+    return _key(heading[:LONGEST_HEADING])
 
 
 class Column:

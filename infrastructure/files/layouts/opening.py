@@ -31,10 +31,11 @@ def _check_dates(dates: list[str], day: date, warn: Callable[[str, str], None]) 
     if len(dates) > 1:
         raise ValueError(f"the report has positions of {quote(dates[0])} and {quote(dates[1])}; give one day's report")
     if dates[0] >= day.isoformat():
-        cause = (
-            f"the report has the positions at the end of {quote(dates[0])}, and they are opened at the start of {day}"
+        warn(
+            "doubtful_day",
+            f"the report has the positions at the end of {quote(dates[0])}, and they are opened at the start of {day}; "
+            "give the trading day after the report's as --opening",
         )
-        warn("doubtful_day", f"{cause}; give the trading day after the report's as --opening")
 
 
 def _transfer(held: Fields, day: date) -> Fields:
@@ -47,11 +48,12 @@ def _transfer(held: Fields, day: date) -> Fields:
         raise LeftOut("closed positions")
     name = f"opening-{account}"
     name = name if len(name) <= LONGEST_NAME else f"opening-{hashlib.sha256(account.encode()).hexdigest()}"
-    kept = {field: held[field] for field in ("code", "price") if field in held}
+    kept: Fields = {field: held[field] for field in ("code", "price") if field in held}
     return {
         "type": "transfer",
         "id": name,
         "date": day.isoformat(),
         "to_account": account,
         "position": held["quantity"],
-    } | kept
+        **kept,
+    }

@@ -7,13 +7,13 @@ import re
 from collections.abc import Callable
 
 from clearbook.domain.refusal import quote
+from clearbook.infrastructure.files.layouts.layout import LONGEST_HEADING
 from clearbook.infrastructure.files.tables.matching import Match
 from clearbook.infrastructure.files.tables.sample import Sample
 from clearbook.infrastructure.files.values.looks import has_clock, is_date, is_future
 from clearbook.infrastructure.files.values.sides import party_of
 
 _MOST_SHOWN = 12
-_LONGEST_HEADING = 200
 _IN_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?([+-][0-9]{1,2}))?", re.IGNORECASE)
 _SHARED_BY_ROWS = {"account", "code", "date", "first_trading_day", "reason", "currency", "name", "ground", "symbol"}
 _TOLD_BY_VALUES: dict[str, Callable[[str], object]] = {
@@ -28,7 +28,7 @@ _EVENING = re.compile(r"(?:19|2[0-3]):|.*PM", re.IGNORECASE)
 
 def column_option(heading: str, field: str) -> str:
     """The option, as it can be typed into a shell."""
-    text = " ".join(heading[:_LONGEST_HEADING].replace("'", " ").split())
+    text = " ".join(heading[:LONGEST_HEADING].replace("'", " ").split())
     return f"--column '{''.join(filter(str.isprintable, text))}={field}'"
 
 
@@ -59,12 +59,8 @@ def overruled(match: Match, sample: Sample) -> str:
 
 def lacking(match: Match, sample: Sample) -> str:
     layout = match.layout
-    lacked = (
-        "buyer or seller (or account and side)"
-        if each == "buyer" and not layout.marks
-        else layout.columns[each].heading
-        for each in match.missing
-    )
+    either_side = {} if layout.marks else {"buyer": "buyer or seller (or account and side)"}
+    lacked = (either_side.get(field) or layout.columns[field].heading for field in match.missing)
     remedies = "; ".join(_remedy(match, field, sample) for field in match.missing)
     other = "" if layout.marks or layout.type == "trade" else "; or name another type with --type"
     return (

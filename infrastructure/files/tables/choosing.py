@@ -6,7 +6,7 @@ from typing import NamedTuple
 from clearbook.domain.records.models import RECORDS
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.fault import FileFault, Lookalike, NoHeader
-from clearbook.infrastructure.files.formats.grid import Grid
+from clearbook.infrastructure.files.formats.grid import Grid, cell_at
 from clearbook.infrastructure.files.layouts.layout import Kind, key
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables.header import Header, Recogniser, Unfit
@@ -66,12 +66,12 @@ def choose(grid: Grid, recogniser: Recogniser, options: ReadOptions, for_booking
         picked, named_by = judged, {each for each in options.tables if _named(each, judged, judged)}
     else:
         picked, named_by = _picked(judged, options, takes_reports)
-    others = [each for each in judged if all(each is not one for one in picked)]
+    others = [each for each in judged if each.section.rows_with_figures and all(each is not one for one in picked)]
     return Choice(
-        [_chosen(grid, each, judged, in_statement) for each in picked],
-        [(each.section.name, each.section.rows_with_figures) for each in others if each.section.rows_with_figures],
-        [each.section.name for each in others if each.holds_trades and each.section.rows_with_figures and not named_by],
-        named_by,
+        tables=[_chosen(grid, each, judged, in_statement) for each in picked],
+        passed_over=[(each.section.name, each.section.rows_with_figures) for each in others],
+        doubtful=[each.section.name for each in others if each.holds_trades and not named_by],
+        named_by=named_by,
     )
 
 
@@ -106,7 +106,7 @@ def _suits(match: Match, cells: list[str]) -> bool:
     """Whether the row has a date, a number or a side wherever the table needs one."""
     tests = {Kind.DAY: is_date, Kind.TIME: lambda cell: has_clock(cell) or is_date(cell), Kind.NUMBER: is_figure}
     for name, (place, *_) in match.places.items():
-        cell = "".join(cells[place : place + 1])
+        cell = cell_at(cells, place)
         test = tests.get(match.layout.columns[name].kind) if name in match.layout.required else None
         if (test and not test(cell)) or (name == "side" and not party_of(cell)):
             return False
@@ -139,9 +139,9 @@ def _is_candidate(each: _Judged, takes_reports: bool) -> bool:
     if not isinstance(each.outcome, Header):
         return each.holds_trades
     layout, places = each.outcome.match.layout, each.outcome.match.places
-    return (layout.type in RECORDS or takes_reports) and (
-        layout.type != "clearing" or bool(places.keys() - {"date", "code"})
-    )
+    if layout.type == "clearing":
+        return bool(places.keys() - {"date", "code"})
+    return layout.type in RECORDS or takes_reports
 
 
 def _promise(each: _Judged) -> tuple[bool, float, int]:
@@ -161,11 +161,11 @@ def _named(text: str, candidates: list[_Judged], judged: list[_Judged]) -> list[
 
 
 def _options(candidates: list[_Judged]) -> str:
-    described = [
-        f"--table {number} ({each.match.layout.name if each.match else ''}"
-        f"{f' {quote(each.section.title)}' if each.section.title else ''}, line {each.outcome.line})"
-        for number, each in enumerate(candidates[:_MOST_LISTED], 1)
-    ]
+    described = []
+    for number, each in enumerate(candidates[:_MOST_LISTED], 1):
+        kind = each.match.layout.name if each.match else ""
+        title = f" {quote(each.section.title)}" if each.section.title else ""
+        described.append(f"--table {number} ({kind}{title}, line {each.outcome.line})")
     return " or ".join(described) + (f" and so on to {len(candidates)}" if len(candidates) > _MOST_LISTED else "")
 
 

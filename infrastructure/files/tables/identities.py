@@ -14,11 +14,8 @@ class Identities:
 
     def require_new(self, match: Match, given: str, record: Fields, line: int, cells: list[str]) -> None:
         """A row that is given again is only a duplicate, but two equal fills on two lines are two trades."""
-        fields = _identifying(match)
-        identity = (
-            match.layout.type,
-            *(record.get(field, "").upper() if field == "code" else record.get(field, "") for field in fields),
-        )
+        values = record | {"code": record.get("code", "").upper()}
+        identity = (match.layout.type, *(values.get(field, "") for field in _identifying(match)))
         first_line, first_cells = self._rows.setdefault(identity, (line, cells))
         if cells != first_cells or (given == "id" and line != first_line):
             making = ", or give --make-ids" if (given, match.layout.type) == ("id", "trade") else ""

@@ -8,7 +8,7 @@ from operator import itemgetter
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.fault import Ambiguous
-from clearbook.infrastructure.files.formats.grid import Exact, GridRow
+from clearbook.infrastructure.files.formats.grid import Exact, GridRow, cell_at
 from clearbook.infrastructure.files.layouts.layout import Fields, Kind
 from clearbook.infrastructure.files.layouts.market import stated
 from clearbook.infrastructure.files.options import ReadOptions
@@ -16,6 +16,7 @@ from clearbook.infrastructure.files.tables import advice
 from clearbook.infrastructure.files.tables.header import Header
 from clearbook.infrastructure.files.trades.placing import from_zone
 from clearbook.infrastructure.files.values.cells import Reader, reader
+from clearbook.infrastructure.files.values.dates import has_date, is_time_of_day
 from clearbook.infrastructure.files.values.looks import is_future
 from clearbook.infrastructure.files.values.names import are_plain
 from clearbook.infrastructure.files.values.numbers import Habit
@@ -73,7 +74,7 @@ class RowReader:
     def records(self, fields: Fields) -> Sequence[Fields | Record]:
         if self._dated:
             self._join_date(fields, self._dated)
-        if self.zone and (moment := self._layout.moment) and fields.get(moment, "")[4:5] == "-":
+        if self.zone and (moment := self._layout.moment) and has_date(fields.get(moment, "")):
             fields[moment] = from_zone(fields[moment], self.zone)
         if self._sided:
             if "side" in self._match.derived:
@@ -89,7 +90,7 @@ class RowReader:
     def cells(self, *places: int) -> Iterator[str]:
         """All the cells of these columns. Rows that --only-listed is sure to leave out have no say."""
         code = self._places.get("code") if self._options.only_listed else None
-        rows = (cells for _, cells in self._body() if code is None or is_future("".join(cells[code : code + 1])))
+        rows = (cells for _, cells in self._body() if code is None or is_future(cell_at(cells, code)))
         return (cells[place] for cells in rows for place in places if place < len(cells))
 
     def _all_cells(self, *places: int) -> Iterator[str]:
@@ -111,16 +112,16 @@ class RowReader:
         return reader(kind, self._layout.type, column, self._options, self._habit, bool(self.zone), check)
 
     def _require_date(self, moment: str) -> None:
-        if moment[2:3] == ":":
+        if is_time_of_day(moment):
             raise Ambiguous(f"has no date; {advice.undated(self._match, self._header.sample)}")
 
     def _join_date(self, fields: Fields, moment: str) -> None:
         day, time = fields.pop("date", ""), fields.get(moment, "")
         if not day or not time:
             return
-        if time[2:3] == ":":
+        if is_time_of_day(time):
             fields[moment] = f"{day.partition('T')[0]}T{time}"
-        elif "date" in self._places and time[4:5] == "-" and time[:10] != day[:10]:
+        elif "date" in self._places and has_date(time) and time[:10] != day[:10]:
             option = advice.column_option(self._match.heading("date"), "trading_day")
             raise ValueError(
                 f"the date {quote(day)} is not that of the time {quote(time)}; "
@@ -166,8 +167,7 @@ def _side_from_quantities(fields: Fields) -> None:
     for column in ("bought", "sold"):
         fields.pop(column, None)
     if len(traded) != 1:
-        raise ValueError(
-            f"the row has {'both a purchase and' if traded else 'neither a purchase nor'} a sale; give one"
-        )
+        has = "both a purchase and a sale" if traded else "neither a purchase nor a sale"
+        raise ValueError(f"the row has {has}; give one")
     [(column, fields["quantity"])] = traded.items()
     fields["side"] = "buyer" if column == "bought" else "seller"

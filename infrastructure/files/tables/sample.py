@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.formats.grid import GridRow
+from clearbook.infrastructure.files.formats.grid import GridRow, cell_at
 from clearbook.infrastructure.files.values.looks import is_figure, is_future
 from clearbook.infrastructure.files.values.sides import party_of
 
@@ -22,7 +22,7 @@ class Sample:
 
     def column(self, place: int) -> list[str]:
         """Its filled cells."""
-        return [text for cells in self.rows if place < len(cells) and (text := cells[place].strip())]
+        return [text for cells in self.rows if (text := cell_at(cells, place).strip())]
 
     def holds(self, place: int, test: Callable[[str], object]) -> bool:
         """Whether at least half of the rows pass the test in this column."""
@@ -30,4 +30,4 @@ class Sample:
 
     def sides(self, place: int) -> list[str]:
         """For each row, the party that this column makes its account, or nothing."""
-        return [party_of(cells[place]) if place < len(cells) else "" for cells in self.rows]
+        return [party_of(cell_at(cells, place)) for cells in self.rows]

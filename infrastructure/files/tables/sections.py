@@ -50,10 +50,8 @@ def head_of(grid: Grid) -> list[GridRow]:
 def sections(grid: Grid, recogniser: Recogniser) -> list[Section]:
     head = head_of(grid)
     # A response of ISS has several blocks too, but names them, and is read by those names.
-    in_blocks = any(
-        (layout := recogniser.marked(cells)) and layout.block for _, cells in head[: limits.ROWS_ABOVE_HEADER]
-    )
-    if in_blocks or grid.is_one_table():
+    layouts = (recogniser.marked(cells) for _, cells in head[: limits.ROWS_ABOVE_HEADER])
+    if any(layout and layout.block for layout in layouts) or grid.is_one_table():
         return [Section(head=head)]
     divider = _Divider(recogniser)
     for row in grid.rows():

@@ -1,10 +1,11 @@
 """What the shape of a row tells: whether it is a record, whether its cells fit the header, and its instrument."""
 
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files.formats.grid import is_blank
+from clearbook.infrastructure.files.formats.grid import cell_at, is_blank
 from clearbook.infrastructure.files.layouts.layout import Fields, Kind, key
 from clearbook.infrastructure.files.tables.matching import Match
 from clearbook.infrastructure.files.tables.tiers import counts_columns
+from clearbook.infrastructure.files.values.dates import has_date, is_time_of_day
 from clearbook.infrastructure.files.values.looks import bare_code, has_clock, is_date, is_figure, is_future, is_total
 from clearbook.infrastructure.files.values.sides import party_of
 
@@ -26,14 +27,13 @@ class TableShape:
         self._anchors = dates or (["code"] if "code" in kinds else list(kinds))
         self._has_notes = has_notes and bool(dates or "code" in kinds)
         self._dates = dates
-        self.names_instruments = "code" in kinds and (
-            match.layout.type in _OF_LISTED_SERIES or match.layout.whole_market
-        )
+        of_series = match.layout.type in _OF_LISTED_SERIES or match.layout.whole_market
+        self.names_instruments = of_series and "code" in kinds
 
     def is_dated(self, fields: Fields) -> bool:
         """A quick test that nearly every record passes, and no other row."""
         anchor = fields.get(self._anchors[0], "")
-        return anchor[:2].isdigit() and (anchor[4:5] == "-" or anchor[2:3] == ":")
+        return anchor[:2].isdigit() and (has_date(anchor) or is_time_of_day(anchor))
 
     def why_no_record(self, cells: list[str]) -> str | None:
         label = next((cell.strip() for cell in cells if any(map(str.isalpha, cell))), "")
@@ -48,16 +48,13 @@ class TableShape:
     def _may_be_record(self, cells: list[str]) -> bool:
         if any(map(party_of, cells)) and any(map(is_figure, cells)):
             return True
+        of_a_future = is_future(self._cell(cells, "code"))
         if not self._dates:
-            return is_future(self._cell(cells, "code")) and any(map(is_figure, cells))
-        dated = any(
-            is_date(cell) or (is_figure(cell) and has_clock(cell))
-            for cell in (self._cell(cells, each) for each in self._dates)
-        )
-        return dated or (
-            is_future(self._cell(cells, "code"))
-            and all(is_figure("".join(cells[place : place + 1])) for place in self._numbers)
-        )
+            return of_a_future and any(map(is_figure, cells))
+        dates = [self._cell(cells, field) for field in self._dates]
+        if any(is_date(cell) or (is_figure(cell) and has_clock(cell)) for cell in dates):
+            return True
+        return of_a_future and all(is_figure(cell_at(cells, place)) for place in self._numbers)
 
     def fitted(self, cells: list[str]) -> list[str]:
         """The cells, if they can be matched with the headings. Raises Refusal."""
@@ -105,4 +102,4 @@ class TableShape:
         return None if is_trade or self._match.layout.type != "trade" else ""
 
     def _cell(self, cells: list[str], field: str) -> str:
-        return "".join(cells[place].strip() for place in self._match.places.get(field, []) if place < len(cells))
+        return "".join(cell_at(cells, place).strip() for place in self._match.places.get(field, []))

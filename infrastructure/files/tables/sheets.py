@@ -39,10 +39,8 @@ def chosen_sheets(
         raise nothing
     read = [sheet for sheet in candidates if sheet.title in choices]
     if not picked:
-        types = [
-            each for choice in choices.values() for each in {table.header.match.layout.type for table in choice.tables}
-        ]
-        if len(set(types)) < len(types):
+        types_by_sheet = [{table.header.match.layout.type for table in choice.tables} for choice in choices.values()]
+        if len(set().union(*types_by_sheet)) < sum(map(len, types_by_sheet)):
             raise FileFault(
                 f"of the sheets {_titles(read)}, two hold the same type; name each one to read with --sheet"
             )

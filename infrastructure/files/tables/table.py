@@ -18,6 +18,7 @@ from clearbook.infrastructure.files.tables.identities import Identities, given_b
 from clearbook.infrastructure.files.tables.rows import RowReader
 from clearbook.infrastructure.files.tables.shape import TableShape
 from clearbook.infrastructure.files.trades.rows import TradeRows
+from clearbook.infrastructure.files.values.dates import is_time_of_day
 from clearbook.infrastructure.files.values.looks import is_future
 
 _BATCH = 250
@@ -135,6 +136,6 @@ class TableReader:
 
     def _completed(self, record: Fields) -> Fields:
         """With stand-ins for what --make-ids and --trading-day would add."""
-        if self.trades and (clock := record.get("time", ""))[2:3] == ":":
+        if self.trades and is_time_of_day(clock := record.get("time", "")):
             record["time"] = f"{self._options.trading_day}T{clock}"
         return {"id": "1"} | record if "id" in self.match.derived else record

@@ -1,7 +1,7 @@
 """The rows that a statement puts under its headings: a second tier of them, and the numbers of the columns."""
 
 from clearbook.infrastructure.files import limits
-from clearbook.infrastructure.files.formats.grid import GridRow
+from clearbook.infrastructure.files.formats.grid import GridRow, cell_at
 from clearbook.infrastructure.files.values.looks import is_figure
 
 
@@ -27,7 +27,7 @@ def is_second_tier(upper: GridRow, lower: GridRow) -> bool:
 def joined_tiers(upper: list[str], lower: list[str]) -> list[str]:
     headings, spanning = [], ""
     for place in range(min(limits.MOST_COLUMNS, max(len(upper), len(lower)))):
-        above, below = ("".join(cells[place : place + 1]).strip() for cells in (upper, lower))
+        above, below = (cell_at(cells, place).strip() for cells in (upper, lower))
         spanning = above or spanning
         headings.append(f"{spanning} {below}" if below not in ("", above) else above)
     return headings

@@ -89,9 +89,8 @@ class DayDoubts:
         if previous and moment < previous[0] and not _is_lower(number, previous[1]):
             after_a_break = days.before(trading_day) + DAY < trading_day and not days.schedule(trading_day).next_day
             if moment.date() != previous[0].date() or after_a_break:
-                self._tell(
-                    line, "the times run backwards, so some rows may be of another day than they were given", remedy
-                )
+                cause = "the times run backwards, so some rows may be of another day than they were given"
+                self._tell(line, cause, remedy)
 
     def _tell(self, line: int, cause: str, remedy: str) -> None:
         if cause not in self._told:
@@ -101,6 +100,5 @@ class DayDoubts:
 
 def _is_lower(number: str, other: str) -> bool:
     """The exchange numbers its trades in order of time, so a lower number explains an earlier time."""
-    return all(each.isdecimal() and len(each) < _LONGEST_NUMBER for each in (number, other)) and int(number) < int(
-        other
-    )
+    are_numbers = all(each.isdecimal() and len(each) < _LONGEST_NUMBER for each in (number, other))
+    return are_numbers and int(number) < int(other)

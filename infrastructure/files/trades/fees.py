@@ -11,6 +11,7 @@ from clearbook.domain.records import fields as f
 from clearbook.domain.records.exchange_rows import TradeFee
 from clearbook.domain.records.parsing import parse, parse_as
 from clearbook.domain.refusal import quote
+from clearbook.infrastructure.files.formats.grid import cell_at
 from clearbook.infrastructure.files.layouts.fee_columns import FEE_FIELDS, FeeColumn, Scope, fee_column, is_fee_currency
 from clearbook.infrastructure.files.layouts.layout import Fields
 from clearbook.infrastructure.files.tables.advice import column_option
@@ -27,18 +28,17 @@ _SIDES = {"buyer": "buy", "seller": "sell"}
 class Fees:
     def __init__(self, match: Match, reader: RowReader, warn: Callable[[str, str], None]) -> None:
         self._match, self._reader, self._warn = match, reader, warn
-        #: By place.
-        self.columns = {place: found for place in match.unread if (found := fee_column(match.headings[place]))} | {
-            place: FeeColumn(FEE_FIELDS[field], Scope.OTHER)
-            for place, field in match.told.items()
-            if field in FEE_FIELDS
-        }
+        #: By place: those known by their headings, and those that --column names.
+        self.columns = {place: found for place in match.unread if (found := fee_column(match.headings[place]))}
+        for place, field in match.told.items():
+            if field in FEE_FIELDS:
+                self.columns[place] = FeeColumn(FEE_FIELDS[field], Scope.OTHER)
         self._currencies = [place for place in match.unread if is_fee_currency(match.headings[place])]
         self._numbers = {place: reader.number_reader(place) for place in self.columns}
 
     def warn_if_any(self, cells: list[str]) -> None:
         for place in self.columns:
-            if place < len(cells) and _NOT_ZERO.search(cells[place]):
+            if _NOT_ZERO.search(cell_at(cells, place)):
                 heading = quote(self._match.headings[place].strip())
                 remedy = "give --fees to book them"
                 self._warn("fees_not_booked", f"the fees in the column {heading} were not booked; {remedy}")
@@ -62,12 +62,12 @@ class Fees:
                 yield parse_as(TradeFee, shared | {"side": _SIDES[party], "account": trade[party], "amount": paid})
 
     def _amount(self, place: int, cells: list[str]) -> Decimal:
-        text = self._numbers[place](cells[place]) if place < len(cells) else ""
+        text = self._numbers[place](cell_at(cells, place))
         heading = " ".join(self._match.headings[place].split())[:40]
         return Decimal(value_of({heading: text}, heading, f.Number)) if text else ZERO
 
     def _require_plain(self, cells: list[str], places: list[int], named: list[str]) -> None:
-        for currency in (cells[place].strip() for place in self._currencies if place < len(cells)):
+        for currency in (cell_at(cells, place).strip() for place in self._currencies):
             if currency.upper().removesuffix(".") not in _ROUBLES:
                 raise ValueError(
                     f"the fee is in {quote(currency)}, and the books are in roubles; give it as a fee record"

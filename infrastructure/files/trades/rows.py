@@ -17,6 +17,7 @@ from clearbook.infrastructure.files.trades.doubts import DayDoubts
 from clearbook.infrastructure.files.trades.fees import Fees
 from clearbook.infrastructure.files.trades.ids import IdMaker
 from clearbook.infrastructure.files.trades.placing import moment_of, on_trading_day
+from clearbook.infrastructure.files.values.dates import is_time_of_day
 from clearbook.infrastructure.files.values.looks import is_future
 
 
@@ -32,9 +33,8 @@ class TradeRows:
         )
         has_trading_days = "trading_day" in match.places or "trading_day" in match.values
         self._unnamed_zone = None if reader.zone or "time" not in match.places else zone_in(match.heading("time"))
-        self._plain = reader.plain and not (
-            self.fees.columns or options.make_ids or has_trading_days or self._unnamed_zone
-        )
+        has_steps = self.fees.columns or options.make_ids or has_trading_days or self._unnamed_zone
+        self._plain = reader.plain and not has_steps
 
     def are_complete(self, batch: Sequence[object]) -> bool:
         """Whether every row is a trade as it stands. Most are, and a busy day would feel each step taken for each."""
@@ -65,7 +65,7 @@ class TradeRows:
     def _place(self, trade: Fields, day: date) -> bool:
         """Gives a date to a trade that has only a time of day. Its own trading day counts before the option's."""
         clock = trade.get("time", "")
-        if clock[2:3] != ":":
+        if not is_time_of_day(clock):
             return False
         if stated := moment_of(trade.setdefault("trading_day", day.isoformat())):
             trade["time"] = on_trading_day(clock, stated.date(), self._options.calendar(), self._reader.zone)

@@ -119,6 +119,16 @@ class Dates:
         return orders
 
 
+def is_time_of_day(read: str) -> bool:
+    """Whether what `Dates.read` gave is a time with no date."""
+    return read[2:3] == ":"
+
+
+def has_date(read: str) -> bool:
+    """Whether what `Dates.read` gave is a date, with or without a time."""
+    return read[4:5] == "-"
+
+
 def _split(text: str) -> tuple[str, str]:
     """What stands before the time of day, and that time in ISO form."""
     found = _CLOCK.search(text)

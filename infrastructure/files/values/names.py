@@ -4,9 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from clearbook.infrastructure.files.formats.grid import Exact
+from clearbook.infrastructure.files.formats.grid import DIGITS_KEPT, Exact
 
-_DIGITS_KEPT = 15
 # So many zeros in the last places of a column's ids are no accident: the odds are one in a hundred million.
 _TELLING_ZEROS = 8
 _SUSPECT = re.compile(
@@ -25,7 +24,7 @@ _ROUNDED = (
 
 def are_plain(cells: list[str]) -> bool:
     """Whether `Names.read` would give each cell back as it is. Ids seldom repeat, so this saves a call for each row."""
-    return "".join(cells).isalnum() and max(map(len, cells)) <= _DIGITS_KEPT and Exact not in set(map(type, cells))
+    return "".join(cells).isalnum() and max(map(len, cells)) <= DIGITS_KEPT and Exact not in set(map(type, cells))
 
 
 class Names:
@@ -37,7 +36,7 @@ class Names:
 
     def read(self, cell: str) -> str:
         text = cell.strip()
-        if text.isalnum() and (len(text) <= _DIGITS_KEPT or text[-1] != "0"):  # Nothing below could match.
+        if text.isalnum() and (len(text) <= DIGITS_KEPT or text[-1] != "0"):  # Nothing below could match.
             return text
         text = text.replace("\xa0", " ").replace("\u202f", " ")
         found = _SUSPECT.fullmatch(text)
@@ -62,7 +61,7 @@ class Names:
     def _all_rounded(self) -> bool:
         zeros = 0
         for cell in self._column():
-            lost = re.sub("[.,]00?$|[^0-9]", "", cell.strip())[_DIGITS_KEPT:]
+            lost = re.sub("[.,]00?$|[^0-9]", "", cell.strip())[DIGITS_KEPT:]
             if lost.strip("0"):
                 return False
             zeros += len(lost)
