@@ -92,9 +92,7 @@ def read_page(store: Store, after: Bookmark, most: int = _PAGE) -> Page:
         head = log.head(db)
         if head < after.position and _may_yet_arrive(store, db, head, after):
             return Page([], after, head, lagging=True)
-        if after.event_id and (
-            head < after.position or after.event_id not in map(event_id, log.at(db, [after.position]))
-        ):
+        if after.event_id and not _holds(db, head, after):
             raise EventNotHeld(
                 f"{store.name} does not hold the event last read, at position {after.position}: it is another "
                 "ledger, or was restored from a backup; check its address, or read it again from the start"
@@ -111,6 +109,10 @@ def read_page(store: Store, after: Bookmark, most: int = _PAGE) -> Page:
 def is_replica(store: Store, db: Reader) -> bool:
     """Whether this is a PostgreSQL standby, whose log may end before its primary's."""
     return not store.embedded and bool(db.rows("SELECT pg_is_in_recovery()")[0][0])
+
+
+def _holds(db: Reader, head: int, read: Bookmark) -> bool:
+    return read.position <= head and read.event_id in map(event_id, log.at(db, [read.position]))
 
 
 def _may_yet_arrive(store: Store, db: Reader, head: int, awaited: Bookmark) -> bool:

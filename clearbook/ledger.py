@@ -107,10 +107,8 @@ class Ledger:
         from clearbook.booking import ingest, trading_days
         from clearbook.infrastructure.files import ReadOptions, open_files
 
-        files = open_files(
-            paths, ReadOptions(with_terms=with_terms, only_listed=only_listed, days=trading_days(self._store))
-        )
-        return ingest(self._store, files, no_progress, dry_run=dry_run, strict=strict, by=by)
+        options = ReadOptions(with_terms=with_terms, only_listed=only_listed, days=trading_days(self._store))
+        return ingest(self._store, open_files(paths, options), no_progress, dry_run=dry_run, strict=strict, by=by)
 
     def undo(
         self, position: int, reason: str, *, and_later: bool = False, dry_run: bool = False, by: str | None = None

@@ -100,7 +100,7 @@ def arranged(report: Report[Any], query: Query) -> Report[Any]:
     if groups := _read_groups(report, query.group_by):
         report = grouped_by(report, groups)
     if query.sort is not None:
-        sort = _read_name(query.sort, "sort column").lower()
+        sort = read_name(query.sort, "sort column").lower()
         if (column := sort.removeprefix("-")) not in report.sortable:
             raise BadQuery(
                 f"{report.name} cannot be sorted by {quote(column)}; give one of {', '.join(report.sortable)}, "
@@ -162,16 +162,17 @@ def why(view: View, query: Query) -> Why | None:
 
 
 def _spelled(view: View, query: Query) -> Query:
-    account = None if query.account is None else _read_name(query.account, "account")
-    kind = None if query.kind is None else _read_name(query.kind, "kind")
-    code = None if query.code is None else read_code(view, query.code)
-    obligation = None if query.obligation is None else read_obligation(view, query.obligation)
     return replace(
-        query, account=account, code=code, kind=kind, obligation=obligation, since=read_day(query.since, "from")
+        query,
+        account=None if query.account is None else read_name(query.account, "account"),
+        kind=None if query.kind is None else read_name(query.kind, "kind"),
+        code=None if query.code is None else read_code(view, query.code),
+        obligation=None if query.obligation is None else read_obligation(view, query.obligation),
+        since=read_day(query.since, "from"),
     )
 
 
-def _read_name(text: str, what: str) -> str:
+def read_name(text: str, what: str) -> str:
     try:
         return fields.name(text)
     except ValueError as error:
@@ -180,7 +181,7 @@ def _read_name(text: str, what: str) -> str:
 
 def read_code(view: View, text: str) -> str:
     """A code as reports print it. One with no month must be that of a known perpetual."""
-    text = _read_name(text, "code")
+    text = read_name(text, "code")
     with schema.reading_damage():
         if codes.full_code(text):
             return view.reference.code(text) or text
@@ -203,7 +204,7 @@ def read_obligation(view: View, text: str) -> str:
         raise BadQuery(
             f"{quote(text)} is not an obligation's id; write CODE:TRADE:B or CODE:TRADE:S, as in ROSN-12.08:1:B"
         )
-    return f"{read_code(view, code)}:{_read_name(trade, 'trade id')}:{side.upper()}"
+    return f"{read_code(view, code)}:{read_name(trade, 'trade id')}:{side.upper()}"
 
 
 def read_day(value: date | str | None, what: str) -> date | None:

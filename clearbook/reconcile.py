@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from clearbook import queries
 from clearbook.domain.codes import MARKET
+from clearbook.domain.days import LONGEST_BREAK
 from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Record
@@ -26,8 +27,6 @@ from clearbook.projections.reports.trades import TRADES
 from clearbook.projections.view import View
 from clearbook.receipt import MOST_ERRORS, Problem, Refused
 
-# A trade made on the eve of the longest holiday belongs to a trading day at most this much later.
-_LONGEST_BREAK = dt.timedelta(days=14)
 _DECADES = [dt.date(year, 1, 1) for year in range(2000, 2100, 10)]
 _NOTHING: dict[str, object] = {"position": 0, "margin": ZERO}
 
@@ -173,7 +172,7 @@ class Reconciliation:
     def _our_trades(self) -> Iterator[Statement]:
         made, cleared = self._days["trade"], self._days["trading_day"]
         for first, last in _span(made | cleared):
-            view = self._view.on(min(END, last + _LONGEST_BREAK) if made else last)
+            view = self._view.on(min(END, last + LONGEST_BREAK) if made else last)
             for _, trade in queries.run(TRADES, view, self._query(first)):
                 covered = trade.trading_day in cleared or trade.time.date() in made
                 for subject, figures in sides(trade):

@@ -71,10 +71,8 @@ def verify(
         raise click.UsageError("give either --checkpoint, to check every event, or --since, to check only later ones")
     checkpoint = checkpoint or since
     if (checkpoint is None) != (public_key is None):
-        raise click.UsageError(
-            f"a checkpoint proves nothing without its key; give both --{'since' if since else 'checkpoint'} "
-            "and --public-key"
-        )
+        flag = "--since" if since else "--checkpoint"
+        raise click.UsageError(f"a checkpoint proves nothing without its key; give both {flag} and --public-key")
     if workers and scheduler:
         raise click.UsageError("give either --workers or --scheduler")
     if (workers or scheduler) and not find_spec("distributed"):
@@ -207,9 +205,10 @@ def prove(store: Store, position: int | None, since: Path | None, checkpoint: Pa
             with _text_of(since) as earlier:
                 proofs.require_within(db, Checkpoint.read(earlier, None))
         with _text_of(checkpoint) as note:
-            proof = (
-                proofs.prove_consistency(db, earlier, note) if position is None else proofs.prove(db, position, note)
-            )
+            if position is None:
+                proof = proofs.prove_consistency(db, earlier, note)
+            else:
+                proof = proofs.prove(db, position, note)
     # Escaped to ASCII, the proof reads the same however it is saved, and nothing in it can act on a terminal.
     click.echo(json.dumps(msgspec.to_builtins(proof), indent=2))
 
@@ -239,12 +238,11 @@ def check_proof(file: Path, public_key: Path, witnesses: tuple[Path, ...]) -> No
     size = Checkpoint.read(proof.checkpoint, None).size
     if isinstance(proof, proofs.InclusionProof):
         about = f"Event {proof.event.position:,}, {proof.event.type} of {proof.event.aggregate},"
-        click.echo(printable(f"{about} is among the {size:,} that {key.name} signed."))
+        proven = f"{about} is among the {size:,} that {key.name} signed."
     else:
         earlier = Checkpoint.read(proof.since, None).size
-        click.echo(
-            printable(f"The {size:,} events that {key.name} signed begin with the {earlier:,} it signed before.")
-        )
+        proven = f"The {size:,} events that {key.name} signed begin with the {earlier:,} it signed before."
+    click.echo(printable(proven))
     for name, seconds in cosigned:
         time = datetime.fromtimestamp(min(seconds, _LATEST_TIME), UTC)
         click.echo(printable(f"{name} witnessed that checkpoint at {time:%Y-%m-%d %H:%M:%S} UTC."))

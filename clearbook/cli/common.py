@@ -19,6 +19,7 @@ from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT
+from clearbook.receipt import Refused
 
 REFUSED, USAGE, STORAGE, INTERRUPTED = 1, 2, 3, 130
 _QUIET_SECONDS = 1
@@ -44,13 +45,20 @@ def fail(status: int, message: str) -> NoReturn:
     sys.exit(status)
 
 
+def refuse(refused: Refused, outcome: str) -> NoReturn:
+    for problem in refused.errors:
+        say(str(problem))
+    say(outcome)
+    sys.exit(REFUSED)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def location(db: str | None) -> str:
-    return (
-        db
-        or click.get_current_context().find_root().params.get("db")
-        or os.environ.get("CLEARBOOK_DB")
-        or "clearbook.db"
-    )
+    before_command = click.get_current_context().find_root().params.get("db")
+    return db or before_command or os.environ.get("CLEARBOOK_DB") or "clearbook.db"
 
 
 def with_store(command: Command) -> Command:
@@ -99,6 +107,11 @@ known_at_option = click.option(
 )
 
 
+restated_option = click.option(
+    "--restated", is_flag=True, help="As if each correction's record had been there from the start."
+)
+
+
 def _whole_day(text: str | None) -> date | None:
     day, clock = queries.read_as_of(text)
     if clock is not None:
@@ -108,16 +121,13 @@ def _whole_day(text: str | None) -> date | None:
 
 def view_options(command: Command, takes_time: bool = False) -> Command:
     """Passes `as_of`, `known_at` and `restated`. If it `takes_time`, `as_of` stays as it was typed."""
-    restated = click.option(
-        "--restated", is_flag=True, help="As if each correction's record had been there from the start."
-    )
     as_of = click.option(
         "--as-of",
         metavar="DATE|TIME" if takes_time else "DATE",
         help=f"The books at the end of that trading day{', or at that Moscow time' if takes_time else ''}.",
         callback=lambda _, __, text: text if takes_time else _whole_day(text),
     )
-    return as_of(known_at_option(restated(command)))
+    return as_of(known_at_option(restated_option(command)))
 
 
 def table_options(command: Command) -> Command:

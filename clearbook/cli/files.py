@@ -14,8 +14,11 @@ from clearbook import queries
 from clearbook.cli.common import (
     REFUSED,
     Command,
+    counted,
     day_option,
     known_at_option,
+    refuse,
+    restated_option,
     say,
     table_options,
     with_store,
@@ -94,9 +97,8 @@ def _saved_options(profile: Path) -> dict[str, Any]:
 def _read_options(typed: dict[str, Any], saved: dict[str, Any]) -> ReadOptions:
     """What is typed counts before what the profile has saved. The pairs of --column and --set add up."""
     given = saved | {flag: value for flag, value in typed.items() if value not in (None, False, ())}
-    columns, values = (
-        _pairs(flag, saved.get(flag, [])) | _pairs(flag, typed.get(flag, [])) for flag in ("column", "set")
-    )
+    columns = _pairs("column", saved) | _pairs("column", typed)
+    values = _pairs("set", saved) | _pairs("set", typed)
     record_type, header, decimal = given.get("type"), given.get("header"), given.get("decimal")
     if record_type and record_type.lower() not in RECORDS:
         raise ValueError(f"--type {quote(record_type)} is not known; give one of {', '.join(RECORDS)}")
@@ -127,9 +129,9 @@ def _day(flag: str, text: str | None) -> date | None:
         raise ValueError(f"--{flag} {quote(text)} {error}") from None
 
 
-def _pairs(flag: str, given: list[str]) -> dict[str, str]:
+def _pairs(flag: str, given: dict[str, Any]) -> dict[str, str]:
     pairs: dict[str, str] = {}
-    for text in given:
+    for text in given.get(flag, ()):
         # A heading or a value may hold `=`; a field's name cannot.
         name, equals, value = text.partition("=") if flag == "set" else text.rpartition("=")
         if not equals or not name.strip():
@@ -159,7 +161,7 @@ def template(type: str) -> None:
 @click.option("--code", metavar="CODE", help="Only this series; rows of other instruments are left out.")
 @day_option("--as-of", "as_of", "The day of a positions report, which does not state its own.")
 @known_at_option
-@click.option("--restated", is_flag=True, help="As if each correction's record had been there from the start.")
+@restated_option
 @table_options
 @reading_options
 @with_store
@@ -193,10 +195,7 @@ def reconcile(
             reconciliation = Reconciliation(view, reports, account, code)
             differences = reconciliation.differences()
     except Refused as refused:
-        for problem in refused.errors:
-            say(str(problem))
-        say("Nothing was compared.")
-        sys.exit(REFUSED)
+        refuse(refused, "Nothing was compared.")
     for report in reports:
         say(f"{report.name}: {report.kind}")
     of_files = (each for report in reports for each in report.warnings)
@@ -204,7 +203,7 @@ def reconcile(
         say(f"warning: {': '.join(warning)}")
     if differences or target or format not in (None, "table"):
         write_rows(differences, Difference._fields, format, target)
-    found = f"{len(differences):,} {'difference' if len(differences) == 1 else 'differences'}"
-    say(f"Compared {reconciliation.compared:,}; found {found if differences else 'no difference'}.")
+    found = counted(len(differences), "difference") if differences else "no difference"
+    say(f"Compared {reconciliation.compared:,}; found {found}.")
     if differences:
         sys.exit(REFUSED)

@@ -1,7 +1,6 @@
 """The commands that write: `ingest`, `undo` and `update-calendar`."""
 
 import json
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from decimal import Decimal
 import click
 
 from clearbook import booking
-from clearbook.cli.common import REFUSED, Command, progress_bar, say, wait_option, with_store
+from clearbook.cli.common import Command, counted, progress_bar, refuse, say, wait_option, with_store
 from clearbook.cli.files import reading_options
 from clearbook.cli.preview import show_reading
 from clearbook.domain.refusal import some_of
@@ -58,7 +57,7 @@ def ingest(
                 show_reading(sources)
     _tell_files(receipt)
     _tell_warnings(receipt)
-    counts = f"{_many(receipt.accepted, 'record')}, with {_many(receipt.duplicates, 'duplicate')} skipped"
+    counts = f"{counted(receipt.accepted, 'record')}, with {counted(receipt.duplicates, 'duplicate')} skipped"
     if dry_run:
         summary = f"Would book {counts}. A dry run books nothing, so there is nothing to undo."
     elif receipt.booked:
@@ -104,13 +103,14 @@ def update_calendar(store: Store, dry_run: bool, format: str, by: str | None) ->
     """
     receipt = booking.update_calendar(store, dry_run=dry_run, by=by)
     _tell_warnings(receipt)
-    news = f"{_many(receipt.accepted, 'change')} to the calendar"
-    booked = f"Would book {news}." if dry_run else f"Booked {news}; the log ends at position {receipt.position}."
-    _answer(
-        receipt,
-        format,
-        booked if receipt.accepted else "The calendar has all the news that it can take; nothing was booked.",
-    )
+    news = f"{counted(receipt.accepted, 'change')} to the calendar"
+    if not receipt.accepted:
+        summary = "The calendar has all the news that it can take; nothing was booked."
+    elif dry_run:
+        summary = f"Would book {news}."
+    else:
+        summary = f"Booked {news}; the log ends at position {receipt.position}."
+    _answer(receipt, format, summary)
 
 
 @contextmanager
@@ -120,10 +120,7 @@ def _telling_refusal(format: str, outcome: str) -> Iterator[None]:
     except Refused as refused:
         if format == "json":
             click.echo(json.dumps({"errors": [asdict(each) for each in refused.errors]}))
-        for each in refused.errors:
-            say(str(each))
-        say(outcome)
-        sys.exit(REFUSED)
+        refuse(refused, outcome)
 
 
 def _answer(receipt: Receipt | UndoReceipt, format: str, summary: str) -> None:
@@ -150,7 +147,7 @@ def _tell_warnings(receipt: Receipt) -> None:
     for code, count in seen.items():
         if count > _MOST_OF_A_CODE:
             listed = "`clearbook exceptions` lists them" if code in EXCEPTIONS.kinds else "--format json gives them all"
-            say(f"and {_many(count - _MOST_OF_A_CODE, 'more warning')} of {code}; {listed}")
+            say(f"and {counted(count - _MOST_OF_A_CODE, 'more warning')} of {code}; {listed}")
 
 
 def _undone(receipt: UndoReceipt) -> Iterator[str]:
@@ -159,20 +156,14 @@ def _undone(receipt: UndoReceipt) -> Iterator[str]:
         who = f" by {each.by}" if each.by else ""
         verb = "Undid" if receipt.booked else "Would undo"
         yield (
-            f"{verb} ingest {each.position}: {_many(each.accepted, 'record')}{source}, "
+            f"{verb} ingest {each.position}: {counted(each.accepted, 'record')}{source}, "
             f"booked{who} at {each.recorded_at:%Y-%m-%d %H:%M:%S} UTC."
         )
     if receipt.series:
         yield f"Series: {some_of(receipt.series)}."
     largest = sorted(receipt.moved, key=lambda account: -abs(receipt.moved[account]))
     if largest:
-        more = f", and {_many(len(largest) - _MOST_ACCOUNTS, 'smaller one')}" if largest[_MOST_ACCOUNTS:] else ""
-        yield (
-            "Changes of balance: "
-            f"{', '.join(f'{each} {receipt.moved[each]:+f}' for each in largest[:_MOST_ACCOUNTS])}{more}."
-        )
+        more = f", and {counted(len(largest) - _MOST_ACCOUNTS, 'smaller one')}" if largest[_MOST_ACCOUNTS:] else ""
+        changes = ", ".join(f"{account} {receipt.moved[account]:+f}" for account in largest[:_MOST_ACCOUNTS])
+        yield f"Changes of balance: {changes}{more}."
     yield f"The log ends at position {receipt.position}." if receipt.booked else "A dry run changes nothing."
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

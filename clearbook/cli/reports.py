@@ -53,9 +53,8 @@ def _command(report: Report[Any]) -> click.Command:
 
     for name in reversed(report.options):
         show = _OPTIONS[name](show)
-    return click.command(
-        report.name, help=f"{report.summary}\n\n\b\nExample:\n  clearbook {report.name} {report.example}"
-    )(show)
+    help = f"{report.summary}\n\n\b\nExample:\n  clearbook {report.name} {report.example}"
+    return click.command(report.name, help=help)(show)
 
 
 def __getattr__(name: str) -> click.Command:

@@ -8,7 +8,6 @@ import click
 
 from clearbook import queries
 from clearbook.cli.common import REFUSED, USAGE, fail, say, table_options, with_store, write_rows
-from clearbook.domain.records import fields
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.stores.base import Store
 from clearbook.infrastructure.tokens import TokenRefused, Tokens
@@ -85,13 +84,6 @@ def token() -> None:
     """
 
 
-def _name(text: str, what: str) -> str:
-    try:
-        return fields.name(text)
-    except ValueError as error:
-        fail(USAGE, f"the {what} {quote(text)} {error}")
-
-
 def _expiry(text: str, now: datetime) -> datetime:
     try:
         time = queries.with_zone(datetime.fromisoformat(text)).astimezone(UTC)
@@ -115,7 +107,8 @@ def create(store: Store, name: str, account: tuple[str, ...], expires: str | Non
       clearbook token create alfa-auditor --account ALFA --expires 2030-01-31
     """
     now = datetime.now(UTC)
-    name, accounts = _name(name, "name"), sorted({_name(each, "account") for each in account})
+    name = queries.read_name(name, "name")
+    accounts = sorted({queries.read_name(each, "account") for each in account})
     if len(accounts) > _MOST_ACCOUNTS:
         fail(USAGE, f"a token may name {_MOST_ACCOUNTS} accounts at most; share them among several")
     expires_at = None if expires is None else _expiry(expires, now)
@@ -157,8 +150,9 @@ def revoke(store: Store, name: str) -> None:
     Example:
       clearbook token revoke alfa-auditor
     """
+    name = queries.read_name(name, "name")
     try:
-        Tokens(store).revoke(name := _name(name, "name"), datetime.now(UTC))
+        Tokens(store).revoke(name, datetime.now(UTC))
     except TokenRefused as error:
         fail(REFUSED, str(error))
     say(f"Revoked the token {quote(name)}.")

@@ -12,20 +12,25 @@ from clearbook.infrastructure.tokens import without_secrets
 _LONGEST_TARGET = 2000
 
 
+def target_of(request: Request) -> str:
+    """The path and the query, escaped as they came."""
+    query = request.scope["query_string"]
+    target: bytes = request.scope["raw_path"] + (query and b"?" + query)
+    return target.decode("latin-1")
+
+
 class AccessLog:
     def __init__(self, path: Path | None) -> None:
         self._path = path
         self._write("")  # A file that cannot be written stops the server at its start.
 
     def record(self, request: Request, status: int, seconds: float) -> None:
-        query = request.scope["query_string"]
-        target = (request.scope["raw_path"] + (query and b"?" + query)).decode("latin-1")
         entry = {
             "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
             "client": request.client and request.client.host,
             "token": getattr(request.state, "token_name", None),
             "method": request.method,
-            "target": without_secrets(target)[:_LONGEST_TARGET],
+            "target": without_secrets(target_of(request))[:_LONGEST_TARGET],
             "status": status,
             "ms": round(seconds * 1000),
         }

@@ -29,6 +29,10 @@ from clearbook.web.parameters import CHARGE, PAST, Parameters, parameters_of, re
 router = APIRouter(prefix="/api/v1")
 
 
+def _json(answer: object) -> Response:
+    return JSONResponse(msgspec.to_builtins(answer))
+
+
 def _parameters(report: Report[Any]) -> list[str]:
     return [*parameters_of(report), *PAST, "limit", "cursor"]
 
@@ -78,7 +82,7 @@ def explain(request: Request) -> Response:
         found = queries.explanation(view, request.path_params["obligation"])
     if found is None:
         raise missing("obligation")
-    return JSONResponse(msgspec.to_builtins(found))
+    return _json(found)
 
 
 @router.get("/why", openapi_extra=openapi.operation([*CHARGE, *PAST], openapi.reference_to(Why)))
@@ -89,7 +93,7 @@ def why(request: Request) -> Response:
         found = queries.why(view, parameters.charge())
     if found is None:
         raise missing("charge")
-    return JSONResponse(msgspec.to_builtins(found))
+    return _json(found)
 
 
 @router.get(
@@ -124,7 +128,7 @@ def _bookmark(text: str, what: str) -> Bookmark:
 def log_and_checkpoint(request: Request) -> Response:
     """The log's size and root hash, and the latest checkpoint that its keeper published."""
     Parameters(request, [])
-    return JSONResponse(msgspec.to_builtins(integrity.integrity(request)))
+    return _json(integrity.integrity(request))
 
 
 @router.get(
@@ -142,7 +146,7 @@ def checkpoint(request: Request) -> Response:
 )
 def inclusion_proof(request: Request) -> Response:
     """A proof that one event is in a checkpoint. It needs a token that sees all accounts."""
-    return JSONResponse(msgspec.to_builtins(integrity.inclusion_proof(Parameters(request, ["position", "checkpoint"]))))
+    return _json(integrity.inclusion_proof(Parameters(request, ["position", "checkpoint"])))
 
 
 @router.get(
@@ -151,4 +155,4 @@ def inclusion_proof(request: Request) -> Response:
 )
 def consistency_proof(request: Request) -> Response:
     """A proof that a checkpoint extends an earlier one. It needs a token that sees all accounts."""
-    return JSONResponse(msgspec.to_builtins(integrity.consistency_proof(Parameters(request, ["since", "checkpoint"]))))
+    return _json(integrity.consistency_proof(Parameters(request, ["since", "checkpoint"])))

@@ -40,7 +40,7 @@ _UNLABELLED = ("account", "code", "obligation", "kind", "type")
 Rows = Generator[Sequence[object], None, None]
 
 
-def download_report(parameters: Parameters, report: Report[Any], format: str) -> Stream:
+def download_report(parameters: Parameters, report: Report[Any]) -> Stream:
     """Every row of the report, as the books stood at one position."""
 
     def rows(page: ReportPage[Any]) -> Rows:
@@ -65,12 +65,12 @@ def download_report(parameters: Parameters, report: Report[Any], format: str) ->
     # Each link on a page names its position, which tells a reader nothing while it is the latest.
     name = file_name(report.name, parameters.chosen(without=["sort", *(["known_at"] if is_latest else [])]))
     # Arranged rows are read in one transaction, which must not wait for a slow client.
-    return download(parameters.request, name, report.columns, rows(first), format, whole=is_arranged)
+    return download(parameters.request, name, report.columns, rows(first), whole=is_arranged)
 
 
-def download(
-    request: Request, name: str, columns: Sequence[str], rows: Rows, format: str, whole: bool = False
-) -> Stream:
+def download(request: Request, name: str, columns: Sequence[str], rows: Rows, whole: bool = False) -> Stream:
+    """In the format that the address ends with."""
+    format = request.scope["path"].rpartition(".")[2]
     headers = {"Content-Disposition": _attachment(f"{name}.{format}")}
     if format == "csv" and request.scope["http_version"] != "1.0" and not whole:
         return Stream(_streamed(request, output.csv_chunks(rows, columns)), 200, headers, MEDIA_TYPES[format])

@@ -10,6 +10,7 @@ from starlette.responses import JSONResponse, Response
 from clearbook.feed import EventNotHeld
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.queries import BadQuery
+from clearbook.web.access_log import target_of
 from clearbook.web.hints import Hint
 from clearbook.web.labels import sentence
 from clearbook.web.rendering import render
@@ -46,9 +47,7 @@ def refusal(request: Request, error: Exception) -> Response:
 
 def sign_in_page(request: Request, message: str | None, status: int, then: str | None = None) -> Response:
     """It stands in for the page that was asked for, to which it then leads, so a shared link survives signing in."""
-    query = request.scope["query_string"]
-    asked = (request.scope["raw_path"] + (query and b"?" + query)).decode("latin-1")
-    return render(request, "sign_in.html", status, title="Sign in", message=message, then=then or asked)
+    return render(request, "sign_in.html", status, title="Sign in", message=message, then=then or target_of(request))
 
 
 def _verdict(request: Request, error: Exception) -> tuple[int, str]:

@@ -55,9 +55,8 @@ class PageContext:
         cache: AnswerCache = request.app.state.cache
         # With the time, since a ledger restored from a backup gives a position out again.
         known = (view.known_at, self._recorded_at) if settled_at is None else (settled_at, self._time_of(settled_at))
-        return cache.recall(
-            (known, view.as_of, view.time, view.restated, request.state.token.accounts, key), worked_out
-        )
+        in_view = known, view.as_of, view.time, view.restated, request.state.token.accounts
+        return cache.recall((in_view, key), worked_out)
 
     def rows(self, report: Report[R], query: Query, limit: int, skip: int = 0) -> ReportPage[R]:
         view = self.view_for(report)

@@ -33,9 +33,8 @@ def correction(request: Request, id: str) -> Response:
         id = id or context.parameters.required("name")
         if (row := context.cached(("correction", id), lambda: _find(context.view, id))) is None:
             raise missing("correction")
-        moved = sorted(
-            (Moved(*each) for each in row.moved.items()), key=lambda each: each.amount.copy_abs(), reverse=True
-        )
+        moved = [Moved(account, amount) for account, amount in row.moved.items()]
+        moved.sort(key=lambda each: each.amount.copy_abs(), reverse=True)
         return context.render(
             "correction.html",
             title=f"Correction {row.id}",

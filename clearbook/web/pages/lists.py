@@ -76,7 +76,7 @@ def list_page(request: Request, report: Report[Any]) -> Response:
         query = parameters.query(cursor)
         # A cursor with a key was given in the order of the address, whatever the page's usual one.
         if not (query.sort or query.after or query.group_by):
-            query = replace(query, sort=_usual_order(context, report, query, layout))
+            query = replace(query, sort=_usual_order(context.view, report, query, layout))
         arranged = queries.arranged(report, query)
         rows, pager = paged(context, arranged, query, cursor)
         filters = {name: parameters.given.get(name) for name in parameters_of(report)}
@@ -117,12 +117,10 @@ def _form(report: Report[Any]) -> dict[str, Any]:
     }
 
 
-def _usual_order(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> str | None:
+def _usual_order(view: View, report: Report[Any], query: Query, layout: Layout) -> str | None:
     if report is STATEMENT and query.account:  # Those of all accounts are in the order of the accounts.
         return "-date"
-    if report is TRADES and search.has_few_obligations(
-        context.view, query.accounts(context.view), _MOST_OBLIGATIONS_SORTED
-    ):
+    if report is TRADES and search.has_few_obligations(view, query.accounts(view), _MOST_OBLIGATIONS_SORTED):
         return "-time"
     return layout.sort
 
@@ -130,12 +128,13 @@ def _usual_order(context: PageContext, report: Report[Any], query: Query, layout
 def _undo_marks(view: View, events: list[HistoryRow]) -> list[str]:
     """For each event, whether an undo took it back or wrote it."""
     known = list(undos(view.db, view.position))
-    stretches = [("Undo", each.own) for each in known] + [
-        ("Undone", ingest) for each in known for ingest in each.taken_back
-    ]
-    return [
-        next((mark for mark, each in stretches if each.first <= event.position <= each.last), "") for event in events
-    ]
+    stretches = [("Undo", each.own) for each in known]
+    stretches += [("Undone", ingest) for each in known for ingest in each.taken_back]
+
+    def mark_at(position: int) -> str:
+        return next((mark for mark, each in stretches if each.first <= position <= each.last), "")
+
+    return [mark_at(event.position) for event in events]
 
 
 def _totals_of_all_pages(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
@@ -164,7 +163,7 @@ def _figures(rows: list[Any], column: str) -> list[Decimal | int]:
 def add_downloads(router: APIRouter, report: Report[Any]) -> None:
     def download(request: Request) -> Response:
         parameters = Parameters(request, [*parameters_of(report), *PAST])
-        return downloads.download_report(parameters, report, request.scope["path"].rpartition(".")[2])
+        return downloads.download_report(parameters, report)
 
     for format in downloads.MEDIA_TYPES:
         router.get(f"/{report.name}.{format}")(download)

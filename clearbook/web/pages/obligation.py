@@ -20,8 +20,7 @@ def steps(request: Request, id: str) -> Response:
     with open_page(request) as context:
         story = _explained(context, id)
     name = file_name("obligation", {"obligation": story.obligation} | context.parameters.chosen(without=["known_at"]))
-    format = request.scope["path"].rpartition(".")[2]
-    return download(request, name, Step.__struct_fields__, (astuple(step) for step in story.steps), format)
+    return download(request, name, Step.__struct_fields__, (astuple(step) for step in story.steps))
 
 
 @router.get("/obligations/{id:path}")
