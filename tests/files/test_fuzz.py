@@ -4,9 +4,12 @@ import csv
 import gzip
 import io
 import json
+import random
+import re
 from datetime import date, datetime
 from decimal import Decimal
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -52,6 +55,46 @@ OPTIONS = [
     {"values": {"id": "1", "date": "2013-03-04", "buyer": "A"}, "preview": True},
 ]
 
+ACCOUNT = {"values": {"account": "A"}}
+OPENING = {"opening": test_statements.TestOpening.DAY}
+# Each reader's sample, with the options under which it is read to its end.
+SAMPLES = {
+    "statement": (test_statements.STATEMENT, ACCOUNT),
+    "chosen table": (test_statements.TWO, ACCOUNT | {"tables": ("2",)}),
+    **{f"broker {number}": (text, ACCOUNT) for number, text in enumerate(test_statements.BROKERS)},
+    "MetaTrader": (test_statements.METATRADER, ACCOUNT | {"fees": True, "timezone": "UTC"}),
+    "fees": (test_fees.QUIK, {"fees": True}),
+    "no header": (
+        "19:30:00;BRJ3;B;2;110,5\n10:00:00;BRJ3;S;1;110\n",
+        ACCOUNT
+        | {"header": ("time", "code", "side", "qty", "price"), "make_ids": True, "trading_day": date(2013, 3, 5)},
+    ),
+    "ISS list": (test_exchange.LIST, {"with_terms": True}),
+    "ISS rates": (test_exchange.RATES, {}),
+    "ISS history": (test_exchange.HISTORY, {}),
+    "fpos opening": (test_statements.TestOpening.FPOS, OPENING),
+    "own opening": (test_statements.TestOpening.OWN, OPENING),
+}
+CELLS = [
+    "",
+    "-",
+    ".",
+    "0",
+    "0e0",
+    "-1",
+    "1e999",
+    "1e-12",
+    "9" * 40,
+    "²",
+    "NaN",
+    "x" * 200,
+    "Итого",
+    "MARKET",
+    "buy",
+    "П",
+]
+CELLS += ["0001-01-01", "9999-12-31T23:59:59-14:00", "1900-01-01", "31.02.2021", "25:00", "23:59", "RNZ1", "Цена"]
+
 
 @st.composite
 def damaged(draw, originals, pieces):
@@ -78,6 +121,28 @@ def test_damaged_text_gives_records_or_a_clear_refusal(content, options):
 @given(st.binary() | damaged(PACKED, st.binary(max_size=4)), st.sampled_from(OPTIONS))
 def test_any_bytes_give_records_or_a_clear_refusal(content, options):
     assert_clear(read(content, **options))
+
+
+@pytest.mark.parametrize(("sample", "options"), SAMPLES.values(), ids=SAMPLES)
+def test_odd_cells_give_records_or_a_clear_refusal(sample, options):
+    whole = read(sample, **options)
+    assert whole.records and not whole.errors
+    chance, cells = random.Random(0), list(re.finditer(r"[^,;\n]+", sample))
+    for _ in range(25):
+        cell = chance.choice(cells)
+        assert_clear(read(sample[: cell.start()] + chance.choice(CELLS) + sample[cell.end() :], **options))
+
+
+@pytest.mark.parametrize(
+    "packed", [old_workbook(S=test_workbooks.TRADES), zipped({"trades.csv": TRADES})], ids=["xls", "zip"]
+)
+def test_overwritten_bytes_give_records_or_a_clear_refusal(packed):
+    """With its length kept, a file still opens, so the damage reaches what reads its parts."""
+    chance, filled = random.Random(0), [at for at, byte in enumerate(packed) if byte not in (0, 255)]
+    for _ in range(60):
+        content = bytearray(packed)
+        content[chance.choice(filled)] = chance.randrange(256)
+        assert_clear(read(bytes(content)))
 
 
 @quick
