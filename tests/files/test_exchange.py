@@ -173,6 +173,12 @@ def test_the_history_gives_the_evening_its_funding_and_the_value_of_a_contract()
     assert (found.skipped, found.warnings) == (3, [])
 
 
+@pytest.mark.parametrize("zero", ["0.00", "0E-8", "0e0", "+0.0e+00", "-.0E1"])
+def test_a_figure_that_the_exchange_lacks_is_zero_in_any_spelling(zero):
+    found = read(HISTORY.replace("241500;3;80.4", f"241500;{zero};{zero}"))
+    assert (found.column("price")[0], found.column("contract_value")[0]) == ("80.5", None)
+
+
 def test_indicative_rates_against_the_rouble_are_rates():
     found = read(RATES)
     assert [(each["currency"], each["session"], each["value"]) for each in found.records] == [

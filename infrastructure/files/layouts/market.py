@@ -5,7 +5,8 @@ import re
 from clearbook.domain.codes import is_code
 from clearbook.infrastructure.files.layouts.layout import Fields, LeftOut
 
-_ZERO = re.compile(r"-?0*\.?0*(E[+-]?[0-9]+)?")
+# An empty cell, or zero in any spelling that a record would take for a number.
+_ZERO = re.compile(r"-?0*\.?0*|[+-]?(0+\.?0*|\.0+)([Ee][+-]?[0-9]+)?")
 _MONTH = "[FGHJKMNQUVXZ][0-9]"
 _EXPIRY = r"-[0-9]{1,2}\.[0-9]{2}"
 # Each by its short code and by its name: SiZ6SiH7 and Si-12.26-3.27; Si85000BL6 and Si-12.26M171226CA85000.
