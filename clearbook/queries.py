@@ -210,13 +210,13 @@ def read_obligation(view: View, text: str) -> str:
 def read_day(value: date | str | None, what: str) -> date | None:
     try:
         if isinstance(value, str):
-            return fields.day(_year_first(value))
+            return fields.day(year_first(value))
         return None if value is None else fields.day(value.date() if isinstance(value, datetime) else value)
     except ValueError as error:
         raise BadQuery(f"the {what} date {quote(value)} {error}") from None
 
 
-def _year_first(text: str) -> str:
+def year_first(text: str) -> str:
     """The text with a date such as 07.09.2012, if it begins with one, written as 2012-09-07."""
     found = _DAY_FIRST.match(text := text.strip())
     return f"{found[3]}-{found[2]:0>2}-{found[1]:0>2}{text[found.end() :]}" if found else text
@@ -224,7 +224,7 @@ def _year_first(text: str) -> str:
 
 def read_as_of(value: date | str | None) -> tuple[date | None, time | None]:
     """The date, and the Moscow time if text gives one."""
-    if not (isinstance(value, str) and _WITH_TIME.match(text := _year_first(value))):
+    if not (isinstance(value, str) and _WITH_TIME.match(text := year_first(value))):
         return read_day(value, "as of"), None
     try:
         moment: datetime = TypeAdapter(fields.Moment).validate_python(re.sub("[Tt ](?=[0-9]:)", "T0", text))
@@ -243,7 +243,7 @@ def read_known_at(text: str) -> int | datetime:
     if position := _POSITION.fullmatch(text.strip()):
         return int(re.sub("[^0-9]", "", position[1]))
     try:
-        moment = datetime.fromisoformat(re.sub(r"\s?UTC$", "+00:00", " ".join(_year_first(text).upper().split())))
+        moment = datetime.fromisoformat(re.sub(r"\s?UTC$", "+00:00", " ".join(year_first(text).upper().split())))
     except ValueError:
         raise BadQuery(
             f"{quote(text)} is neither a position nor a time; write 57 or 2026-10-05T18:00:00. "

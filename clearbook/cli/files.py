@@ -124,7 +124,7 @@ def _read_options(typed: dict[str, Any], saved: dict[str, Any]) -> ReadOptions:
 
 def _day(flag: str, text: str | None) -> date | None:
     try:
-        return None if text is None else fields.day(text)
+        return None if text is None else fields.day(queries.year_first(text))
     except ValueError as error:
         raise ValueError(f"--{flag} {quote(text)} {error}") from None
 

@@ -86,7 +86,7 @@ def token() -> None:
 
 def _expiry(text: str, now: datetime) -> datetime:
     try:
-        time = queries.with_zone(datetime.fromisoformat(text)).astimezone(UTC)
+        time = queries.with_zone(datetime.fromisoformat(queries.year_first(text))).astimezone(UTC)
     except (ValueError, OverflowError):
         fail(USAGE, f"--expires {quote(text)} is neither a date nor a time; write 2030-01-31 or 2030-01-31T18:00:00")
     if time <= now:

@@ -49,6 +49,11 @@ def test_a_typed_option_counts_before_the_profiles():
     assert "2013-03-05T19:30:00" in run("trades", "--format", "csv").stdout
 
 
+def test_a_date_may_be_typed_day_first():
+    assert ingest(PROFILE, "--trading-day", "6.03.2013", "--opening", "06.03.2013").exit_code == 0
+    assert "2013-03-05T19:30:00" in run("trades", "--format", "csv").stdout
+
+
 @pytest.mark.parametrize(
     ("profile", "cause"),
     [

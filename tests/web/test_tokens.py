@@ -66,6 +66,7 @@ def test_every_route_refuses_whoever_has_no_valid_token(still_site):
         (["token", "create", "a\x1b[2J"], 2, "control"),
         (["token", "create", "a", "--account="], 2, "1 to 100 characters"),
         (["token", "create", "a", "--expires=2001-01-01"], 2, "has passed"),
+        (["token", "create", "a", "--expires=31.01.2001"], 2, "has passed"),
         (["token", "create", "a", "--expires=soon"], 2, "neither a date nor a time"),
         (["token", "create", "typo", "--account=alfa"], 0, "no account 'alfa'"),
         (["token", "revoke", "nobody"], 1, "no token called 'nobody'"),
