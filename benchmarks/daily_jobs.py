@@ -1,10 +1,13 @@
 """Whether the jobs of each day cost what they touch: the same jobs on a short history and on one ten times as long."""
 
+import json
 import statistics
-import time
 from datetime import date
+from functools import partial
+from pathlib import Path
 from random import Random
 
+from benchmarks.browsing import Reader, serving, token
 from benchmarks.timing import command, median_ms, show
 from clearbook import Ledger
 from clearbook.domain.reference import built_in
@@ -12,6 +15,10 @@ from clearbook.domain.reference import built_in
 CODE, ACCOUNTS, TRADES = "OILF", 1000, 1000
 LENGTHS = (25, 250)
 _RUNS = 7
+_PAGES = (
+    *("statement", "its statement", "corrections", "its corrections", "a correction", "ingests", "why a charge"),
+    *("short accounts", "at a time", "sums by month", "a mistyped name", "integrity", "API", "search"),
+)
 
 
 def trading_days(count):
@@ -76,72 +83,66 @@ class History:
         self.yesterday = day_of_trading(length - 1, self.days[-1])
         self.last = self.ledger.ingest(self.yesterday).position
 
-    def verify_since(self):
-        return _seconds(
-            lambda: command(
-                "verify", "--db", self.db, "--since", f"{self._key}.checkpoint", "--public-key", f"{self._key}.pub"
-            )
-        )
-
-    def last_days_exceptions(self):
-        return _seconds(lambda: list(self.ledger.exceptions(since=self.days[-1])))
-
-    def undo(self):
-        return _seconds(lambda: self.ledger.undo(self.last, "a benchmark", dry_run=True))
-
-    def correct_trade(self):
-        return self._correct(self.yesterday[0] | {"price": 7100})
-
-    def correct_price(self):
-        return self._correct(self.yesterday[-1] | {"price": 7100})
-
-    def correct_rate(self):
-        return self._correct(self.yesterday[-2] | {"value": 80})
-
-    def _correct(self, record):
-        """A dry run does all the work but the commit, and leaves each run the same ledger."""
-        correction = {
-            "type": "correction",
-            "id": "K",
-            "date": str(self.today),
-            "reason": "a benchmark",
-            "record": record,
+    def jobs(self):
+        """The arguments of each command. A dry run does all but commit, and leaves each run the same ledger."""
+        wrong = {"trade": (0, {"price": 7100}), "price": (-1, {"price": 7100}), "rate": (-2, {"value": 80})}
+        jobs = {}
+        for name, (index, change) in wrong.items():
+            (path := Path(f"{self._key}-{name}.jsonl")).write_text(json.dumps(self.correction(index, change)))
+            jobs[f"A correction of yesterday's {name}"] = ["ingest", path, "--dry-run"]
+        signed = ["--since", f"{self._key}.checkpoint", "--public-key", f"{self._key}.pub"]
+        return jobs | {
+            "An undo of the last ingest": ["undo", self.last, "--reason", "a benchmark", "--dry-run"],
+            "`exceptions --from` the last day": ["exceptions", "--from", self.days[-1]],
+            "`verify --since`": ["verify", *signed],
         }
-        return _seconds(lambda: self.ledger.ingest([correction], dry_run=True))
+
+    def correction(self, index, change):
+        right = self.yesterday[index] | change
+        return {"type": "correction", "id": "K", "date": str(self.today), "reason": "a benchmark", "record": right}
 
 
-def _seconds(job):
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
+def _compare(name, jobs, target=""):
+    """The two jobs run in turn, so that both meet the same machine."""
+    runs = ([median_ms(job, 1) for job in jobs] for _ in range(_RUNS))
+    before, after = map(statistics.median, zip(*runs, strict=True))
+    figures = f"{after / before:.2f} ×: {before:.0f} ms after {LENGTHS[0]} days, {after:.0f} ms after {LENGTHS[1]}"
+    show(name, figures, target and f"{target} ×", not target or after <= target * before)
+
+
+def _whole_history(history):
+    ledger = history.ledger
+    whole = median_ms(lambda: list(ledger.exceptions()), 3)
+    by_balances = median_ms(lambda: [list(ledger.balances(as_of=day)) for day in history.days], 1)
+    figures = f"{whole:.0f} ms: {by_balances / whole:.1f} × as fast as each day's `balances`"
+    show(f"`exceptions` over {LENGTHS[1]} days", figures, "5 ×", by_balances >= 5 * whole)
+    statement = median_ms(lambda: list(ledger.statement(account="A0001")))
+    show(f"A `statement` of one account over {LENGTHS[1]} days", f"{statement:.0f} ms", "100 ms", statement <= 100)
+
+
+def _pages(history, folder):
+    """Each address is asked for once, so that no answer comes from the server's memory."""
+    charge = {"type": "charge", "id": 1, "date": str(history.today), "account": "A0001", "amount": 1, "reason": "late"}
+    history.ledger.ingest([history.correction(0, {"price": 7100}), charge])
+    with token(history.db) as secret, serving(history.db, folder / "access.log") as port:
+        reader = Reader(port, secret)
+        client = reader.connect()
+        client.get("/series")
+        for kind in _PAGES:
+            taken = statistics.median(map(client.time, reader.pages[kind][:_RUNS]))
+            show(f"The page: {kind}", f"{taken:.0f} ms", "100 ms", taken <= 100)
 
 
 def daily_jobs(folder):
-    short, long = (History(folder, length) for length in LENGTHS)
-    jobs = {
-        "A correction of yesterday's trade": History.correct_trade,
-        "… of its price": History.correct_price,
-        "… of its rate": History.correct_rate,
-        "An undo of the last ingest": History.undo,
-        "`exceptions --from` the last day": History.last_days_exceptions,
-        "`verify --since`, with start-up": History.verify_since,
-    }
-    for name, job in jobs.items():
-        before, after = map(statistics.median, zip(*((job(short), job(long)) for _ in range(_RUNS)), strict=True))
-        figures = (
-            f"{after / before:.2f} ×: {before * 1000:.0f} ms after {LENGTHS[0]} days, "
-            f"{after * 1000:.0f} ms after {LENGTHS[1]}"
+    both = [History(folder, length) for length in LENGTHS]
+    jobs = [each.jobs() for each in both]
+    for name in jobs[0]:
+        _compare(
+            name, [partial(command, *own[name], "--db", each.db) for each, own in zip(both, jobs, strict=True)], 1.5
         )
-        show(name, figures, "1.5 ×", after <= 1.5 * before)
-    whole = median_ms(lambda: list(long.ledger.exceptions()), 3)
-    by_balances = _seconds(lambda: [list(long.ledger.balances(as_of=day)) for day in long.days]) * 1000
-    show(
-        f"`exceptions` over {LENGTHS[1]} days",
-        f"{whole:.0f} ms: {by_balances / whole:.1f} × as fast as each day's `balances`",
-        "5 ×",
-        by_balances >= 5 * whole,
-    )
-    statement = median_ms(lambda: list(long.ledger.statement(account="A0001")))
-    show(f"A `statement` of one account over {LENGTHS[1]} days", f"{statement:.0f} ms", "100 ms", statement <= 100)
-    for each in (short, long):
+    corrections = [partial(each.ledger.ingest, [each.correction(0, {"price": 7100})], dry_run=True) for each in both]
+    _compare("That correction of a trade from Python, with no start-up", corrections)
+    _whole_history(both[-1])
+    _pages(both[-1], folder)
+    for each in both:
         each.ledger.close()
