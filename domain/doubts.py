@@ -14,8 +14,7 @@ from clearbook.domain.reference.lookups import moment_of
 
 LONGEST_GAP = 10
 _LARGE = Decimal("0.5")
-_LISTED_FIGURES = ("tick_value", "initial_margin", "price_limit")
-_LISTED_TERMS = ("short_code", "underlying", "lot", "tick", "settlement", *_LISTED_FIGURES)
+_LISTED_TERMS = ("short_code", "underlying", "lot", "tick", "settlement", *Clearing.from_the_list)
 # Each Cyrillic letter, and the Latin one that it looks like in either case.
 _LOOK_ALIKES = str.maketrans("авеёкмнорстухіјѕ", "abeekmhopctyxijs")
 
@@ -58,11 +57,12 @@ def is_backdated(day: date, latest_session: date | None) -> bool:
 
 
 def dropped_figures(booked: Clearing | Listing, replacement: Clearing | Listing) -> list[str]:
-    """A replacement is the whole record, so it loses those figures of the exchange's list that it does not repeat."""
+    """A replacement is the whole record, so it loses a dividend, or figures of the list, unless it repeats them."""
     if isinstance(booked, Listing):
         figures = booked.stated(*_LISTED_TERMS) if booked.has_own_terms else []
     else:
-        figures = booked.stated(*_LISTED_FIGURES) if booked.contract_value is not None else []
+        figures = booked.stated(*Clearing.from_the_list) if booked.contract_value is not None else []
+        figures += ["dividend"] if booked.dividend else []
     return [each for each in figures if not replacement.stated(each)]
 
 

@@ -13,11 +13,11 @@ from clearbook.booking.findings import Culprit, Findings
 from clearbook.booking.intake import Intake
 from clearbook.domain.aggregate import Received
 from clearbook.domain.catalogue import File
-from clearbook.domain.clearing.admission import is_new, repeats
+from clearbook.domain.clearing.admission import checked_by, is_new, repeats
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.records.exchange_rows import ListRow
-from clearbook.domain.records.models import AccountRecord, Correction, Record, ReferenceRecord, type_names
+from clearbook.domain.records.models import AccountRecord, Clearing, Correction, Record, ReferenceRecord, type_names
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, canonical, identity
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.journal import Journal
@@ -85,25 +85,27 @@ class Context:
         for each in recorded(self.db, kind, {each.record.identity for each in records}, self.journal.before):
             known[each.record.identity].append(each.record)
             latest[each.record.identity] = each.record
-        fresh = []
+        fresh: dict[str, Received[Any]] = {}
         # The user's own record of a session says more than the exchange's row, which is then its duplicate.
         for received in sorted(records, key=self.findings.from_exchange):
             record, from_exchange = received.record, self.findings.from_exchange(received)
             try:
                 if is_new(record, known[record.identity], from_exchange):
                     known[record.identity].append(record)
-                    fresh.append(received)
+                    fresh[record.identity] = received
                     continue
             except Refusal as refusal:
                 twice = "" if record.identity in latest else "; but both are in this ingest, so you can just mend one"
                 self.findings.refuse(received, Refusal(refusal.code, f"{refusal}{twice}"))
                 continue
             self.duplicates += 1
+            if from_exchange and isinstance(record, Clearing) and (own := fresh.get(record.identity)):
+                fresh[record.identity] = replace(own, record=checked_by(own.record, record))
             if (last := latest.get(record.identity)) and not any(
                 repeats(record, each, from_exchange) for each in self._standing(last)
             ):
                 self.warn_superseded(received, f"{record.type} {record.identity}")
-        return fresh
+        return list(fresh.values())
 
     def _standing(self, last: Record) -> list[Record]:
         """What is in force under the identity of a record, which is the last that was given with it."""

@@ -45,6 +45,8 @@ class NewSessions:
                     "though it has moved before; a clearing record with price and tick_value can take the row's place"
                 )
                 self._findings.warn("value_unchecked", message, received)
+        elif record.contract_value is not None and book.series.listing:
+            received = replace(received, record=self._with_list(book, record))
         context.journal.extend(decide(book, received))
         context.accepted += 1
         context.days_booked.setdefault(record.date, received)

@@ -1,6 +1,7 @@
 """What `ingest --dry-run` shows of how each file was read."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from clearbook.cli.common import say
 from clearbook.infrastructure.files.source import Source
@@ -21,11 +22,16 @@ def show_reading(sources: Iterable[Source]) -> None:
                 say("  First records:")
             for record in preview.first_records:
                 fields = record.as_json()
-                say(f"    {fields.pop('type')}: {', '.join(f'{name} {value}' for name, value in fields.items())}")
+                say(f"    {fields.pop('type')}: {_spelled(fields)}")
             width = 5 if any(each.fees for each in preview.turnover.values()) else 4
             totals = [(*who, each.bought, each.sold, each.fees)[:width] for who, each in preview.turnover.items()]
             _table(("account", "code", "bought", "sold", "fees")[:width], sorted(totals))
             say("")
+
+
+def _spelled(fields: dict[str, Any]) -> str:
+    values = (f"({_spelled(value)})" if isinstance(value, dict) else value for value in fields.values())
+    return ", ".join(f"{name} {value}" for name, value in zip(fields, values, strict=True))
 
 
 def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

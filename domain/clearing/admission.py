@@ -53,14 +53,23 @@ def is_new(record: Record, same_identity: Sequence[Record], from_exchange: bool 
 def repeats(record: Record, earlier: Record, from_exchange: bool = False) -> bool:
     """A session in the exchange's own file is the booked one again if it contradicts nothing in it.
 
-    The booked one may have more, such as the tick value from a list that came with it.
+    The booked one may have more, such as the tick value from a list that came with it. No repeat needs that.
     """
     if not (isinstance(record, Clearing) and isinstance(earlier, Clearing)):
         return vars(record) == vars(earlier)
     fields = Clearing.model_fields.keys() - {"contract_value"}  # That one only checks the others.
     if from_exchange:
         return all(getattr(record, field) == (getattr(earlier, field) or 0) for field in record.stated(*fields))
+    if earlier.contract_value is not None:
+        fields -= set(Clearing.from_the_list) - set(record.stated(*Clearing.from_the_list))
     return all(getattr(record, field) == getattr(earlier, field) for field in fields)
+
+
+def checked_by(own: Clearing, row: Clearing) -> Clearing:
+    """A user's record takes the place of the exchange's row. Unless it sets the tick value, the row still checks it."""
+    if own.stated("tick_value", "fx_rate", "contract_value"):
+        return own
+    return own.model_copy(update={"contract_value": row.contract_value})
 
 
 def series_corrected(correction: Correction, home: str | None) -> str:

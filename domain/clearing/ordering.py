@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, assert_never
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.sessions import session_slot
 from clearbook.domain.clearing.trading import CompactTrade, Turn, turn_of
-from clearbook.domain.days import CLOSE, CORRECTIONS, DELIVERY_REPORTS, START, Days, slot
+from clearbook.domain.days import CLOSE, CORRECTIONS, DELIVERY_REPORTS, EARLY_TRADES, START, Days, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import (
     Clearing,
@@ -139,6 +139,6 @@ def _turn(days: Days, received: Received[SeriesRecord], deliveries_turn: Turn) -
         case Default() | Trade():
             try:
                 return days.slot_of_trade(record.time, record.trading_day), record.time, received.rank
-            except Refusal:  # Booking it will say so.
-                return slot(record.time.date(), START), record.time, received.rank
+            except Refusal:  # Booking it will say so, unless a correction of that day has opened it by then.
+                return slot(record.trading_day or record.time.date(), EARLY_TRADES), record.time, received.rank
     assert_never(record)

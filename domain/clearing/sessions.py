@@ -75,8 +75,10 @@ def next_required(book: Book, day: date) -> int | None:
     terms, last = book.terms(day), book.series.last
     if book.series.status != "trading":
         return slot(terms.settlement_day, CLOSE) if book.series.status == "delivering" else None
-    if book.contract.is_delivered and (last is None or last.delivery_price is None):
-        return slot(terms.last_trading_day, EVENING)
+    last_evening = slot(terms.last_trading_day, EVENING)
+    # A suspension can name a new last trading day after the old one has fixed a delivery price.
+    if book.contract.is_delivered and (last is None or last.delivery_price is None or last.slot < last_evening):
+        return last_evening
     return slot(terms.final_day, EVENING)
 
 

@@ -223,6 +223,8 @@ class Clearing(Record):
     """
 
     identified_by = ("code", "date", "session")
+    #: The fields that the exchange's list can give it.
+    from_the_list: ClassVar[tuple[str, ...]] = ("tick_value", "initial_margin", "price_limit")
     type: Literal["clearing"] = "clearing"
     date: f.Day
     code: f.AnyCode

@@ -125,10 +125,11 @@ def terms_on(
 
 def _await(terms: Terms, coming: list[Resolution], named_settlement: date | None, days: Days) -> None:
     """ROSN and TATN 6, 15. A date that would pass before the next resolution replaces it is replaced already."""
-    next_last = next((each for each in coming if each.last_trading_day), None)
-    if next_last and next_last.last_trading_day and terms.last_trading_day < next_last.effective:
-        terms.last_trading_day = next_last.last_trading_day
-        named_settlement = next_last.settlement_day or named_settlement
+    for each in (each for each in coming if each.last_trading_day):
+        if terms.last_trading_day >= each.effective:
+            break
+        terms.last_trading_day = each.last_trading_day or terms.last_trading_day
+        named_settlement = each.settlement_day or named_settlement
         terms.settlement_day = _settlement_day(terms.contract, terms.last_trading_day, named_settlement, days)
     if coming and coming[0].settlement_day and terms.settlement_day < coming[0].effective:
         terms.settlement_day = coming[0].settlement_day

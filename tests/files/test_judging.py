@@ -26,7 +26,13 @@ def followed(content, words, **options):
 @pytest.mark.parametrize("heading", ["Сторона", "Вид сделки", "Тип операции", "Type", "Whatever", ""])
 @pytest.mark.parametrize(
     ("cells", "signed"),
-    [(("buy", "SELL"), [1, -2]), (("К", "П"), [1, -2]), (("Продажа", "Продажа"), [-1, -2]), (("B", "B"), [1, 2])],
+    [
+        (("buy", "SELL"), [1, -2]),
+        (("К", "П"), [1, -2]),
+        (("Продажа", "Продажа"), [-1, -2]),
+        (("B", "B"), [1, 2]),
+        (("Покупка фьючерса", "Sell to close"), [1, -2]),
+    ],
 )
 def test_a_column_of_sides_is_the_side_under_any_heading(heading, cells, signed):
     content = table(heading, *cells)
@@ -36,8 +42,9 @@ def test_a_column_of_sides_is_the_side_under_any_heading(heading, cells, signed)
     assert "--set account=" in read(content).error and "--set buyer" not in read(content).error
 
 
-def test_a_known_heading_with_unknown_words_is_not_overruled_either():
-    assert "invalid_field" in read(table("direction", "long", "short"), values={"buyer": "A"}).error
+@pytest.mark.parametrize("heading", ["direction", "whatever"])
+def test_a_column_of_long_and_short_is_not_overruled_either(heading):
+    assert "invalid_field" in read(table(heading, "long", "short"), values={"buyer": "A"}).error
 
 
 def test_a_stray_word_among_sides_is_its_own_rows_fault():

@@ -212,3 +212,12 @@ def test_a_trade_that_a_calendar_moves_after_the_correction_is_in_no_position_un
     ledger.ingest([cancel("2026-03-10", "calendar", "C2", date="2026-03-11")])
     assert held() == [[], ["4"], ["4"]]
     ledger.verify()
+
+
+def test_a_default_can_come_with_the_correction_that_opens_its_day(ledger):
+    code = "URKA-6.13"
+    closed = {"account": "A", "transferee": "C", "ground": "initial_margin", "quantity": 1, "price": 200}
+    ledger.ingest([listing(code), trade(1, "2013-06-07", code, "A", "B", 3, 200)])
+    opened = correction("2013-06-08", record("calendar", date="2013-06-08", trading=True))
+    ledger.ingest([record("default", id="D", time="2013-06-08T13:00", code=code, **closed), opened])
+    assert shown(ledger.positions(account="A"), "quantity") == ["2"]

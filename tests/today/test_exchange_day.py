@@ -219,3 +219,16 @@ def test_a_weekend_trade_that_names_its_own_date_is_told_its_trading_day(listed)
     with pytest.raises(Refused, match="give 2026-07-13 as its trading_day"):
         listed.ingest([saturday | {"trading_day": "2026-07-11"}])
     assert listed.ingest([saturday | {"trading_day": "2026-07-13"}]).accepted == 1
+
+
+def test_a_typed_session_beside_the_history_still_gets_the_list_and_the_check(listed, written):
+    listed.ingest(BOUGHT)
+    typed = ["clearing;2026-07-06;EDU6;1.15;;", "clearing;2026-07-06;GOLDF;3001;0.25;2"]
+    files = written("type;date;code;price;funding;dividend", typed), written(HISTORY, MONDAYS_PRICES)
+    with pytest.raises(Refused, match="missing_rate"):
+        listed.ingest_files(*files)
+    for booked in (True, False):
+        assert listed.ingest_files(*files, written(LIST, TUESDAY), strict=True).booked == booked
+    assert shown(listed.balances(account="A"), "margin required") == ["787.50 6500.00"]
+    bare = correction("2026-07-07", evening("2026-07-06", "GOLDF", 3002, funding="0.25"))
+    assert "drops its dividend 2" in listed.ingest([bare]).warnings[0].message

@@ -8,7 +8,7 @@ from clearbook.infrastructure.files.layouts.layout import key
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables.sample import Sample
 from clearbook.infrastructure.files.values.looks import has_clock, is_future
-from clearbook.infrastructure.files.values.sides import party_of
+from clearbook.infrastructure.files.values.sides import is_direction, party_of
 
 if TYPE_CHECKING:
     from clearbook.infrastructure.files.tables.matching import Match
@@ -71,7 +71,12 @@ class TradeColumns:
         others = [place for place in [*self._match.unread, *self._places.get("type", [])] if self._shows_sides(place)]
         if len(worded) == 1 and all(self._sample.sides(each) == self._sample.sides(worded[0]) for each in others):
             return worded
-        return sorted(worded + others) or named
+        return sorted(worded + others) or named or self._directions()
+
+    def _directions(self) -> list[int]:
+        """A column of long and short that shows both is a side that cannot be read, and so not one to --set."""
+        places = (place for place in self._match.unread if self._sample.holds(place, is_direction))
+        return [place for place in places if len({cell.strip().lower() for cell in self._sample.column(place)}) > 1][:1]
 
     def _shows_sides(self, place: int) -> bool:
         if re.fullmatch(brokers.SIDES, key(self._match.headings[place])):
