@@ -19,8 +19,8 @@ def correction(id, day, **change):
 
 
 def test_a_delivery_that_was_voided_and_made_again_still_shows_on_its_first_day(ledger):
-    early = {"type": "resolution", "id": "R1", "code": URKA, "ground": "exchange", "last_trading_day": "2012-12-12"}
-    early |= {"published": "2012-12-11", "effective": "2012-12-11"}
+    early = {"type": "resolution", "id": "R1", "code": URKA, "ground": "suspension", "last_trading_day": "2012-12-12"}
+    early |= {"published": "2012-12-05", "effective": "2012-12-11"}
     ledger.ingest([LISTING, early, trade("2012-12-12T11:00:00", buyer="ANNA"), evening("2012-12-12", price="23000")])
     ledger.ingest([correction("C1", "2012-12-13", cancel={"type": "resolution", "id": "R1"})])
     ledger.ingest([evening("2012-12-14", price="23100")])
@@ -51,7 +51,8 @@ def test_a_price_file_that_runs_past_expiry_loads_again_after_the_final_price_is
 
     again = ledger.ingest(prices)
 
-    assert (again.accepted, [warning.code for warning in again.warnings]) == (0, ["after_expiry"])
+    assert again.accepted == 0
+    assert {warning.code for warning in again.warnings} == {"superseded_record", "after_expiry"}
 
 
 def test_a_day_that_turns_out_to_be_a_holiday_has_no_skipped_session(ledger):
