@@ -1,12 +1,19 @@
-"""Plausible records that open a series or belong to none: listings, reference data, collateral and charges."""
+"""Plausible records that open a series or belong to none: listings, reference data, collateral, charges and fees."""
 
 from tests.simulation.dice import written
+from tests.simulation.model.records import MONTH_LETTERS
 from tests.simulation.model.specifications import BUILT_IN
+from tests.simulation.plans import PERPETUALS
 
 ROUNDINGS = ("difference", "legs", "legs5")
 
 
 def specification(dice, symbol):
+    if symbol in PERPETUALS:
+        terms = {"lot": dice.pick(10, 1000), "tick": "0.5", "tick_value": dice.pick("5", "0.125")}
+        return written(
+            "specification", symbol=symbol, like="BR", expiry="never", tick_currency=dice.maybe(70, "RUB"), **terms
+        )
     like = dice.choice(list(BUILT_IN))
     return written(
         "specification",
@@ -30,7 +37,7 @@ def specification(dice, symbol):
 def listing(market, code, first_day):
     dice, reference = market.dice, market.books.reference
     terms = reference.specification(code)
-    named = reference.day_after(dice.near(market.expiry, -2, 2))
+    named = None if terms.expiry == "never" else reference.day_after(dice.near(market.expiry, -2, 2))
     return written(
         "listing",
         code=code,
@@ -39,6 +46,29 @@ def listing(market, code, first_day):
         initial_price=dice.maybe(60, 2000 if terms.tick >= 1 else 100),
         price_limit=dice.maybe(50, terms.tick * 30),
         initial_margin=dice.maybe(85, dice.money(5, 300)),
+    )
+
+
+def listing_with_terms(market, code, first_day):
+    dice, (symbol, _, month) = market.dice, code.partition("-")
+    tick = dice.pick("1", "0.01", "0.5")
+    terms = {"lot": dice.pick(1, 100, 1000), "tick": tick, "tick_value": dice.pick("1", "7.777774", "0.125")}
+    if month:
+        terms |= {
+            "last_trading_day": dice.maybe(98, market.books.reference.day_after(dice.near(market.expiry, -2, 0))),
+            "short_code": dice.maybe(60, f"{symbol[::3]}{MONTH_LETTERS[market.expiry.month - 1]}{code[-1]}"),
+            "settlement": dice.pick(None, "cash", "spot"),
+            "rounding": dice.maybe(25, dice.choice(ROUNDINGS)),
+            "underlying": dice.maybe(30, "SHARE"),
+        }
+    return written(
+        "listing",
+        code=code,
+        first_trading_day=first_day,
+        initial_price=dice.maybe(60, 2000 if tick == "1" else 100),
+        price_limit=dice.maybe(50, 30 if tick == "1" else 1),
+        initial_margin=dice.maybe(85, dice.money(5, 300)),
+        **terms,
     )
 
 
@@ -89,7 +119,9 @@ def amendment(market, day):
 def payment(market, day):
     dice = market.dice
     fields = {"date": dice.near(day, -2, 1), "account": dice.account(), "amount": dice.money(-200, 600)}
-    if dice.chance(65):
+    if dice.chance(50):
         return written("collateral", id=market.new_id("K"), **fields)
     code = dice.maybe(50, dice.choice(market.codes() or [None]))
+    if market.edition > 1 and dice.chance(55):
+        return written("fee", id=market.new_id("F"), code=code, **fields)
     return written("charge", id=market.new_id("X"), reason="fee", code=code, **fields)

@@ -1,12 +1,18 @@
-"""What Hypothesis chooses about a market. The same plan always gives the same market."""
+"""What is chosen about a market before it begins. The same plan always gives the same market."""
 
 import json
 from dataclasses import asdict, dataclass
 
-from hypothesis import strategies as st
+from tests.simulation.dice import Dice
 
-SYMBOLS = ("ROSN", "TATN", "BR", "RUAL", "URKA", "GOLD", "SBER")  # the last two need a specification record
-TROUBLES = ("corrections", "defaults", "resolutions", "amendments", "reference", "mistakes", "delays", "outages")
+BY_SPECIFICATION = ("GOLD", "SBER", "IMOEXF")  # each needs a specification record
+BY_OWN_TERMS = ("GAZR", "USDRUBF")
+PERPETUALS = ("IMOEXF", "USDRUBF")
+SYMBOLS = ("ROSN", "TATN", "BR", "RUAL", "URKA", *BY_SPECIFICATION, *BY_OWN_TERMS)
+TROUBLES = (
+    *("corrections", "defaults", "resolutions", "amendments", "reference", "mistakes", "delays", "outages"),
+    *("undos", "transfers", "general corrections", "suspensions"),
+)
 
 # Each has something near expiry: a shut shares market, a working Saturday and holidays, the schedule's change.
 MONTHS = ("10.08", "11.08", "3.26")
@@ -21,6 +27,8 @@ class Plan:
     batching: int  # the chance, in percent, that an ingest ends after any one group of records
     spared: list[str]  # the troubles that this market is free of, so that the others can run deep
     rife: str  # the trouble that it has twice its share of
+    old_days: int = 0  # how many of its first days the first release books
+    operator: bool = False  # whether its records reach the ledger through an operator who makes slips
 
     def __str__(self):
         return json.dumps(asdict(self), separators=(",", ":"))
@@ -30,17 +38,19 @@ class Plan:
         return cls(**json.loads(text))
 
 
-# Repeats make the small and quick markets the common ones.
-symbols = st.sampled_from([1, 1, 1, 1, 1, 1, 2]).flatmap(
-    lambda number: st.lists(st.sampled_from(SYMBOLS), min_size=number, max_size=number, unique=True)
-)
-plans = st.builds(
-    Plan,
-    seed=st.integers(0, 2**32),
-    month=st.sampled_from(MONTHS),
-    symbols=symbols,
-    days=st.sampled_from([1, 1, 1, 2, 2, 2, 3, 5]),
-    batching=st.sampled_from([20, 20, 5, 5, 60]),
-    spared=st.lists(st.sampled_from(TROUBLES), max_size=4, unique=True),
-    rife=st.sampled_from(TROUBLES),
-)
+def draw_plans(seed):
+    """Plans without end. Repeats among the choices make the small and quick markets the common ones."""
+    dice = Dice(seed)
+    while True:
+        operator = dice.chance(15)
+        yield Plan(
+            seed=dice.getrandbits(32),
+            month=dice.choice(MONTHS),
+            symbols=dice.sample(SYMBOLS, 1 + dice.chance(15)),
+            days=dice.pick(1, 1, 1, 1, 2, 2, 3, 4),
+            batching=dice.pick(20, 20, 5, 5, 5, 60),
+            spared=dice.sample(TROUBLES, dice.randint(0, 7)),
+            rife=dice.choice(TROUBLES),
+            old_days=dice.pick(1, 2, 4) if dice.chance(20) and not operator else 0,
+            operator=operator,
+        )

@@ -1,50 +1,129 @@
-"""Bugs to plant in memory, to show that the simulation can fail."""
+"""Bugs to plant in memory, to show that the simulation can fail. Each is named for what then goes wrong."""
 
-from unittest.mock import patch
+from tests.simulation.planting import Plant
 
-from clearbook.domain.clearing import margin, sessions
-from clearbook.domain.days import DAY, Days
-from clearbook.domain.obligation import Compensated
-from clearbook.infrastructure.journal import Journal
-from clearbook.projections import standings
-
-
-def rounding():
-    """A half goes to the even kopeck."""
-    rounded = margin.rounded
-    return patch.object(margin, "rounded", lambda value, places=2: rounded(round(value, places), places))
-
-
-def netting_order():
-    """The newest contracts net first."""
-    net = sessions.net
-    return patch.object(sessions, "net", lambda day, code, obligations: net(day, code, obligations[::-1]))
-
-
-def date_off_by_one():
-    """A count of trading days takes in the day that it should stop short of."""
-    between = Days.between
-    return patch.object(Days, "between", lambda days, first, until: between(days, first, until + DAY))
-
-
-def lost_event():
-    """A compensation never reaches the log."""
-    extend = Journal.extend
-
-    def lossy(journal, entries):
-        extend(journal, (entry for entry in entries if not isinstance(entry[2], Compensated)))
-
-    return patch.object(Journal, "extend", lossy)
-
-
-def stale_row():
-    """A record that arrives late leaves the totals of later days as they were."""
-    renewed = standings._renewed
-
-    def only_its_own_day(known, changes):
-        return (row for row in renewed(known, changes) if row[:2] in changes)
-
-    return patch.object(standings, "_renewed", only_its_own_day)
-
-
-PLANTS = {plant.__name__: plant for plant in (rounding, netting_order, date_off_by_one, lost_event, stale_row)}
+FIRST_RULES = {
+    "half_goes_to_even_kopeck": Plant(
+        "domain.clearing.margin:Basis.move",
+        "rounded(Fraction(price - base) * self.ratio + Fraction(extra or 0))",
+        "rounded(round(Fraction(price - base) * self.ratio + Fraction(extra or 0), 2))",
+    ),
+    "newest_contracts_net_first": Plant(
+        "domain.clearing.netting:net", "\n    lengths: dict", "\n    obligations = obligations[::-1]\n    lengths: dict"
+    ),
+    "count_of_days_takes_in_its_end": Plant(
+        "domain.days:Days.between", "(until - first).days", "(until - first).days + 1"
+    ),
+    "compensation_misses_the_log": Plant(
+        "infrastructure.journal:Journal.extend",
+        "iter(entries)",
+        "(each for each in entries if type(each[2]).__name__ != 'Compensated')",
+    ),
+    "late_record_leaves_later_totals_stale": Plant(
+        "projections.standings:_renewed", "if added:", "if (layer, day) in changes:"
+    ),
+}
+UNDO = {
+    "undo_ignores_later_ingests": Plant("domain.corrections.undo:require_last", "if dependants:", "if False:"),
+    "undo_ignores_who_relied_on_it": Plant(
+        "infrastructure.audit.dependants:_Search.cannot_stand",
+        "except Discrepancy:\n        return True",
+        "except Discrepancy:\n        pass",
+    ),
+    "feed_reverses_under_another_date": Plant(
+        "domain.corrections.undo:reverse_obligation",
+        "Corrected.of(event.date,",
+        "Corrected.of(event.date + event.date.resolution,",
+    ),
+    "feed_repeats_an_undone_payment": Plant("domain.corrections.undo:reverse_account", "booked.negated()", "booked"),
+}
+CORRECTIONS = {
+    "corrected_rate_restates_nothing": Plant(
+        "domain.corrections.reference_data:_bears_on", "each.date == record.date", "False"
+    ),
+    "corrected_specification_restates_nothing": Plant(
+        "domain.corrections.reference_data:may_restate", "not in symbols", "in symbols"
+    ),
+    "corrected_payment_changes_a_closed_day": Plant(
+        "domain.corrections.accounts:correct_account", "max(correction.date, each.date)", "each.date"
+    ),
+    "late_reference_counts_in_a_restatement": Plant(
+        "domain.corrections.replay:Replay._decide", "book.known = book", "_ = book"
+    ),
+    "partial_replay_begins_after_the_wrong_day": Plant(
+        "domain.corrections.starting_point:sound_sessions", "last.date < wrong_day", "last.date <= wrong_day"
+    ),
+    "partial_replay_leaves_out_the_seller": Plant(
+        "domain.corrections.correct:_reach", "(each.buyer, each.seller)", "(each.buyer,)"
+    ),
+}
+TRANSFERS = {
+    "transfer_ignores_the_sign_of_the_position": Plant(
+        "domain.clearing.transfers:transfer", "(held if long else -held)", "abs(held)"
+    ),
+    "transfer_ignores_its_own_price": Plant(
+        "domain.clearing.transfers:transfer", "if record.price is None", "if book.price is not None"
+    ),
+    "transfer_misses_a_session_booked_later": Plant(
+        "domain.clearing.transfers:reprice_transfers", "each.price != session.price", "False"
+    ),
+}
+EDITIONS = {
+    "closure_beats_a_named_day": Plant(
+        "domain.clearing.book:Book.terms", ">= _NAMED_DAY_HOLDS_SINCE", "> _NAMED_DAY_HOLDS_SINCE"
+    ),
+    "suspension_has_a_deadline": Plant("domain.clearing.resolutions:_passed_date", "and not ended", "and False"),
+    "waiver_is_ignored": Plant("domain.clearing.resolutions:_judge", "if not resolution.waiver", "if True"),
+    "restatement_judges_a_resolution_again": Plant(
+        "domain.clearing.resolutions:replay_resolution", "if resolution in booked.series.resolutions", "if False"
+    ),
+    "index_beats_a_resolved_price": Plant(
+        "domain.clearing.pricing:final_price", "< _RESOLVED_PRICE_IS_FINAL_SINCE", "<= _RESOLVED_PRICE_IS_FINAL_SINCE"
+    ),
+    "own_rate_escapes_the_limits": Plant(
+        "domain.clearing.pricing:takes_limits_from_rate", "book.edition >=", "book.edition >"
+    ),
+    "urka_keeps_the_ground_exchange": Plant("domain.clearing.resolutions:_power", "book.edition >=", "book.edition >"),
+    "restatement_follows_todays_edition": Plant(
+        "domain.corrections.replay:Replay._decide",
+        "return decide(book, step)",
+        "from msgspec.structs import replace; return decide(book, replace(step, edition=2))",
+    ),
+}
+TODAYS_EXCHANGE = {
+    "buyer_gets_the_funding": Plant("domain.clearing.margin:Marking._margin", "- (self._funding", "+ (self._funding"),
+    "dividend_goes_to_todays_trades": Plant("domain.clearing.margin:Marking.mark", "o.slot <= start_of_day", "True"),
+    "own_terms_round_as_legs": Plant("domain.reference.contract:own_contract", '"legs5"', '"legs"'),
+    "own_tick_value_never_moves": Plant(
+        "domain.clearing.pricing:rouble_tick_value", "book.listing.has_own_terms", "False"
+    ),
+    "value_must_fit_to_the_kopeck": Plant("domain.clearing.pricing:fits_value", "<= _KOPECK", "< _KOPECK"),
+    "fee_is_paid_to_the_account": Plant(
+        "domain.clearing.accounts:event_of", "times(record.amount, -1), record.code", "record.amount, record.code"
+    ),
+    "weekend_trade_goes_to_friday": Plant(
+        "domain.days:Days.slot_of_trade",
+        "trading(day)\n        return slot(self.after(day)",
+        "trading(day)\n        return slot(self.before(day)",
+    ),
+    "closure_may_move_a_booked_trade": Plant(
+        "domain.corrections.late_reference:require_unchanged", ", _trades(book, after, history, records))", ",)"
+    ),
+}
+WARNINGS = {
+    "large_move_at_the_limit_itself": Plant("domain.doubts:is_large_move", "2 * limit", "limit"),
+    "large_move_of_a_rate_is_missed": Plant("domain.doubts:is_large_change", ">= _LARGE *", ">= 10 *"),
+    "date_gap_is_missed": Plant("domain.doubts:is_gap", "> LONGEST_GAP", "> LONGEST_GAP + 1"),
+    "similar_account_minds_the_case": Plant("domain.doubts:look_of", ".casefold()", ""),
+    "doubtful_delivery_at_equal_stages": Plant("domain.doubts:delivery_doubts", "later < first", "later <= first"),
+    "backdated_on_the_day_of_the_session": Plant("domain.doubts:is_backdated", "day < latest", "day <= latest"),
+    "superseded_record_is_missed": Plant("booking.context:Context.warn_superseded", "self.findings.warn(", "("),
+    "late_reference_is_missed": Plant("booking.doubts:warn_late_quotes", "if not late", "if True"),
+    "missing_funding_at_zero": Plant(
+        "domain.clearing.pricing:_check_funding", "record.funding is None", "not record.funding"
+    ),
+    "overdue_on_the_settlement_day": Plant(
+        "projections.reports.exceptions.departures:overdue_series", "day < day_of(latest)", "day <= day_of(latest)"
+    ),
+}
+PLANTS = FIRST_RULES | UNDO | CORRECTIONS | TRANSFERS | EDITIONS | TODAYS_EXCHANGE | WARNINGS

@@ -12,26 +12,26 @@ COLUMNS = {
     "margin": "date session code account amount",
     "charges": "date code account kind clause term contracts rate amount",
     "deliveries": "date code account side contracts due late failed delivered price cash securities",
-    "balances": "account collateral margin charges balance required shortfall",
+    "balances": "account collateral margin charges fees balance required shortfall",
     "series": "code status first_trading_day last_trading_day settlement_day lot price open_interest",
     "obligations": "id code account side quantity price trading_day open margin ended",
     "exceptions": "date kind code account",
 }
 # A row in which all of these are zero may be there or not.
-FIGURES = {"margin": "amount", "balances": "collateral margin charges required", "charges": "contracts amount"}
+FIGURES = {"margin": "amount", "balances": "collateral margin charges fees required", "charges": "contracts amount"}
 
 
 class Disagreement(AssertionError):
-    """`topic` stays the same while a failing market is cut down."""
+    """`topic` stays the same while a failing market is cut down, and `question` is what to ask of it meanwhile."""
 
-    def __init__(self, topic, detail):
+    def __init__(self, topic, detail, question=None):
         super().__init__(f"{topic}: {detail}")
-        self.topic = topic
+        self.topic, self.question = topic, question
 
 
-def agree(topic, ledger, model, context=""):
+def agree(topic, ledger, model, context="", question=None):
     if ledger != model:
-        raise Disagreement(topic, f"{context}\n  ledger {ledger}\n  model  {model}")
+        raise Disagreement(topic, f"{context}\n  ledger {ledger}\n  model  {model}", question)
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,13 @@ class Question:
 
     def check(self, rows, books):
         columns = COLUMNS[self.report].split()
+        rows = [row for row in rows if self.report != "exceptions" or row.kind != "undone"]
         got = self.table({name: getattr(row, name) for name in columns} for row in rows)
         expected = self.table(filter(self.selects, getattr(Reports(books, self.as_of, self.restated), self.report)()))
         only_ledger, only_model = (
             sorted(map(shown, (a - b).elements())) for a, b in ((got, expected), (expected, got))
         )
-        agree(self.report, only_ledger, only_model, f"rows that differ, with {self.options()}")
+        agree(self.report, only_ledger, only_model, f"rows that differ, with {self.options()}", self)
 
     def selects(self, row):
         wanted = all(getattr(self, name) in (None, row.get(name)) for name in ("account", "code"))

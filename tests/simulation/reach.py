@@ -3,6 +3,8 @@
 from datetime import date
 
 from tests.simulation.model.books import Books
+from tests.simulation.model.records import is_perpetual
+from tests.simulation.model.reports import Reports
 
 
 def reached(books):
@@ -11,14 +13,22 @@ def reached(books):
     for correction in books.records("correction"):
         subject = correction.record or correction.cancel
         found.add(f"correction that {'gives' if correction.record else 'cancels'} a {subject.type}")
+    found |= {"a beginning in format 1" for logged in books.log if logged.edition == 1}
+    found |= {"an undo"} if books.undone else set()
+    found |= {f"exception {row['kind']}" for row in Reports(books).exceptions()}
     for series in books.series.values():
         replay = series.now
         found |= {f"contracts {contract.ended}" for contract in replay.contracts if contract.ended}
         found |= {f"session {session}" for (_, session, _), amount in series.margins if amount}
         found |= {f"charge {charge.kind}" for charge in series.charges}
-        found |= {f"exception {kind}" for _, kind in (*series.notes, *replay.breaches())}
-        if replay.records("default"):
-            found.add("record default")
+        found |= {f"record {deal.type}" for deal in replay.records("default", "transfer")}
+        if replay.listing and replay.sessions:
+            found |= {"a perpetual"} if is_perpetual(replay.listing.code) else set()
+            found |= {"a listing's own terms"} if replay.terms.specification.own_terms else set()
+        if any(
+            not t.trading_day and replay.reference.is_weekend_session(t.time.date()) for t in replay.records("trade")
+        ):
+            found.add("a weekend trade")
         if replay.final_on < date.max:
             found |= {"expiry", f"expiry {replay.terms.specification.settlement}"}
         if any(session == "delivery" for _, session in replay.sessions):

@@ -1,18 +1,18 @@
-"""Runs many markets from one seed."""
+"""Tries one market on a new ledger."""
 
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hypothesis import HealthCheck, Phase, Verbosity, given, seed, settings
-
+from tests.simulation.clerk import Operator
 from tests.simulation.market import Market
-from tests.simulation.plans import plans
 from tests.simulation.reach import reached
 from tests.simulation.trial import Trial
 
 MEMORY = Path("/dev/shm")
+OTHERS_MISTAKES = ("mistakes", "corrections", "general corrections", "undos", "delays")
 
 
 @contextmanager
@@ -30,33 +30,28 @@ def postgres_location(server):
         server.release(url)
 
 
-def draw_plans(run_seed, markets):
-    """Hypothesis only draws: a failing market is cut down record by record, which gets further than its plan could."""
-    drawn = []
-
-    @seed(run_seed)
-    @settings(
-        max_examples=markets,
-        database=None,
-        deadline=None,
-        phases=[Phase.generate],
-        suppress_health_check=list(HealthCheck),
-        verbosity=Verbosity.quiet,
-    )
-    @given(plans)
-    def draw(plan):
-        drawn.append(plan)
-
-    draw()
-    return drawn
+def live_through(plan, trial, thorough):
+    """The operator's market has no mistakes but the operator's own."""
+    if plan.operator:
+        market = Market(replace(plan, spared=[*plan.spared, *OTHERS_MISTAKES]))
+        market.live()
+        with trial:
+            Operator(trial, market).work()
+            trial.audit.finish(thorough)
+    else:
+        trial.run(Market(plan).live(), thorough)
 
 
-def simulate(plan, new_location, thorough=False):
-    """Tries one market, and counts what it did."""
-    try:
-        with new_location() as location:
-            trial = Trial(location, plan.seed, thorough).run(Market(plan).live())
-    except Exception as error:
-        error.add_note(f"Repeat it with: scripts/simulate --plan '{plan}'")
-        raise
-    return trial.tally + Counter(["markets", *(f"markets with {thing}" for thing in reached(trial.books))])
+def simulate(plan, new_location, first_release=None, thorough=False):
+    """Tries one market, and counts what it did. An error bears the `steps` that led to it."""
+    plan = plan if first_release else replace(plan, old_days=0)
+    with new_location() as location:
+        trial = Trial(location, plan.seed, first_release)
+        try:
+            live_through(plan, trial, thorough)
+        except Exception as error:
+            error.add_note(f"Repeat it with: scripts/simulate --plan '{plan}'")
+            error.steps = trial.steps
+            raise
+    things = reached(trial.books) | ({"an operator"} if plan.operator else set())
+    return trial.tally + Counter(["markets", *(f"markets with {thing}" for thing in things)])

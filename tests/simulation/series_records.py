@@ -5,6 +5,8 @@ from decimal import Decimal
 
 from tests.simulation.dice import ACCOUNTS, written
 from tests.simulation.model.records import MARKET
+from tests.simulation.model.rounding import worth
+from tests.simulation.model.specifications import like
 
 # Few times, so that trades tie; and both sides of each boundary in the schedules.
 MORNING = ("00:00:00", "11:00:00", "11:00:00", "12:30:00.5", "13:59:59")
@@ -29,13 +31,20 @@ class SeriesRecords:
         centre = 2000 if self.terms.tick >= 1 else 100
         if self.terms.settlement == "cash" and self.dice.chance(3):
             centre = 0
+        elif self.dice.chance(2):
+            centre = centre * self.dice.pick(3, 20) // 2
         return (centre // self.terms.tick + self.dice.randint(-40, 40)) * self.terms.tick
+
+    def exchange_rate(self):
+        return self.dice.pick("45", "320.5") if self.dice.chance(4) else self.dice.choice(RATES)
 
     def when(self, times):
         dice, reference = self.dice, self.market.books.reference
         if times is MORNING and dice.chance(15):
             eve = reference.day_before(self.day)
             return {"time": f"{eve}T{dice.choice(NIGHT)}", "trading_day": dice.maybe(40, self.day)}
+        if times is MORNING and not reference.trades_on(self.day - self.day.resolution) and dice.chance(25):
+            return {"time": f"{self.day - self.day.resolution}T{dice.choice(times + AFTERNOON + NIGHT)}"}
         if dice.chance(8):
             return {"time": f"{dice.near(self.day, -2, 0)}T{dice.choice(times + NIGHT)}", "trading_day": self.day}
         return {"time": f"{self.day}T{dice.choice(times)}"}
@@ -56,6 +65,21 @@ class SeriesRecords:
         for contract in self.replay.open_on(min(self.day, self.replay.final_on - self.day.resolution)):
             held[contract.obligation.account] += contract.obligation.sign
         return {account: quantity for account, quantity in held.items() if quantity and account != MARKET}
+
+    def transfer(self):
+        dice = self.dice
+        giver, position = dice.choice([*self.positions().items(), (None, dice.pick(-3, 2, 5))])
+        size = dice.randint(1, abs(position)) + dice.chance(8)
+        return written(
+            "transfer",
+            id=self.market.new_id("M"),
+            date=self.day,
+            code=self.code,
+            position=size if (position > 0) != dice.chance(4) else -size,
+            from_account=giver,
+            to_account=dice.maybe(90, dice.choice([other for other in ACCOUNTS if other != giver])),
+            price=dice.maybe(45, self.price() + dice.pick(0, self.terms.tick / 2)),
+        )
 
     def default(self, times):
         dice = self.dice
@@ -90,13 +114,21 @@ class SeriesRecords:
         if terms.tick_currency != "RUB":
             session |= self.limits("fx_min", "fx_max")
             if dice.chance(65):
-                session["fx_rate"] = dice.choice(RATES)
-            elif not self.market.has("rate", terms.tick_currency, self.day, name):
+                session["fx_rate"] = self.exchange_rate()
+            if ("fx_rate" not in session or dice.chance(30)) and not self.market.has("rate", "USD", self.day, name):
                 others.append(self.rate(name))
         if terms.settlement == "cash" and (self.day, name) == (terms.final_day, "evening"):
             others += [self.index() for _ in range(dice.randint(0, 3))]
-            if dice.chance(65):
+            if dice.chance(65 if terms.index else 15):
                 del session["price"]
+        if terms.expiry == "never" and name == "evening":
+            funding, dividend = dice.pick("0", "0.5", "-0.01234", "0.00255"), dice.pick("12.345", "0.00005")
+            session = written("clearing", funding=dice.maybe(88, funding), dividend=dice.maybe(40, dividend)) | session
+        if self.market.edition > 1 and "price" in session and terms.tick_currency == "RUB" and dice.chance(10):
+            measure = like(terms, tick_value=Decimal(session.get("tick_value", terms.tick_value)))
+            session["contract_value"] = str(
+                worth(Decimal(session["price"]), measure) + dice.randint(-1, 2) / Decimal(100)
+            )
         return [session, *others]
 
     def limits(self, low, high):
@@ -104,7 +136,7 @@ class SeriesRecords:
 
     def rate(self, session):
         session = self.dice.maybe(50 if session == "evening" else 100, session)
-        rate = written("rate", currency="USD", date=self.day, session=session, value=self.dice.choice(RATES))
+        rate = written("rate", currency="USD", date=self.day, session=session, value=self.exchange_rate())
         return rate | {name: str(Decimal(limit) - Decimal("0.05")) for name, limit in self.limits("min", "max").items()}
 
     def index(self):
@@ -149,8 +181,8 @@ class SeriesRecords:
         for _ in range(dice.pick(0, 1, 2, 3, 3, 3, 3, 3, 4, 4)):
             published = reference.day_before(published)
         changes = {
-            "last_trading_day": dice.near(terms.last_trading_day, -2, 3),
-            "settlement_day": dice.near(terms.settlement_day, -1, 3),
+            "last_trading_day": dice.near(min(terms.last_trading_day, self.market.horizon), -2, 3),
+            "settlement_day": dice.near(min(terms.settlement_day, self.market.horizon), -1, 3),
             "cancel_delivery": True,
             "settlement_price": self.price(),
             "lot": dice.pick(50, 200),
@@ -163,4 +195,20 @@ class SeriesRecords:
             changes["pay_difference"] = dice.pick(None, True, False)
         dates = {"published": published, "effective": effective}
         dates["ground_arose"] = dice.maybe(50, dice.near(published, -3, dice.chance(10)))
+        changes["waiver"] = dice.maybe(20 * (self.market.edition > 1), "an emergency")
         return written("resolution", id=self.market.new_id("R"), code=self.code, ground=ground, **dates, **changes)
+
+    def postponement(self):
+        """A resolution that takes effect about the last trading day, or after it, and names a later one."""
+        dice, reference = self.dice, self.market.books.reference
+        effective = max(self.day, dice.near(self.terms.last_trading_day, -1, 1))
+        return written(
+            "resolution",
+            id=self.market.new_id("R"),
+            code=self.code,
+            ground=dice.pick("suspension", "suspension", "exchange"),
+            published=dice.near(self.day, -dice.pick(0, 6), 0),
+            effective=effective,
+            last_trading_day=reference.day_after(dice.near(effective, 0, 1)),
+            waiver=dice.maybe(80 * (self.market.edition > 1), "an emergency"),
+        )

@@ -1,45 +1,85 @@
 """A short, seeded run. `scripts/simulate` runs for longer, and cuts a failing market down."""
 
-import json
 from collections import Counter
 from functools import partial
+from itertools import islice
+from pathlib import Path
 
 import pytest
 
-from tests.simulation.plans import Plan
+from tests.simulation.first_release import NoHistory, first_release
+from tests.simulation.plans import Plan, draw_plans
 from tests.simulation.plants import PLANTS
 from tests.simulation.questions import Disagreement
-from tests.simulation.runs import draw_plans, postgres_location, simulate, sqlite_location
+from tests.simulation.runs import postgres_location, simulate, sqlite_location
+from tests.simulation.shrinking import smallest_failure
 
-SEED = 1
+# For each plant, a market that catches it. A change to the generator can change these markets; then take the plan
+# that `scripts/simulate --plant NAME --markets 3000` prints.
+CATCHING_PLANS = dict(
+    line.split(" ", 1) for line in Path(__file__).with_name("catching_plans.txt").read_text().splitlines()
+)
+WORTH_REACHING = [
+    *("markets with expiry", "markets with close", "markets with correction after settlement"),
+    *("markets with record default", "markets with record resolution", "markets with record transfer"),
+    *("markets with record fee", "markets with a perpetual", "markets with a weekend trade"),
+    *("undos with later ingests", "ingests refused", "failed writes", "ledgers reopened"),
+    *("operator: slips undone on a warning", "operator: slips corrected", "operator: new starts by undo"),
+]
 
 
-def run(plans, new_location):
-    return sum((simulate(plan, new_location) for plan in plans), Counter())
+@pytest.fixture(scope="module")
+def old_release():
+    try:
+        with first_release() as release:
+            yield release
+    except NoHistory as absence:
+        pytest.skip(str(absence))
 
 
-def test_random_markets_agree_with_the_model_on_sqlite():
-    tally = run(draw_plans(SEED, 30), sqlite_location)
-
-    hard = ("expiry", "close", "record default", "record resolution", "correction after settlement")
-    assert [thing for thing in hard if not tally[f"markets with {thing}"]] == []
-    assert tally["ingests refused"] and tally["failed writes"] and tally["ledgers reopened"]
+def run(plans, new_location=sqlite_location, old_release=None):
+    return sum((simulate(plan, new_location, old_release) for plan in plans), Counter())
 
 
-def test_a_resolution_before_the_first_trading_day_meets_the_expiry_rule_of_that_day():
-    market = {"seed": 1048575, "month": "11.08", "symbols": ["ROSN"], "days": 1, "batching": 20, "spared": []}
-    tally = run([Plan.read(json.dumps(market | {"rife": "corrections"}))], sqlite_location)
+def catching_plans(begun_in_format_1):
+    plans = map(Plan.read, sorted(set(CATCHING_PLANS.values())))
+    return [plan for plan in plans if bool(plan.old_days) == begun_in_format_1]
 
-    assert tally["refused bad_dates"]
+
+def test_the_markets_that_catch_the_plants_agree_with_the_model_when_nothing_is_planted():
+    tally = run(catching_plans(begun_in_format_1=False))
+
+    assert [thing for thing in WORTH_REACHING if not tally[thing]] == []
+
+
+def test_markets_begun_by_the_first_release_agree_with_the_model(old_release):
+    tally = run(catching_plans(begun_in_format_1=True), old_release=old_release)
+
+    assert tally["ingests accepted by edition 1"] and tally["calendars updated"]
 
 
 def test_random_markets_agree_with_the_model_on_postgres(postgres):
-    tally = run(draw_plans(SEED + 1, 5), partial(postgres_location, postgres))
+    tally = run(islice(draw_plans(2), 3), partial(postgres_location, postgres))
 
     assert tally["markets with expiry"]
 
 
 @pytest.mark.parametrize("bug", PLANTS)
-def test_a_planted_bug_is_caught(bug):
-    with PLANTS[bug](), pytest.raises(Disagreement):
-        run(draw_plans(SEED, 100), sqlite_location)
+def test_a_planted_bug_is_caught(bug, request):
+    plan = Plan.read(CATCHING_PLANS[bug])
+    old_release = request.getfixturevalue("old_release") if plan.old_days else None
+
+    with PLANTS[bug].planted(), pytest.raises(Disagreement):
+        run([plan], old_release=old_release)
+
+
+def test_a_failing_market_is_cut_down_to_the_records_that_matter():
+    bug = "fee_is_paid_to_the_account"
+    plan = Plan.read(CATCHING_PLANS[bug])
+
+    with PLANTS[bug].planted():
+        with pytest.raises(Disagreement) as caught:
+            run([plan])
+        steps, _ = smallest_failure(caught.value, plan.seed, sqlite_location, None)
+
+    assert {record["type"] for step in steps for record in step.records} <= {"fee", "listing", "specification"}

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 MARKET, CLEARING = "MARKET", "CLEARING"
 MONTH_LETTERS = "FGHJKMNQUVXZ"
+UNLISTED = ("unknown_series", "unknown_symbol")  # either code may be given for a series that is not there
 
 
 class Refusal(Exception):
@@ -57,12 +58,13 @@ READERS = {
         (date.fromisoformat, "published effective ground_arose"),
         (moscow_time, "time"),
         (time.fromisoformat, "intraday evening next_day"),
-        (number, "price initial_price settlement_price value price_limit"),
+        (number, "price initial_price settlement_price value price_limit funding dividend contract_value"),
         (positive, "tick tick_value fx_rate fx_min fx_max min max"),
         (money, "amount"),
         (fee, "late_fee late_compensation initial_margin cash penalty"),
         (count, "quantity lot"),
-        (party, "buyer seller transferee"),
+        (checked(lambda value: value, lambda value: isinstance(value, int) and value), "position"),
+        (party, "buyer seller transferee from_account to_account"),
         (member, "account"),
         (one_of(True, False), "trading final_cap compliant cancel_delivery pay_difference"),
         (one_of(1, 2), "stage"),
@@ -70,13 +72,14 @@ READERS = {
         (one_of("both", "futures", "shares"), "market"),
         (one_of("difference", "legs", "legs5"), "rounding"),
         (one_of("staged", "spot", "cash"), "settlement"),
-        (one_of("before_15th", "third_thursday", "listed"), "expiry"),
+        (one_of("before_15th", "third_thursday", "listed", "never"), "expiry"),
         (lambda value: value, "deliverables securities record cancel"),
     ]
     for name in names.split()
 }
 OWN_READERS = {
     ("index", "published"): moscow_time,
+    ("rate", "value"): positive,
     ("default", "ground"): one_of("variation_margin", "initial_margin"),
     ("resolution", "ground"): one_of("suspension", "reorganisation", "exchange"),
 }
@@ -85,11 +88,14 @@ DEFAULTS = {
     "market": "both",
     "buyer": MARKET,
     "seller": MARKET,
+    "from_account": MARKET,
+    "to_account": MARKET,
     "compliant": True,
     "pay_difference": True,
 }
 RESOLVED = "last_trading_day settlement_day cancel_delivery settlement_price lot deliverables"
 AMENDED = "lot tick tick_value rounding expiry final_cap"
+OWN_TERMS = "lot tick tick_value short_code underlying rounding settlement"
 
 # Each type's required fields, its optional ones and its identity. `from` is read as `since`.
 SHAPES = {
@@ -98,16 +104,21 @@ SHAPES = {
         f"name short additional underlying tick_currency settlement index {AMENDED}",
         "symbol",
     ),
-    "calendar": ("date trading", "market", ""),
+    "calendar": ("date trading", "market", "date market"),
     "schedule": ("since evening", "intraday next_day", "since"),
     "tariff": ("symbol since late_fee late_compensation", "", "symbol since"),
     "index": ("name published value", "", "name published"),
     "rate": ("currency date value", "session min max", "currency date session"),
-    "listing": ("code first_trading_day", "last_trading_day initial_price price_limit initial_margin", "code"),
+    "listing": (
+        "code first_trading_day",
+        f"last_trading_day initial_price price_limit initial_margin {OWN_TERMS}",
+        "code",
+    ),
     "trade": ("id time code quantity price", "buyer seller trading_day", "code id"),
+    "transfer": ("id date code position", "from_account to_account price", "code id"),
     "clearing": (
         "date code",
-        "session price fx_rate fx_min fx_max tick_value initial_margin price_limit",
+        "session price fx_rate fx_min fx_max tick_value initial_margin price_limit funding dividend contract_value",
         "code date session",
     ),
     "delivery": (
@@ -118,22 +129,41 @@ SHAPES = {
     "default": ("id time code account ground quantity price transferee", "penalty trading_day", "code id"),
     "collateral": ("id date account amount", "", "id"),
     "charge": ("id date account amount reason", "code", "id"),
-    "resolution": ("id code ground published effective", f"ground_arose pay_difference {RESOLVED}", "id"),
+    "fee": ("id date account amount", "code", "id"),
+    "resolution": ("id code ground published effective", f"ground_arose pay_difference waiver {RESOLVED}", "id"),
     "amendment": ("id symbol published effective", AMENDED, "id"),
     "correction": ("id date reason", "record cancel", "id"),
 }
-OF_A_SERIES = ("listing", "trade", "default", "clearing", "delivery", "resolution")
+IDENTITIES = {kind: shape[2].split() for kind, shape in SHAPES.items()}
+OF_A_SERIES = ("listing", "trade", "transfer", "default", "clearing", "delivery", "resolution")
+OF_AN_ACCOUNT = ("collateral", "charge", "fee")
+OF_REFERENCE = ("specification", "calendar", "schedule", "tariff", "index", "rate", "amendment")
+QUOTES = ("index", "rate")
 TRADES = ("trade", "default")
+DEALS = (*TRADES, "transfer")  # all that makes obligations
 
 
 def identity(record):
-    """Trades and defaults share their ids; two one-sided trades may share one too."""
-    kind = "trade" if record.type in TRADES else record.type
-    return (kind, *(getattr(record, name) for name in SHAPES[record.type][2].split()))
+    """Trades, defaults and transfers share their ids; two one-sided trades may share one too."""
+    kind = "trade" if record.type in DEALS else record.type
+    return (kind, *(getattr(record, name) for name in IDENTITIES[record.type]))
+
+
+def subject_of(correction):
+    return correction.record or correction.cancel
+
+
+def is_perpetual(code):
+    return "-" not in code
+
+
+def month_of(code):
+    month, year = re.split("[.,]", code.split("-")[1])
+    return 2000 + int(year), int(month)
 
 
 def named_sides(trade):
-    if trade.type == "default":
+    if trade.type != "trade":
         return {"buy", "sell"}
     return {side for side, account in (("buy", trade.buyer), ("sell", trade.seller)) if account != MARKET}
 
@@ -142,21 +172,27 @@ def given(record, names):
     return {name for name in names.split() if getattr(record, name) is not None}
 
 
-def read(written, specifications):
+def read(written, specifications, short_codes):
+    """`short_codes` has the short and the full code of each listing that named both."""
     require(written.get("type") in SHAPES)
     record = read_fields(written, *SHAPES[written["type"]][:2])
     if getattr(record, "code", None):
-        record.code = full_code(record, specifications)
+        record.code = full_code(record, specifications, short_codes)
     if record.type == "resolution":
         record.cancel_delivery = record.cancel_delivery or None
     if record.type == "trade":
         require(named_sides(record))
+    if record.type == "transfer":
+        require({record.from_account, record.to_account} != {MARKET})
+    if record.type == "listing":
+        require(not given(record, OWN_TERMS) or (record.lot and record.tick and record.tick_value))
+        require(not (is_perpetual(record.code) and record.last_trading_day))
     if record.type == "clearing" and record.session == "delivery":
         require(record.price is None)
     if record.type in ("resolution", "amendment"):
         require(given(record, RESOLVED if record.type == "resolution" else AMENDED))
     if record.type == "correction":
-        read_correction(record, specifications)
+        read_correction(record, specifications, short_codes)
     return record
 
 
@@ -173,31 +209,35 @@ def read_fields(written, required, optional):
     return Record(type=kind, **values)
 
 
-def read_correction(correction, specifications):
+def read_correction(correction, specifications, short_codes):
     require((correction.record is None) != (correction.cancel is None))
-    written = correction.record or correction.cancel
-    require(written.get("type") in OF_A_SERIES)
+    written = subject_of(correction)
+    require(written.get("type") in SHAPES.keys() - {"correction"})
     if correction.record:
-        correction.record = read(written, specifications)
+        correction.record = read(written, specifications, short_codes)
         return
     key = SHAPES[written["type"]][2]
-    correction.cancel = read_fields(written, key.replace("session", ""), f"{key} side")
+    correction.cancel = read_fields(written, key.replace("session", "").replace("market", ""), f"{key} side")
     if "code" in key:
-        correction.cancel.code = full_code(correction.cancel, specifications)
+        correction.cancel.code = full_code(correction.cancel, specifications, {})
 
 
-def full_code(record, specifications):
-    if long := re.fullmatch(r"(\w+)-(\d\d?)[.,](\d\d)", record.code):
+def full_code(record, specifications, short_codes):
+    code = record.code.upper()
+    if long := re.fullmatch(r"(\w+)-(\d\d?)[.,](\d\d)", code):
         symbols = {s.upper(): s for spec in specifications.values() for s in (spec.symbol, spec.additional) if s}
-        if long[1].upper() not in symbols:
-            raise Refusal("unknown_symbol", "unknown_series")
         require(1 <= int(long[2]) <= 12)
-        return f"{symbols[long[1].upper()]}-{int(long[2])}.{long[3]}"
-    short = re.fullmatch(rf"(\w\w)([{MONTH_LETTERS}])(\d)", record.code.upper())
-    require(short and record.type in ("trade", "clearing"))
+        return f"{symbols.get(long[1], long[1])}-{int(long[2])}.{long[3]}"
+    short = re.fullmatch(rf"(\w\w?)([{MONTH_LETTERS}])(\d)", code)
+    if not short:
+        return code
+    require(record.type in (*DEALS, "clearing"))
+    own = record.time if record.type in TRADES else record.date
+    if named := [full for its_short, full in short_codes if its_short == code and "-" in full]:
+        return min(named, key=lambda full: (month_of(full) < (own.year, own.month), month_of(full)))
     symbol = next((spec.symbol for spec in specifications.values() if spec.short == short[1]), None)
-    require(symbol, "unknown_symbol")
-    own = record.date if record.type == "clearing" else record.time
+    if not symbol:
+        raise Refusal(*UNLISTED)
     year, month = own.year, MONTH_LETTERS.index(short[2]) + 1
     while year % 10 != int(short[3]) or (year, month) < (own.year, own.month):
         year += 1

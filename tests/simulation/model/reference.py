@@ -1,15 +1,17 @@
 """What all series share: specifications, calendars, schedules, tariffs, indexes, rates and amendments."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 
-from tests.simulation.model.records import Record, require
-from tests.simulation.model.specifications import BUILT_IN
+from tests.simulation.model.records import Record, identity
+from tests.simulation.model.specifications import BUILT_IN, BUILT_IN_OF_EDITION_1, specified
 
 DAY = timedelta(days=1)
+WEEKENDS_TRADE_FROM = date(2025, 8, 16)
 
 # Places within one day, in business order.
-RESOLUTIONS, CORRECTIONS, EARLY_TRADES, INTRADAY, LATE_TRADES, DELIVERIES, EVENING, CLOSE = range(8)
+TRANSFERS, RESOLUTIONS, CORRECTIONS, EARLY_TRADES, INTRADAY, LATE_TRADES, DELIVERIES, EVENING, CLOSE = range(9)
 SESSIONS = {"intraday": INTRADAY, "evening": EVENING, "delivery": CLOSE}
 
 # The built-in calendar, only around the months that the simulation visits: autumn 2008 and spring 2026.
@@ -39,16 +41,57 @@ def in_force(records, day):
 
 @dataclass(frozen=True)
 class Reference:
-    specifications: dict = field(default_factory=lambda: BUILT_IN)
-    calendar: dict = field(default_factory=lambda: BUILT_IN_DAYS)
-    schedules: tuple = tuple(BUILT_IN_SCHEDULES)
-    tariffs: tuple = ()
-    amendments: tuple = ()
-    quotes: tuple = ()  # (the ingest that brought it, an index value or a rate)
+    edition: int = 2  # of the rules that decide new records
+    knows_weekends: bool = True
+    # By identity, the records in force, the latest last.
+    records: dict = field(default_factory=lambda: {identity(each): each for each in BUILT_IN_SCHEDULES})
+    arrivals: dict = field(default_factory=dict)  # by identity: the ingest that brought it, or 0 if a correction did
+    superseded: tuple = ()  # (a correction's date, an identity, the record that had it until then)
+
+    def adding(self, record, ingest):
+        key = identity(record)
+        return replace(self, records=self.without(key) | {key: record}, arrivals=self.arrivals | {key: ingest})
+
+    def without(self, key):
+        return {other: record for other, record in self.records.items() if other != key}
+
+    def corrected(self, day, key, record):
+        new = self.adding(record, 0) if record else replace(self, records=self.without(key))
+        return replace(new, superseded=(*self.superseded, (day, key, self.records.get(key))))
+
+    def on(self, day):
+        """The records in force at the end of a day."""
+        earlier = {key: old for until, key, old in reversed(self.superseded) if day < until}
+        if not earlier:
+            return self
+        return replace(self, records={key: record for key, record in (self.records | earlier).items() if record})
+
+    def all(self, kind):
+        return [record for record in self.records.values() if record.type == kind]
+
+    @cached_property
+    def specifications(self):
+        """By symbol, every contract that can be traced back to a built-in one."""
+        known = dict(BUILT_IN if self.edition > 1 else BUILT_IN_OF_EDITION_1)
+        while ready := [each for each in self.all("specification") if each.like in known and each.symbol not in known]:
+            known |= {record.symbol: specified(record, known[record.like]) for record in ready}
+        return known
+
+    @cached_property
+    def calendar(self):
+        days = dict(BUILT_IN_DAYS)
+        for record in self.all("calendar"):
+            markets = ("futures", "shares") if record.market == "both" else (record.market,)
+            days |= {(market, record.date): record.trading for market in markets}
+        return days
+
+    @cached_property
+    def schedules(self):
+        return self.all("schedule")
 
     def specification(self, code):
         symbol = code.split("-")[0]
-        return next(spec for spec in self.specifications.values() if symbol in (spec.symbol, spec.additional))
+        return next((spec for spec in self.specifications.values() if symbol in (spec.symbol, spec.additional)), None)
 
     def trades_on(self, day, market="futures"):
         return self.calendar.get((market, day), day.weekday() < 5)
@@ -70,37 +113,43 @@ class Reference:
         )
 
     def place(self, record):
-        """The day of a trade, default or session, and its place in that day."""
+        """The day of a trade, transfer, default or session, and its place in that day."""
         if record.type == "clearing":
             return record.date, SESSIONS[record.session]
+        if record.type == "transfer":
+            return record.date, TRANSFERS
         day, clock = record.time.date(), record.time.time()
         schedule = in_force(self.schedules, day)
         if record.trading_day not in (None, day):
             return record.trading_day, EARLY_TRADES
-        if not record.trading_day and schedule.next_day and clock >= schedule.next_day:
+        at_night = schedule.next_day and clock >= schedule.next_day
+        if not record.trading_day and (at_night or self.is_weekend_session(day)):
             return self.day_after(day), EARLY_TRADES
         return day, EARLY_TRADES if schedule.intraday and clock < schedule.intraday else LATE_TRADES
 
-    def day_faults(self, trade):
+    def is_weekend_session(self, day):
+        return self.knows_weekends and day >= WEEKENDS_TRADE_FROM and not self.trades_on(day)
+
+    def day_faults(self, deal):
+        if deal.type == "transfer":
+            return [] if self.trades_on(deal.date) else ["not_trading_day"]
+        named, own = deal.trading_day, deal.time.date()
         broken = {
-            "not_trading_day": not self.trades_on(trade.trading_day or trade.time.date()),
-            "bad_dates": trade.trading_day and trade.trading_day < trade.time.date(),
+            "not_trading_day": not self.trades_on(named or own) and (named or not self.is_weekend_session(own)),
+            "bad_dates": named and named < own,
         }
         return [code for code in broken if broken[code]]
 
     def tariff(self, symbol, day):
-        return in_force([tariff for tariff in self.tariffs if tariff.symbol == symbol], day)
+        return in_force([tariff for tariff in self.all("tariff") if tariff.symbol == symbol], day)
 
-    def known(self, kind, ingest):
-        return [quote for since, quote in self.quotes if since <= ingest and quote.type == kind]
+    def was_known(self, quote, ingest):
+        return self.arrivals[identity(quote)] <= ingest
 
     def final_index(self, name, day, ingest):
         deadline = datetime.combine(day, in_force(self.schedules, day).evening) - timedelta(hours=1)
-        values = [index for index in self.known("index", ingest) if index.name == name and index.published <= deadline]
-        return max(values, key=lambda index: index.published, default=None)
+        known = [index for index in self.all("index") if index.name == name and self.was_known(index, ingest)]
+        return max((i for i in known if i.published <= deadline), key=lambda index: index.published, default=None)
 
-    def rate(self, currency, session, ingest):
-        wanted = (currency, session.date, session.session)
-        rates = [rate for rate in self.known("rate", ingest) if (rate.currency, rate.date, rate.session) == wanted]
-        require(rates, "missing_rate")
-        return rates[0]
+    def rate(self, currency, session):
+        return self.records.get(("rate", currency, session.date, session.session))

@@ -6,12 +6,12 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from tests.simulation.model import delivery
-from tests.simulation.model.pricing import measure_of, price_at_expiry
-from tests.simulation.model.records import MARKET, TRADES, Record, Refusal, identity, require
+from tests.simulation.model.pricing import large_moves, measure_of, price_at_expiry, value_differs
+from tests.simulation.model.records import MARKET, TRADES, UNLISTED, Record, Refusal, identity, require
 from tests.simulation.model.reference import CLOSE, EVENING, RESOLUTIONS
 from tests.simulation.model.rounding import move
 from tests.simulation.model.specifications import like
-from tests.simulation.model.terms import Terms, in_order
+from tests.simulation.model.terms import Terms, contract_of, in_order, lot_of, names_dates
 
 
 def either(first, second):
@@ -25,7 +25,11 @@ class Entry:
     record: Record
     order: int  # breaks a tie between trades of one time
     ingest: int  # a session sees only the rates and index values that were known by this ingest
-    sign: int = 0  # the position that a default closed, once it is booked
+    edition: int
+    sign: int = 0  # the position that a default closed or a transfer moved, once it is booked
+    booked: bool = False
+    after_final: bool = False  # whether it came when the final session had been booked
+    ended_in_edition_1: bool = False  # whether that edition took it for the last trading evening
 
 
 @dataclass(eq=False)
@@ -47,22 +51,26 @@ class Replay:
         self.final_on = self.settled_on = date.max
         self.final_price = self.delivery_price = self.priced_on = None
         self.listing = next(iter(self.records("listing")), None)
-        if self.listing:
+        if self.listing and contract_of(self.listing, reference):
             self.run()
         else:
-            self.faults = {("unknown_series", identity(entry.record)) for entry in entries}
+            self.listing = None
+            self.faults = {(code, identity(entry.record)) for entry in entries for code in UNLISTED}
 
     def records(self, *kinds):
         return [entry.record for entry in self.entries if entry.record.type in kinds]
 
     def run(self):
         listing = self.listing
-        self.terms = Terms(listing, self.records("resolution"), self.reference)
-        self.faults |= self.terms.faults | self.terms.listing_faults()
+        # Edition 1 saw no resolution before it took effect, and a series that it ended stays so.
+        foresees = not any(entry.ended_in_edition_1 for entry in self.entries)
+        self.terms = Terms(listing, self.records("resolution"), self.reference, foresees)
+        self.faults |= self.terms.faults | self.terms.listing_faults() | set(self.arrival_faults())
         self.mark = Record(price=listing.initial_price, limit=listing.price_limit, margin=listing.initial_margin)
-        self.mark.tick_value = None
+        self.mark.tick_value = self.mark.rate = None
         self.marks = [((date.min, RESOLUTIONS), self.mark)]
         steps = {"trade": self.trade, "default": self.default, "clearing": self.session, "resolution": self.adjust}
+        steps["transfer"] = self.transfer
         for entry in sorted((e for e in self.entries if e.record.type in steps), key=self.business_order):
             try:
                 steps[entry.record.type](entry)
@@ -70,6 +78,22 @@ class Replay:
                 self.faults |= {(code, identity(entry.record)) for code in refusal.codes}
         staged = {c.obligation.account for c in self.contracts if c.obligation.day <= self.final_on < c.ended_on}
         self.faults |= {("no_position", identity(d)) for d in self.records("delivery") if d.account not in staged}
+
+    def arrival_faults(self):
+        """What is judged only once. Edition 1 judged every resolution again with each change."""
+        for entry in (e for e in self.entries if e.record.type == "resolution"):
+            key = identity(entry.record)
+            if not entry.booked or self.reference.edition == 1:
+                yield from (fault for fault in self.terms.faults_on_arrival if fault[1] == key)
+                if key in (self.terms.past_deadline if entry.after_final else self.missed_deadlines()):
+                    yield "bad_dates", key
+
+    def missed_deadlines(self):
+        """The resolutions that take effect after the date that they change. A suspension that names dates may."""
+        if not self.listing:
+            return set()
+        free = {identity(r) for r in self.records("resolution") if r.ground == "suspension" and names_dates(r)}
+        return self.terms.past_deadline - (free if self.reference.edition > 1 else set())
 
     def business_order(self, entry):
         record = entry.record
@@ -87,12 +111,30 @@ class Replay:
         self.mark = like(self.mark, **changes)
         self.marks.append((place, self.mark))
 
+    def position_of(self, account):
+        return sum(c.obligation.sign for c in self.open_contracts() if c.obligation.account == account)
+
     def trade(self, entry):
         self.conclude(entry.record, entry.record.buyer, entry.record.seller)
 
+    def transfer(self, entry):
+        transfer = entry.record
+        self.signs[transfer.id] = sign = 1 if transfer.position > 0 else -1
+        quantity, price = abs(transfer.position), either(transfer.price, self.mark.price)
+        if (
+            not entry.sign
+            and transfer.from_account != MARKET
+            and self.position_of(transfer.from_account) * sign < quantity
+        ):
+            self.faults.add(("no_position", identity(transfer)))
+        if price is None:
+            self.faults.add(("missing_price", identity(transfer)))
+        deal = like(transfer, quantity=quantity, price=either(price, Decimal(1)))
+        self.conclude(deal, *(transfer.to_account, transfer.from_account)[::sign])
+
     def default(self, entry):
         default = entry.record
-        position = sum(c.obligation.sign for c in self.open_contracts() if c.obligation.account == default.account)
+        position = self.position_of(default.account)
         # A default that is already booked stands, whatever a late trade has done to the position.
         if not entry.sign and default.quantity > abs(position):
             self.faults.add(("no_position", identity(default)))
@@ -115,7 +157,7 @@ class Replay:
         broken = {
             **dict.fromkeys(self.reference.day_faults(trade), True),
             "outside_term": not self.listing.first_trading_day <= day <= terms.last_trading_day,
-            "off_tick": trade.price % terms.tick,
+            "off_tick": trade.type != "transfer" and trade.price % terms.tick,
             "self_trade": buyer == seller,
             "invalid_field": trade.price <= 0 and terms.settlement != "cash",
         }
@@ -126,6 +168,7 @@ class Replay:
                 id=name, account=account, sign=sign, quantity=trade.quantity, price=trade.price, day=day
             )
             obligation.forced = trade.type == "default" and account == trade.account
+            obligation.transferred = trade.type == "transfer"
             self.obligations.append(obligation)
             self.contracts += [Contract(obligation, trade.price) for _ in range(trade.quantity)]
 
@@ -169,9 +212,17 @@ class Replay:
         cap = self.mark.margin if final and terms.final_cap else None
         if final and terms.final_cap and cap is None:
             self.note(day, "missing_initial_margin")
+        for _ in filter(None, large_moves(session, price, self.mark) if entry.edition > 1 else ()):
+            self.note(day, "large_move")
         limit, margin = either(session.price_limit, self.mark.limit), either(session.initial_margin, self.mark.margin)
         self.remark(self.reference.place(session), price=price, limit=limit, margin=margin, **measure)
-        self.pay(day, session.session, self.mark, cap)
+        if value_differs(session, self.mark):
+            require(not terms.own_terms, "missing_rate")
+            self.note(day, "value_differs")
+        if terms.expiry == "never" and session.session == "evening" and session.funding is None:
+            self.note(day, "missing_funding")
+        funding, dividend = ((figure or 0) * lot_of(terms) for figure in (session.funding, session.dividend))
+        self.pay(day, session.session, self.mark, cap, funding, dividend)
         self.note_skipped(day)
         self.sessions.append((day, session.session))
         if session.session == "evening":
@@ -205,10 +256,11 @@ class Replay:
             if (earlier, "evening") not in self.sessions and self.open_on(earlier):
                 self.note(earlier, "skipped_session")
 
-    def pay(self, day, session, mark, cap=None):
+    def pay(self, day, session, mark, cap=None, funding=0, dividend=0):
         capped = False
         for contract in self.open_contracts():
-            margin = move(contract.base, mark) - contract.paid
+            held = contract.obligation.day < day or contract.obligation.transferred
+            margin = move(contract.base, mark, dividend * held - funding) - contract.paid
             if cap is not None and abs(margin) > cap:
                 margin, capped = cap.copy_sign(margin), True
             self.margins.append((day, session, contract.obligation, margin * contract.obligation.sign))

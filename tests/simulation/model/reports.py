@@ -1,13 +1,14 @@
-"""Every report but history, as lists of dicts, for the end of one day."""
+"""Every report but history and trades, as lists of dicts, for the end of one day."""
 
 from collections import Counter, defaultdict
 from datetime import date
 
+from tests.simulation.model import doubts
 from tests.simulation.model.delivery import CHARGES
-from tests.simulation.model.records import CLEARING, Record
+from tests.simulation.model.records import CLEARING, QUOTES, Record, identity
 from tests.simulation.model.rounding import worth
 from tests.simulation.model.series import margin_rows
-from tests.simulation.model.terms import Terms
+from tests.simulation.model.terms import NEVER, Terms, contract_of, lot_of
 
 
 def row(columns, *values):
@@ -24,8 +25,20 @@ class Reports:
         return self.books.series[code].now if self.restated else self.books.series[code].on(day)
 
     def terms(self, replay):
-        """Dates that come from a rule follow today's calendar, even in what a correction has superseded."""
-        return Terms(replay.listing, replay.records("resolution"), self.books.reference).on(self.day)
+        """Dates that come from a rule follow the report's calendar, even in what a correction has superseded."""
+        return self.all_terms(replay).on(self.day, published_by=self.day)
+
+    def all_terms(self, replay):
+        reference = self.reference_on(self.day)
+        if not contract_of(replay.listing, reference):
+            reference = replay.reference
+        return Terms(replay.listing, replay.records("resolution"), reference)
+
+    def reference_on(self, day):
+        return self.books.reference if self.restated else self.books.reference.on(day)
+
+    def payments(self, kind):
+        return self.books.payments.until(self.day, kind, self.restated)
 
     def holdings(self, replay):
         held = Counter()
@@ -63,15 +76,17 @@ class Reports:
                 contracts, amount = sum(c.contracts for c in charges), sum(c.amount for c in charges)
                 if day <= self.day:
                     yield row(columns, day, code, account, kind, *self.wording(code, kind), contracts, rate, amount)
-        for charge in self.books.records("charge"):
-            if charge.date <= self.day:
-                wording = self.wording(charge.code, "other") if charge.code else (None, None)
-                yield row(
-                    columns, charge.date, charge.code, charge.account, "other", *wording, None, None, -charge.amount
-                )
+        others = Counter()
+        for charge in self.payments("charge"):
+            others[charge.id, charge.date, charge.code, charge.account] -= charge.amount
+        for (_, day, code, account), amount in others.items():
+            wording = self.wording(code, "other") if code else (None, None)
+            yield row(columns, day, code, account, "other", *wording, None, None, amount)
 
     def wording(self, code, kind):
-        specification = self.books.reference.specification(code)
+        series = self.books.series[code]
+        replays = [series.now, *(replay for _, replay in reversed(series.superseded))]
+        specification = next(replay.terms.specification for replay in replays if replay.listing)
         if kind in CHARGES:
             return f"13.{CHARGES.index(kind) + 1}", specification.words[CHARGES.index(kind)]
         return specification.liability_clause, None
@@ -80,10 +95,12 @@ class Reports:
         return [found for replay in self.listed.values() for found in replay.deliveries if found["date"] <= self.day]
 
     def balances(self):
-        accounts = defaultdict(lambda: Record(collateral=0, margin=0, charges=0, required=0))
-        for collateral in self.books.records("collateral"):
-            if collateral.date <= self.day:
-                accounts[collateral.account].collateral += collateral.amount
+        accounts = defaultdict(lambda: Record(collateral=0, margin=0, charges=0, fees=0, required=0))
+        for collateral in self.payments("collateral"):
+            accounts[collateral.account].collateral += collateral.amount
+        for fee in self.payments("fee"):
+            accounts[fee.account].fees -= fee.amount
+            accounts[CLEARING].fees += fee.amount
         for margin in self.margin():
             accounts[margin["account"]].margin += margin["amount"]
         for charge in self.charges():
@@ -93,7 +110,7 @@ class Reports:
             for account, quantity in self.holdings(replay).items():
                 accounts[account].required += abs(quantity) * (replay.mark_on(self.day).margin or 0)
         for account, sums in accounts.items():
-            balance = sums.collateral + sums.margin + sums.charges
+            balance = sums.collateral + sums.margin + sums.charges + sums.fees
             yield {"account": account, **vars(sums), "balance": balance, "shortfall": max(sums.required - balance, 0)}
 
     def series(self):
@@ -105,9 +122,9 @@ class Reports:
                     "code": code,
                     "status": ("trading", "delivering", "settled")[stage],
                     "first_trading_day": replay.listing.first_trading_day,
-                    "last_trading_day": terms.last_trading_day,
-                    "settlement_day": terms.settlement_day,
-                    "lot": terms.deliverables.get(terms.underlying, 0),
+                    "last_trading_day": None if terms.last_trading_day == NEVER else terms.last_trading_day,
+                    "settlement_day": None if terms.settlement_day == NEVER else terms.settlement_day,
+                    "lot": lot_of(terms),
                     "price": replay.mark_on(self.day).price,
                     "open_interest": sum(quantity for quantity in self.holdings(replay).values() if quantity > 0),
                 }
@@ -134,21 +151,58 @@ class Reports:
         return row(columns, own.id, code, own.account, side, own.quantity, own.price, own.day, left, margin, ended)
 
     def exceptions(self):
-        session_days = set()
+        """All but the rows for undone ingests."""
+        found = [*self.series_exceptions(), *self.doubts()]
+        return [row("date kind code account", *each) for each in found if each[0] <= self.day]
+
+    def doubts(self):
+        for payment in self.books.payments.backdated:
+            if not self.restated or self.books.payments.in_force.get(identity(payment)) is payment:
+                yield payment.date, "backdated", getattr(payment, "code", None), payment.account
+        quotes = {id(quote): quote for kind in QUOTES for quote in self.books.records(kind)}
+        for quote in quotes.values():
+            day = doubts.quote_order(quote)[1]
+            reference = self.reference_on(day)
+            if reference.records.get(identity(quote)) is quote and doubts.is_large_move(quote, reference):
+                yield day, "large_move", None, None
+        sessions = [day for replay in self.listed.values() for day, _ in replay.sessions if day <= self.day]
+        for code, replay in self.listed.items():
+            due = self.terms(replay).settlement_day
+            if self.holdings(replay) and any(day > due for day in sessions):
+                yield due, "overdue_series", code, None
+
+    def doubts_of(self, code, replay):
+        """What one version of a series shows for the days at whose end it was in force."""
+        found = [(*breach, code, None) for breach in replay.breaches()]
+        if replay.records("delivery"):
+            terms = replay.terms.on(date.max)
+            for record in doubts.doubtful_deliveries(replay, terms):
+                found.append((terms.settlement_day, "doubtful_delivery", code, record.account))
+        return [each for each in found if self.version(code, each[0]) is replay]
+
+    def waivers(self, code):
+        """Each waiver that was in force on its effective day, or after a later correction."""
+        series, found = self.books.series[code], set()
+        days = [date.min, *(day for day, _ in series.superseded if day <= self.day)]
+        for replay in [series.now, *(replay for _, replay in series.superseded)]:
+            for resolution in (each for each in replay.records("resolution") if each.waiver):
+                if any(self.version(code, max(resolution.effective, day)) is replay for day in days):
+                    found.add((resolution.effective, resolution.id, resolution.published, resolution.waiver))
+        return [(effective, "waived", code, None) for effective, *_ in found]
+
+    def series_exceptions(self):
+        session_days, trades_on = set(), self.reference_on(self.day).trades_on
         for code, series in self.books.series.items():
             noted = series.restated_notes if self.restated else series.notes
             notes = [note for note in noted.elements() if note[1] != "skipped_session"]
-            notes += [
-                note for note in noted if note[1] == "skipped_session" and self.books.reference.trades_on(note[0])
-            ]
+            notes += [note for note in noted if note[1] == "skipped_session" and trades_on(note[0])]
             for replay in [series.now, *(replay for _, replay in series.superseded)]:
-                notes += [note for note in replay.breaches() if self.version(code, note[0]) is replay]
+                yield from self.doubts_of(code, replay)
                 session_days |= {day for day, _ in replay.sessions if self.version(code, day) is replay}
-            for day, kind in notes:
-                if day <= self.day:
-                    yield row("date kind code account", day, kind, code, None)
+            yield from ((day, kind, code, None) for day, kind in notes)
+            yield from self.waivers(code)
         for day in (day for day in session_days if day <= self.day):
-            watched = {collateral.account for collateral in self.books.records("collateral") if collateral.date <= day}
+            watched = self.books.payments.depositors(day, self.restated)
             for balance in Reports(self.books, day, self.restated).balances() if watched else ():
                 if balance["shortfall"] and balance["account"] in watched:
-                    yield row("date kind code account", day, "shortfall", None, balance["account"])
+                    yield day, "shortfall", None, balance["account"]

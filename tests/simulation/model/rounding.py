@@ -15,7 +15,8 @@ def worth(price, mark):
     return rounded(price * mark.tick_value / mark.tick)
 
 
-def move(base, mark):
+def move(base, mark, carry=0):
+    """`carry` is a perpetual's dividend less its funding, for one contract."""
     if mark.rounding == "difference":
-        return worth(mark.price - base, mark)
+        return rounded((mark.price - base) * mark.tick_value / mark.tick + carry)
     return worth(mark.price, mark) - worth(base, mark)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import dropwhile
 
-from tests.simulation.model.records import TRADES, Refusal, identity, named_sides, require
-from tests.simulation.model.reference import CORRECTIONS, RESOLUTIONS
-from tests.simulation.model.replay import Entry, Replay
+from tests.simulation.model.records import DEALS, Refusal, identity, named_sides, require, subject_of
+from tests.simulation.model.reference import CORRECTIONS, EARLY_TRADES, EVENING, RESOLUTIONS
+from tests.simulation.model.replay import Replay
 from tests.simulation.model.specifications import like
 from tests.simulation.model.terms import in_order
 
-PLACED = (*TRADES, "clearing")
+PLACED = (*DEALS, "clearing")
 
 
 def refuse_any(faults):
@@ -35,6 +35,22 @@ def charges_beyond(these, those):
     return rest
 
 
+def booked_facts(replay):
+    """What no plain reference record may change."""
+    places = [replay.reference.place(deal) for deal in replay.records(*DEALS)]
+    invalid = {fault for fault in replay.faults if fault[1][0] in PLACED}
+    expiry = replay.priced_on, replay.final_on, replay.final_price
+    return places, invalid, replay.margins, replay.charges, replay.sessions, expiry
+
+
+def figures(replay):
+    """All that a series has booked."""
+    if not replay.listing:
+        return replay.faults
+    deliveries = sorted(replay.deliveries, key=lambda delivery: delivery["account"])
+    return booked_facts(replay), deliveries, replay.notes, replay.marks
+
+
 @dataclass(frozen=True)
 class Series:
     now: Replay  # of the records in force
@@ -52,28 +68,33 @@ class Series:
         return next((replay for until, replay in self.superseded if day < until), self.now)
 
     def active_since(self, day):
-        return any(self.now.reference.place(record)[0] >= day for record in self.now.records(*PLACED))
+        return any(self.now.reference.place(record) > (day, RESOLUTIONS) for record in self.now.records(*PLACED))
 
     def under(self, reference):
         """The series under new reference data, which must leave alone all that is booked."""
         old, new = self.now, Replay(self.now.entries, reference)
-        require(self.booked_facts(old) == self.booked_facts(new), "too_late")
+        require(booked_facts(old) == booked_facts(new), "too_late")
         return replace(self, now=new)
 
-    @staticmethod
-    def booked_facts(replay):
-        places = [replay.reference.place(trade) for trade in replay.records(*TRADES)]
-        invalid = {fault for fault in replay.faults if fault[1][0] in PLACED}
-        expiry = replay.priced_on, replay.final_on, replay.final_price
-        return places, invalid, replay.margins, replay.charges, replay.sessions, expiry
+    def following(self, reference, day, ingest):
+        """The series under corrected reference data: restated if its figures change, and else left alone."""
+        new = Replay(self.now.entries, reference)
+        if figures(new) == figures(self.now):
+            return replace(self, now=new)
+        return self.correct([], day, reference, ingest)
 
     def book(self, offered):
         """Books ordinary records. Also returns the sessions that came after expiry, and so are not recorded."""
         old, reference = self.now, self.now.reference
+        offered = [replace(entry, after_final=old.final_on < date.max) for entry in offered]
         entries = [entry for entry in offered if not self.repeats_final_price(entry.record)]
         new = Replay([*old.entries, *entries], reference)
         faults = (new.faults - old.faults) | {(code, None) for e in entries for code in self.lateness(e.record, new)}
-        refuse_any(faults | later_resolution_faults(new, [entry.record for entry in entries]))
+        refuse_any(
+            faults
+            | newly_missed_deadlines(old, new)
+            | later_resolution_faults(new, [entry.record for entry in entries])
+        )
         dropped = [e for e in offered if e not in entries or any(e.record is s for s in new.after_expiry)]
         new.entries = [pinned(entry, new) for entry in new.entries if entry not in dropped]
         before = margin_rows(old)
@@ -97,29 +118,35 @@ class Series:
             yield "too_late"
         if record.type == "delivery" and any(session == "delivery" for _, session in self.now.sessions):
             yield "already_cleared"
-        if record.type in PLACED and record not in new.after_expiry and new.reference.place(record) < self.clock:
-            yield "already_cleared"
+        if record.type in PLACED and record not in new.after_expiry:
+            day, place = new.reference.place(record)
+            # Only a session of its day shuts a transfer out.
+            if (day, max(place, EARLY_TRADES)) < self.clock:
+                yield "already_cleared"
 
     def moved_on(self, new, *places):
         sessions = [new.reference.place(s) for s in new.records("clearing") if s not in new.after_expiry]
         clock = max([self.clock, *sessions, *places])
         return replace(self, now=new, clock=clock, final_prices=self.final_prices | {new.final_price})
 
-    def correct(self, corrections, ingest):
+    def correct(self, corrections, day, reference, ingest):
         """Books the corrections of one date together, as the difference between two replays."""
-        old, reference, day = self.now, self.now.reference, corrections[0].record.date
-        entries = [Entry(entry.record, entry.order, ingest) for entry in old.entries]
+        old = self.now
+        # Edition 1 looked up every session's rates and index values afresh.
+        entries = [replace(e, sign=0, ingest=e.ingest if reference.edition > 1 else ingest) for e in old.entries]
         broken = {"not_trading_day": not reference.trades_on(day), "already_cleared": day < self.clock[0]}
         faults = {(code, None) for code in broken if broken[code]}
         for correction in corrections:
+            published = getattr(correction.record.record, "published", date.min)
             try:
-                entries = corrected(entries, correction, reference)
+                entries = corrected(entries, replace(correction, after_final=old.final_on < published), reference)
             except Refusal as refusal:
                 faults |= {(code, None) for code in refusal.codes}
         new = Replay(entries, reference)
         if new.listing and (new.misses_session(day) or awaits_close(new, day)):
             faults.add(("missing_session", None))
-        refuse_any(faults | new.faults)
+        excused = set() if corrections else closed_days(new)
+        refuse_any(faults | (new.faults - excused) | newly_missed_deadlines(old, new))
         new.entries = [pinned(entry, new) for entry in entries]
         margins = [((day, "correction", key[2]), amount) for key, amount in margin_rows(new).items()]
         margins += [((day, "correction", key[2]), -amount) for key, amount in margin_rows(old).items()]
@@ -134,6 +161,18 @@ class Series:
             ),
             restated_notes=new.notes,
         )
+
+
+def closed_days(replay):
+    """The faults of naming a day that has since been closed, which do not stop a correction of reference data."""
+    if not replay.listing:
+        return set()
+    return replay.terms.closed_days | {("not_trading_day", identity(replay.listing))}
+
+
+def newly_missed_deadlines(old, new):
+    """A booked resolution stands though a closure has made it late, but no other record may make it so."""
+    return {("bad_dates", key) for key in new.missed_deadlines() - old.missed_deadlines()}
 
 
 def later_resolution_faults(replay, added):
@@ -155,7 +194,12 @@ def with_adjustments(superseded, old, new):
 
 
 def pinned(entry, replay):
-    return replace(entry, sign=replay.signs[entry.record.id]) if entry.record.type == "default" else entry
+    if entry.record.type in ("default", "transfer"):
+        return replace(entry, sign=replay.signs[entry.record.id])
+    if entry.record.type == "clearing" and replay.reference.edition == 1:
+        last_evening = replay.terms.on(entry.record.date).last_trading_day, EVENING
+        return replace(entry, booked=True, ended_in_edition_1=replay.reference.place(entry.record) == last_evening)
+    return entry if entry.booked else replace(entry, booked=True)
 
 
 def awaits_close(replay, day):
@@ -168,17 +212,22 @@ def corrected(entries, entry, reference):
     require(target or correction.record, "unknown_record")
     for record in (target and target.record, correction.record):
         if record and record.type in PLACED:
-            if record.type in TRADES and (faults := reference.day_faults(record)):
+            faults = reference.day_faults(record) if record.type in DEALS else []
+            if faults := faults + ["bad_dates"] * (correction.date < reference.place(record)[0]):
                 raise Refusal(*faults)
-            require(reference.place(record)[0] <= correction.date, "bad_dates")
-    right = [Entry(correction.record, (target or entry).order, entry.ingest)] if correction.record else []
+    if target and target.record.type == "resolution" and target.record == correction.record and reference.edition > 1:
+        return entries
+    right = [replace(entry, record=correction.record, order=(target or entry).order)] if correction.record else []
+    if right and target and target.record.type == "clearing" and reference.edition > 1:
+        loses_price = target.record.price is not None and correction.record.price is None
+        right = [replace(right[0], ingest=entry.ingest if loses_price else target.ingest)]
     return [other for other in entries if other is not target] + right
 
 
 def find(entries, correction):
-    wanted = correction.record or correction.cancel
+    wanted = subject_of(correction)
     found = [entry for entry in entries if identity(entry.record) == identity(wanted)]
-    if wanted.type not in TRADES or not found:
+    if wanted.type not in DEALS or not found:
         return next(iter(found), None)
     require(found[0].record.type == wanted.type, "conflict" if correction.record else "unknown_record")
     if correction.cancel and wanted.side:

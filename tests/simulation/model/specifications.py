@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from tests.simulation.model.records import Record
+from tests.simulation.model.records import RESOLVED, Record, is_perpetual
 
 DATES = {"last_trading_day", "settlement_day"}
 REORGANISATION = {*DATES, "settlement_price", "lot", "deliverables"}
@@ -36,6 +36,7 @@ ROSN = Record(
     },
     waives_notice=False,
     reorganises_additional=True,
+    own_terms=False,
 )
 TATN = like(
     ROSN,
@@ -58,6 +59,7 @@ RUAL = like(
     reorganises_additional=False,
 )
 URKA = like(RUAL, symbol="URKA", additional="URKx", short="UK", underlying="URKA")
+URKA.powers = {ground: power for ground, power in RUAL.powers.items() if ground != "exchange"}
 BR = like(
     ROSN,
     symbol="BR",
@@ -77,8 +79,34 @@ BR = like(
     powers={"suspension": ({*DATES, "settlement_price"}, 1)},
 )
 BUILT_IN = {specification.symbol: specification for specification in (ROSN, TATN, RUAL, URKA, BR)}
+BUILT_IN_OF_EDITION_1 = BUILT_IN | {"URKA": like(URKA, powers=RUAL.powers)}
+PERPETUAL = {"expiry": "never", "rounding": "difference", "settlement": "cash", "index": None, "final_cap": False}
 
 
 def specified(record, original):
     own = {name: value for name, value in vars(record).items() if value is not None}
+    own |= PERPETUAL if record.expiry == "never" else {}
     return like(original, **{"short": None, "additional": None, "underlying": record.symbol} | own)
+
+
+def own_terms(listing):
+    """The contract of a listing that follows no specification."""
+    symbol = listing.code.split("-")[0]
+    contract = like(
+        BR,
+        symbol=symbol,
+        short=None,
+        underlying=listing.underlying or symbol,
+        lot=listing.lot,
+        tick=listing.tick,
+        tick_value=listing.tick_value,
+        tick_currency="RUB",
+        rounding=listing.rounding or "legs5",
+        settlement=listing.settlement or "cash",
+        final_cap=False,
+        index=None,
+        liability_clause=None,
+        powers=dict.fromkeys(ROSN.powers, (set(RESOLVED.split()), 0)),
+        own_terms=True,
+    )
+    return like(contract, **PERPETUAL) if is_perpetual(listing.code) else contract

@@ -2,9 +2,11 @@
 
 from datetime import date
 
-from tests.simulation.model.records import AMENDED, RESOLVED, given
+from tests.simulation.model.records import AMENDED, RESOLVED, given, month_of
 from tests.simulation.model.reference import DAY, days_from
-from tests.simulation.model.specifications import like
+from tests.simulation.model.specifications import like, own_terms
+
+NEVER = date(2999, 1, 1)
 
 
 def in_order(changes):
@@ -12,12 +14,23 @@ def in_order(changes):
 
 
 def last_day_by_rule(expiry, code, reference):
-    month, year = code.split("-")[1].split(".")
-    fifteenth = date(2000 + int(year), int(month), 15)
+    fifteenth = date(*month_of(code), 15)
     if expiry == "before_15th":
         return reference.day_before(fifteenth)
     thursday = next(day for day in days_from(fifteenth, fifteenth + 7 * DAY) if day.weekday() == 3)
     return reference.day_before(thursday + DAY)
+
+
+def contract_of(listing, reference):
+    return own_terms(listing) if listing.tick else reference.specification(listing.code)
+
+
+def lot_of(terms):
+    return terms.deliverables.get(terms.underlying, 0)
+
+
+def names_dates(resolution):
+    return resolution.last_trading_day or resolution.settlement_day
 
 
 def settles_too_soon(terms):
@@ -27,30 +40,52 @@ def settles_too_soon(terms):
 class Terms:
     """Every version of one series' terms, and what is wrong with the records that made them."""
 
-    def __init__(self, listing, resolutions, reference):
+    def __init__(self, listing, resolutions, reference, foresees=True):
+        self.foresees = foresees and reference.edition > 1
         self.listing, self.reference = listing, reference
-        self.specification = spec = reference.specification(listing.code)
-        self.faults = set()
+        self.specification = spec = contract_of(listing, reference)
+        self.faults, self.closed_days = set(), set()  # the latter are the faults of naming a day that does not trade
+        # Those that are judged only when a resolution is booked: its powers, its notice and its deadline.
+        self.faults_on_arrival, self.past_deadline = set(), set()
+        self.naming_dates = [resolution for resolution in in_order(resolutions) if names_dates(resolution)]
         first = like(spec, deliverables={}, named_last_day=listing.last_trading_day, named_settlement_day=None)
         first.cancel_delivery, first.underlying = False, spec.underlying or spec.symbol
         first.deliverables = {first.underlying: spec.lot}
-        amendments = [amendment for amendment in reference.amendments if amendment.symbol == spec.symbol]
+        amendments = [each for each in reference.all("amendment") if each.symbol == spec.symbol and not spec.own_terms]
         # The expiry rule of the first trading day is the series' own from the outset.
         for amendment in in_order(amendments):
-            if amendment.expiry and amendment.effective <= listing.first_trading_day:
+            if amendment.expiry and amendment.effective <= listing.first_trading_day and spec.expiry != "never":
                 first.expiry = amendment.expiry
         self.versions = [(date.min, self.dated(first))]
         for change in in_order([*amendments, *resolutions]):
             apply = self.resolved if change.type == "resolution" else self.amended
             self.versions.append((change.effective, apply(self.versions[-1][1], change)))
 
-    def on(self, day):
-        return next(terms for since, terms in reversed(self.versions) if since <= day)
+    def on(self, day, published_by=date.max):
+        """A date that would pass before a resolution replaces it is replaced at once, if that is published."""
+        terms = next(terms for since, terms in reversed(self.versions) if since <= day)
+        for resolution in self.naming_dates if self.foresees else ():
+            if day < resolution.effective and resolution.published <= published_by:
+                terms = self.foreseeing(terms, resolution)
+        return terms
+
+    def foreseeing(self, terms, resolution):
+        if resolution.last_trading_day and terms.last_trading_day < resolution.effective:
+            return self.with_dates(terms, resolution)
+        if resolution.settlement_day and terms.settlement_day < resolution.effective:
+            return self.with_dates(terms, resolution)
+        return terms
+
+    def with_dates(self, terms, resolution):
+        last, settlement = resolution.last_trading_day, resolution.settlement_day
+        named = {"named_last_day": last or terms.named_last_day}
+        return self.dated(like(terms, **named, named_settlement_day=settlement or terms.named_settlement_day))
 
     def dated(self, terms):
         """Works out the dates that come from a rule. A `listed` series with no date never ends."""
-        by_rule = terms.expiry != "listed" and last_day_by_rule(terms.expiry, self.listing.code, self.reference)
-        terms.last_trading_day = last = terms.named_last_day or by_rule or date(2999, 1, 1)
+        ruled = terms.expiry not in ("listed", "never")
+        by_rule = ruled and last_day_by_rule(terms.expiry, self.listing.code, self.reference)
+        terms.last_trading_day = last = terms.named_last_day or by_rule or NEVER
         staged = terms.settlement == "staged"
         terms.settlement_day = self.reference.day_after(last, "shares") if staged else last
         # A named day lapses if a calendar or an amendment moves the last trading day past it.
@@ -61,9 +96,11 @@ class Terms:
 
     def amended(self, old, amendment):
         listed_later = amendment.effective <= self.listing.first_trading_day
-        if old.settlement_day < amendment.effective and not listed_later:
+        if self.on(amendment.effective - DAY).settlement_day < amendment.effective and not listed_later:
             return old
         new = like(old, **{name: getattr(amendment, name) for name in given(amendment, AMENDED)})
+        if old.expiry == "never":
+            new.expiry, new.rounding, new.final_cap = old.expiry, old.rounding, old.final_cap
         if amendment.lot:
             new.deliverables = old.deliverables | {old.underlying: amendment.lot}
         self.dated(new)
@@ -73,22 +110,26 @@ class Terms:
         return self.dated(new)
 
     def resolved(self, old, resolution):
-        new = like(
-            old,
-            named_last_day=resolution.last_trading_day or old.named_last_day,
-            named_settlement_day=resolution.settlement_day or old.named_settlement_day,
-            cancel_delivery=resolution.cancel_delivery or old.cancel_delivery,
-        )
+        new = self.with_dates(old, resolution)
+        new.cancel_delivery = resolution.cancel_delivery or old.cancel_delivery
         if resolution.lot:
-            new.deliverables = old.deliverables | {old.underlying: resolution.lot}
+            new.lot, new.deliverables = resolution.lot, old.deliverables | {old.underlying: resolution.lot}
         new.deliverables = resolution.deliverables or new.deliverables
-        self.dated(new)
+        key, effective = ("resolution", resolution.id), resolution.effective
         broken = {
             "not_permitted": not self.permitted(resolution),
-            "short_notice": not self.reference.has_notice(resolution, self.notice(resolution, old)),
-            "bad_dates": self.has_bad_dates(resolution, old, new),
+            "short_notice": not (
+                resolution.waiver or self.reference.has_notice(resolution, self.notice(resolution, old))
+            ),
         }
-        self.faults |= {(code, ("resolution", resolution.id)) for code in broken if broken[code]}
+        self.faults_on_arrival |= {(code, key) for code in broken if broken[code]}
+        if effective > old.settlement_day or (resolution.last_trading_day and effective > old.last_trading_day):
+            self.past_deadline.add(key)
+        if self.has_bad_dates(resolution, new):
+            self.faults.add(("bad_dates", key))
+        elif self.names_closed_day(resolution, new):
+            self.faults.add(("bad_dates", key))
+            self.closed_days.add(("bad_dates", key))
         return new
 
     def permitted(self, resolution):
@@ -105,19 +146,21 @@ class Terms:
             return 0
         return spec.powers[resolution.ground][1] if resolution.ground in spec.powers else 0
 
-    def has_bad_dates(self, resolution, old, new):
+    def has_bad_dates(self, resolution, new):
         effective, last, settlement = resolution.effective, resolution.last_trading_day, resolution.settlement_day
-        staged, trades_on = new.settlement == "staged", self.reference.trades_on
         return any(
             [
                 resolution.ground_arose and resolution.ground_arose > resolution.published,
-                effective > old.settlement_day,
-                last and (last < effective or not trades_on(last) or effective > old.last_trading_day),
-                settlement and (settlement < effective or not (staged or trades_on(settlement))),
+                last and last < effective,
+                settlement and settlement < effective,
                 last and last < self.listing.first_trading_day,
                 (last or settlement) and new.named_settlement_day and settles_too_soon(new),
             ]
         )
+
+    def names_closed_day(self, resolution, new):
+        named = resolution.last_trading_day, None if new.settlement == "staged" else resolution.settlement_day
+        return not all(map(self.reference.trades_on, filter(None, named)))
 
     def listing_faults(self):
         listing = self.listing

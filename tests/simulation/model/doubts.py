@@ -1,0 +1,61 @@
+"""What looks like a slip."""
+
+from tests.simulation.model.pricing import is_half_off
+from tests.simulation.model.records import MARKET, TRADES
+
+ACCOUNT_FIELDS = ("buyer", "seller", "account", "transferee", "from_account", "to_account")
+LONGEST_GAP = 10  # trading days
+
+
+def dates_of(records, reference):
+    """The days of the trades, sessions and corrections among these records."""
+    days = {record.date for record in records if record.type in ("clearing", "correction")}
+    return days | {reference.place(record)[0] for record in records if record.type in TRADES}
+
+
+def has_date_gap(new_days, old_days, reference):
+    for day in new_days - old_days:
+        nearest = max((other for other in new_days | old_days if other < day), default=day)
+        if len(reference.trading_days(nearest, day)) > LONGEST_GAP:
+            return True
+    return False
+
+
+def accounts_of(records):
+    return {getattr(record, name, MARKET) for record in records for name in ACCOUNT_FIELDS} - {MARKET}
+
+
+def has_similar_account(new, known):
+    """The generator's look-alikes differ by case, by a space, or by a Cyrillic A."""
+
+    def plain(name):
+        return name.upper().replace(" ", "").replace("\N{CYRILLIC CAPITAL LETTER A}", "A")
+
+    return any(plain(name) == plain(other) for name in new - known for other in (new | known) - {name})
+
+
+def quote_order(quote):
+    if quote.type == "index":
+        return quote.name, quote.published.date(), quote.published
+    return quote.currency, quote.date, quote.session == "evening"
+
+
+def is_large_move(quote, reference):
+    own = quote_order(quote)
+    earlier = [each for each in reference.all(quote.type) if quote_order(each)[0] == own[0] and quote_order(each) < own]
+    return bool(earlier) and is_half_off(quote.value, max(earlier, key=quote_order).value)
+
+
+def doubtful_deliveries(replay, terms):
+    """Each delivery record that names a security which is not deliverable, and each that states less than stage 1."""
+
+    def assets(record):
+        held = record.securities if isinstance(record.securities, dict) else {terms.underlying: record.securities or 0}
+        return held | {"cash": record.cash or 0}
+
+    first = {record.account: assets(record) for record in replay.records("delivery") if record.stage == 1}
+    for record in replay.records("delivery"):
+        strange = record.securities is not None and assets(record).keys() - {"cash", *terms.deliverables}
+        before = first.get(record.account, {})
+        less = any(assets(record).get(name, 0) < before.get(name, 0) for name in ("cash", *terms.deliverables))
+        yield from (record for fault in (strange, less) if fault)
