@@ -1,9 +1,9 @@
-"""A suspension may name new dates after the old ones have passed."""
+"""A suspension may name new dates after the old ones have passed, and a new settlement price."""
 
 import pytest
 
 from clearbook import Refused
-from tests.support.books import evening, listing, resolution, shown, trade
+from tests.support.books import evening, listing, resolution, shown, trade, transfer
 
 RUAL = "RUAL-6.13"
 TRADED = [listing(RUAL), trade(1, "2013-06-14", RUAL, "A", "B", 1, 200)]
@@ -27,3 +27,13 @@ def test_a_new_last_trading_evening_cannot_be_skipped_though_the_old_one_was_hel
         ledger.ingest([evening("2013-06-20", RUAL, 220)])
     ledger.ingest([evening("2013-06-18", RUAL, 210), evening("2013-06-20", RUAL, 220)])
     assert shown(ledger.deliveries(account="A"), "price") == ["210"]
+
+
+@pytest.mark.parametrize("session_first", [True, False])
+def test_a_transfer_with_no_price_takes_that_of_a_resolution_since_the_last_session(ledger, session_first):
+    ledger.ingest([listing(RUAL, initial_price=190), suspension("R", "2013-05-27", "2013-06-04", settlement_price=150)])
+    records = [evening("2013-06-03", RUAL, 200), transfer("T", "2013-06-05", RUAL, 1, "MARKET", "A")]
+    for each in records if session_first else reversed(records):
+        ledger.ingest([each])
+    ledger.ingest([evening("2013-06-05", RUAL, 160)])
+    assert shown(ledger.obligations(account="A"), "price margin") == ["150 10.00"]
