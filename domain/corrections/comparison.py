@@ -47,6 +47,7 @@ class _Comparison:
         self._balances: dict[date, _Balance] = defaultdict(dict)
         #: The replay's obligations that were open at the last comparison, or have been made since.
         self._recent = self._still_open()
+        self._transfers: dict[str, Obligation] = {}
         self._result = Differences(defaultdict(lambda: defaultdict(list)), {})
 
     def run(self, trades: Collection[str]) -> Differences:
@@ -60,6 +61,7 @@ class _Comparison:
                 self._compare_through(event.date - DAY if event.session == "intraday" else event.date)
         self._compare_through(date.max)
         self._compare_open()
+        self._compare_transfers()
         return self._result
 
     def _take_earlier_corrections(self) -> None:
@@ -74,6 +76,8 @@ class _Comparison:
         self._recent[obligation.id] = obligation
         if type(event) is Concluded and trade_id(obligation.id) in trades:
             self._result.obligations[obligation.id] = obligation
+        if type(event) is Concluded and event.transfer:
+            self._transfers[obligation.id] = obligation
         if posting := event.posting():
             self._add(obligation.id, event.account, posting, 1)
 
@@ -110,3 +114,10 @@ class _Comparison:
             replayed = self._recent.get(each.id)
             if replayed and (replayed.base, replayed.paid, replayed.slot) != (each.base, each.paid, each.slot):
                 self._result.obligations[each.id] = replayed
+
+    def _compare_transfers(self) -> None:
+        """One that follows the settlement price can get another price, though a cap leaves its money as it was."""
+        unchanged = sorted(self._transfers.keys() - self._result.obligations.keys())
+        for id, booked in self._history.obligations(unchanged, self._booked.series).items():
+            if booked.price != self._transfers[id].price:
+                self._result.obligations[id] = self._transfers[id]

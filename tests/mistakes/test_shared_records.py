@@ -221,3 +221,12 @@ def test_a_default_can_come_with_the_correction_that_opens_its_day(ledger):
     opened = correction("2013-06-08", record("calendar", date="2013-06-08", trading=True))
     ledger.ingest([record("default", id="D", time="2013-06-08T13:00", code=code, **closed), opened])
     assert shown(ledger.positions(account="A"), "quantity") == ["2"]
+
+
+def test_a_transfer_follows_a_corrected_price_even_where_the_cap_leaves_its_margin_alone(ledger):
+    code = "BR-6.13"
+    listed = listing(code, last_trading_day="2013-06-14", initial_price=100, initial_margin=5)
+    moved = transfer("T", "2013-06-14", code, 1, "MARKET", "A")
+    ledger.ingest([listed, moved, evening("2013-06-14", code, 50, fx_rate=30)])
+    ledger.ingest([correction("2013-06-17", listed | {"initial_price": 130})])
+    assert shown(ledger.obligations(account="A"), "price margin") == ["130 -5.00"]
