@@ -6,7 +6,6 @@ from tests.simulation.model.ingest import Ingest
 from tests.simulation.model.payments import Payments
 from tests.simulation.model.records import Record, Refusal, identity
 from tests.simulation.model.reference import BUILT_IN_SCHEDULES, Reference
-from tests.simulation.model.series import figures
 
 CALENDAR_NEWS = "the calendar's news"  # stands for the records of the step that tells an old ledger of weekend trading
 
@@ -56,7 +55,7 @@ class Books:
         books = ingest.run(batch)
         if not books.receipt.accepted:
             return books
-        outcome = {code: figures(books.series[code].now) for code in ingest.touched}
+        outcome = {code: books.series[code].outcome() for code in ingest.touched}
         return replace(books, log=(*self.log, Logged(number, edition, ingest.booked, outcome, ingest.replaced, self)))
 
     def undo(self, number, also=()):

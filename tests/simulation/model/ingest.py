@@ -30,6 +30,14 @@ def corrects(entry, kinds):
     return entry.record.type == "correction" and subject_of(entry.record).type in kinds
 
 
+def abridges(record, booked):
+    """Whether a session is a booked one that has the exchange's value, less figures that come from its list."""
+    if record.type != "clearing" or booked.contract_value is None:
+        return False
+    left_out = [name for name in ("tick_value", "initial_margin", "price_limit") if getattr(record, name) is None]
+    return record == like(booked, contract_value=record.contract_value, **dict.fromkeys(left_out))
+
+
 class Ingest:
     def __init__(self, books, number):
         self.before, self.number = books, number
@@ -89,13 +97,13 @@ class Ingest:
 
     def is_new(self, record):
         known = self.recorded.get(identity(record), ())
-        if any(self.plain(record) == self.plain(other) for other in known):
+        if any(self.plain(record) == self.plain(other) or abridges(record, other) for other in known):
             self.duplicates.append(record)
             if record.type != "correction" and self.is_superseded(record):
                 self.warnings.add("superseded_record")
             return False
         if any(record.type not in DEALS or named_sides(record) & named_sides(other) for other in known):
-            self.errors.add("conflict")
+            self.errors.update(["conflict", *(self.reference.day_faults(record) if record.type in DEALS else ())])
             return False
         self.remember(record)
         return True
@@ -119,6 +127,9 @@ class Ingest:
             self.recorded[identity(record)] = others
 
     def plain(self, record):
+        """What is compared to tell a duplicate. The exchange's value of a contract only checks a session."""
+        if record.type == "clearing":
+            return like(record, contract_value=None)
         return like(record, trading_day=self.reference.place(record)[0]) if record.type in TRADES else record
 
     def book_reference(self, records):
@@ -235,7 +246,9 @@ class Ingest:
 
     def book_payments(self, entries):
         """A charge or a fee does not stop a later correction from cancelling its listing."""
-        sessions = [day for series in self.before.series.values() for day, _ in series.now.sessions]
+        sessions = [
+            day for series in self.before.series.values() for each in series.replays() for day, _ in each.sessions
+        ]
         for record in (entry.record for entry in entries if entry.record.type in OF_AN_ACCOUNT):
             backdated = record.type != "fee" and any(record.date < day for day in sessions)
             self.warnings |= {"backdated"} if backdated else set()

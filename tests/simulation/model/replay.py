@@ -215,7 +215,8 @@ class Replay:
         for _ in filter(None, large_moves(session, price, self.mark) if entry.edition > 1 else ()):
             self.note(day, "large_move")
         limit, margin = either(session.price_limit, self.mark.limit), either(session.initial_margin, self.mark.margin)
-        self.remark(self.reference.place(session), price=price, limit=limit, margin=margin, **measure)
+        lot = None if session.funding is None and session.dividend is None else lot_of(terms)
+        self.remark(self.reference.place(session), price=price, limit=limit, margin=margin, cap=cap, lot=lot, **measure)
         if value_differs(session, self.mark):
             require(not terms.own_terms, "missing_rate")
             self.note(day, "value_differs")
@@ -316,6 +317,17 @@ class Replay:
             mark = self.mark_on(day, place)
             if None not in (mark.price, mark.limit) and abs(trade.price - mark.price) > mark.limit:
                 yield day, "outside_price_limit"
+
+    def booked_amendments(self):
+        """Those that a session has booked on an obligation, whether or not they changed any figure."""
+        last = self.sessions[-1][0] if self.sessions else date.min
+
+        def reaches(contract, day):
+            made = contract.obligation
+            return (made.day < day or (made.transferred and made.day == day)) and day <= contract.ended_on
+
+        due = [each for each in self.terms.amendments if each.effective <= last] if self.listing else []
+        return [each for each in due if any(reaches(contract, each.effective) for contract in self.contracts)]
 
     def open_on(self, day):
         """The contracts that are open at the end of a day."""

@@ -84,8 +84,7 @@ class Reports:
             yield row(columns, day, code, account, "other", *wording, None, None, amount)
 
     def wording(self, code, kind):
-        series = self.books.series[code]
-        replays = [series.now, *(replay for _, replay in reversed(series.superseded))]
+        replays = self.books.series[code].replays()
         specification = next(replay.terms.specification for replay in replays if replay.listing)
         if kind in CHARGES:
             return f"13.{CHARGES.index(kind) + 1}", specification.words[CHARGES.index(kind)]
@@ -184,7 +183,7 @@ class Reports:
         """Each waiver that was in force on its effective day, or after a later correction."""
         series, found = self.books.series[code], set()
         days = [date.min, *(day for day, _ in series.superseded if day <= self.day)]
-        for replay in [series.now, *(replay for _, replay in series.superseded)]:
+        for replay in series.replays():
             for resolution in (each for each in replay.records("resolution") if each.waiver):
                 if any(self.version(code, max(resolution.effective, day)) is replay for day in days):
                     found.add((resolution.effective, resolution.id, resolution.published, resolution.waiver))
@@ -196,7 +195,7 @@ class Reports:
             noted = series.restated_notes if self.restated else series.notes
             notes = [note for note in noted.elements() if note[1] != "skipped_session"]
             notes += [note for note in noted if note[1] == "skipped_session" and trades_on(note[0])]
-            for replay in [series.now, *(replay for _, replay in series.superseded)]:
+            for replay in series.replays():
                 yield from self.doubts_of(code, replay)
                 session_days |= {day for day, _ in replay.sessions if self.version(code, day) is replay}
             yield from ((day, kind, code, None) for day, kind in notes)

@@ -37,18 +37,22 @@ def charges_beyond(these, those):
 
 def booked_facts(replay):
     """What no plain reference record may change."""
-    places = [replay.reference.place(deal) for deal in replay.records(*DEALS)]
+    places = {(deal.id, *sorted(named_sides(deal))): replay.reference.place(deal) for deal in replay.records(*DEALS)}
     invalid = {fault for fault in replay.faults if fault[1][0] in PLACED}
     expiry = replay.priced_on, replay.final_on, replay.final_price
     return places, invalid, replay.margins, replay.charges, replay.sessions, expiry
 
 
 def figures(replay):
-    """All that a series has booked."""
+    """All that a series has booked, but for its notes."""
     if not replay.listing:
         return replay.faults
     deliveries = sorted(replay.deliveries, key=lambda delivery: delivery["account"])
-    return booked_facts(replay), deliveries, replay.notes, replay.marks
+    places, *facts = booked_facts(replay)
+    # Once a trade's contracts have all ended, its place within its day is no figure.
+    still_open = {contract.obligation.id.split(":")[1] for contract in replay.open_contracts()}
+    places = {deal: place if deal[0] in still_open else place[0] for deal, place in places.items()}
+    return places, facts, deliveries, replay.marks
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,14 @@ class Series:
         """The replay of the records in force at the end of a day."""
         return next((replay for until, replay in self.superseded if day < until), self.now)
 
+    def replays(self):
+        """That of the records in force, and then those that corrections superseded, the latest first."""
+        return [self.now, *(replay for _, replay in reversed(self.superseded))]
+
+    def outcome(self):
+        """What must stay the same for an ingest to stand without an earlier one."""
+        return figures(self.now), self.restated_notes, self.now.booked_amendments()
+
     def active_since(self, day):
         return any(self.now.reference.place(record) > (day, RESOLUTIONS) for record in self.now.records(*PLACED))
 
@@ -79,7 +91,9 @@ class Series:
     def following(self, reference, day, ingest):
         """The series under corrected reference data: restated if its figures change, and else left alone."""
         new = Replay(self.now.entries, reference)
-        if figures(new) == figures(self.now):
+        # A plain calendar record leaves the notes of past sessions stale, until a correction replays them all.
+        notes = self.restated_notes if reaches_every_day(self.now, reference) else self.now.notes
+        if (figures(new), new.notes) == (figures(self.now), notes):
             return replace(self, now=new)
         return self.correct([], day, reference, ingest)
 
@@ -161,6 +175,19 @@ class Series:
             ),
             restated_notes=new.notes,
         )
+
+
+def reaches_every_day(old, reference):
+    """Whether the corrections since a replay are of the days themselves, or of the terms of its contract."""
+    if not old.listing:
+        return False
+    contract = old.terms.specification
+    for _, key, was in reference.superseded[len(old.reference.superseded) :]:
+        symbols = {getattr(record, "symbol", None) for record in (was, reference.records.get(key))}
+        of_its_terms = key[0] in ("specification", "amendment") and contract.symbol in symbols
+        if key[0] in ("calendar", "schedule") or (of_its_terms and not contract.own_terms):
+            return True
+    return False
 
 
 def closed_days(replay):

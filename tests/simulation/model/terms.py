@@ -52,8 +52,9 @@ class Terms:
         first.cancel_delivery, first.underlying = False, spec.underlying or spec.symbol
         first.deliverables = {first.underlying: spec.lot}
         amendments = [each for each in reference.all("amendment") if each.symbol == spec.symbol and not spec.own_terms]
+        self.amendments = in_order(amendments)
         # The expiry rule of the first trading day is the series' own from the outset.
-        for amendment in in_order(amendments):
+        for amendment in self.amendments:
             if amendment.expiry and amendment.effective <= listing.first_trading_day and spec.expiry != "never":
                 first.expiry = amendment.expiry
         self.versions = [(date.min, self.dated(first))]
