@@ -65,7 +65,7 @@ TRANSFERS = {
         "domain.clearing.transfers:transfer", "if record.price is None", "if book.price is not None"
     ),
     "transfer_misses_a_session_booked_later": Plant(
-        "domain.clearing.transfers:reprice_transfers", "each.price != session.price", "False"
+        "domain.clearing.transfers:reprice_transfers", "each.rank in unpriced", "False"
     ),
 }
 EDITIONS = {
