@@ -38,6 +38,11 @@ def abridges(record, booked):
     return record == like(booked, contract_value=record.contract_value, **dict.fromkeys(left_out))
 
 
+def in_force(books):
+    of_series = [entry.record for series in books.series.values() for entry in series.now.entries]
+    return [*books.reference.records.values(), *books.payments.in_force.values(), *of_series]
+
+
 class Ingest:
     def __init__(self, books, number):
         self.before, self.number = books, number
@@ -110,12 +115,9 @@ class Ingest:
 
     def is_superseded(self, record):
         """Whether an earlier ingest had the record, and it is no longer in force."""
-        before = self.before
-        in_force = [*before.reference.records.values(), *before.payments.in_force.values()]
-        in_force += [entry.record for series in before.series.values() for entry in series.now.entries]
         had, has = (
             any(other.type == record.type and self.plain(other) == self.plain(record) for other in others)
-            for others in (before.recorded.get(identity(record), ()), in_force)
+            for others in (self.before.recorded.get(identity(record), ()), in_force(self.before))
         )
         return had and not has
 
@@ -281,7 +283,9 @@ class Ingest:
         earlier = [record for records in self.before.recorded.values() for record in records]
         if doubts.has_date_gap(*(doubts.dates_of(each, self.reference) for each in (booked, earlier)), self.reference):
             self.warnings.add("date_gap")
-        if doubts.has_similar_account(doubts.accounts_of(booked), doubts.accounts_of(earlier)):
+        # A name that corrections have taken out of the books is not known any more.
+        standing = doubts.accounts_of(in_force(self))
+        if doubts.has_similar_account(doubts.accounts_of(booked) & standing, doubts.accounts_of(earlier) & standing):
             self.warnings.add("similar_account")
         for quote in (record for record in booked if record.type in QUOTES):
             if doubts.is_large_move(quote, self.reference) and doubts.is_large_move(quote, uncorrected):

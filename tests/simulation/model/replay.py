@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from tests.simulation.model import delivery
 from tests.simulation.model.pricing import large_moves, measure_of, price_at_expiry, value_differs
-from tests.simulation.model.records import MARKET, TRADES, UNLISTED, Record, Refusal, identity, require
+from tests.simulation.model.records import DEALS, MARKET, TRADES, UNLISTED, Record, Refusal, identity, require
 from tests.simulation.model.reference import CLOSE, EVENING, RESOLUTIONS
 from tests.simulation.model.rounding import move
 from tests.simulation.model.specifications import like
@@ -56,6 +56,9 @@ class Replay:
         else:
             self.listing = None
             self.faults = {(code, identity(entry.record)) for entry in entries for code in UNLISTED}
+            self.faults |= {
+                (code, identity(deal)) for deal in self.records(*DEALS) for code in reference.day_faults(deal)
+            }
 
     def records(self, *kinds):
         return [entry.record for entry in self.entries if entry.record.type in kinds]

@@ -33,6 +33,12 @@ def names_dates(resolution):
     return resolution.last_trading_day or resolution.settlement_day
 
 
+def would_pass(terms, resolution):
+    """Whether a date that a resolution replaces comes before it takes effect."""
+    last = resolution.last_trading_day and terms.last_trading_day < resolution.effective
+    return last or (resolution.settlement_day and terms.settlement_day < resolution.effective)
+
+
 def settles_too_soon(terms):
     return terms.named_settlement_day < terms.last_trading_day + DAY * (terms.settlement == "staged")
 
@@ -67,14 +73,10 @@ class Terms:
         terms = next(terms for since, terms in reversed(self.versions) if since <= day)
         for resolution in self.naming_dates if self.foresees else ():
             if day < resolution.effective and resolution.published <= published_by:
-                terms = self.foreseeing(terms, resolution)
-        return terms
-
-    def foreseeing(self, terms, resolution):
-        if resolution.last_trading_day and terms.last_trading_day < resolution.effective:
-            return self.with_dates(terms, resolution)
-        if resolution.settlement_day and terms.settlement_day < resolution.effective:
-            return self.with_dates(terms, resolution)
+                if would_pass(terms, resolution):
+                    terms = self.with_dates(terms, resolution)
+                elif resolution.last_trading_day:
+                    break  # This one comes in time, so the later ones do not replace today's date.
         return terms
 
     def with_dates(self, terms, resolution):
