@@ -281,7 +281,8 @@ class Ingest:
     def doubt(self, booked, uncorrected):
         """A rate or index value must warn only if it looks amiss both with this ingest's corrections and without."""
         earlier = [record for records in self.before.recorded.values() for record in records]
-        if doubts.has_date_gap(*(doubts.dates_of(each, self.reference) for each in (booked, earlier)), self.reference):
+        judged = [record for record in booked if record.type != "default"]
+        if doubts.has_date_gap(*(doubts.dates_of(each, self.reference) for each in (judged, earlier)), self.reference):
             self.warnings.add("date_gap")
         # A name that corrections have taken out of the books is not known any more.
         standing = doubts.accounts_of(in_force(self))

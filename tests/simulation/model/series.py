@@ -66,6 +66,7 @@ class Series:
     # What the sessions noted for an auditor when they were held, and as the last correction restated it.
     notes: Counter = field(default_factory=Counter)
     restated_notes: Counter = field(default_factory=Counter)
+    resumed: bool = False  # whether trading was resumed after its last evening, and it has not been restated since
 
     def on(self, day):
         """The replay of the records in force at the end of a day."""
@@ -91,9 +92,10 @@ class Series:
     def following(self, reference, day, ingest):
         """The series under corrected reference data: restated if its figures change, and else left alone."""
         new = Replay(self.now.entries, reference)
-        # A plain calendar record leaves the notes of past sessions stale, until a correction replays them all.
-        notes = self.restated_notes if reaches_every_day(self.now, reference) else self.now.notes
-        if (figures(new), new.notes) == (figures(self.now), notes):
+        # A plain calendar record or a resumption leaves past sessions stale, until a correction replays them all.
+        wholly = reaches_every_day(self.now, reference)
+        notes = self.restated_notes if wholly else self.now.notes
+        if (figures(new), new.notes) == (figures(self.now), notes) and not (wholly and self.resumed):
             return replace(self, now=new)
         return self.correct([], day, reference, ingest)
 
@@ -120,6 +122,7 @@ class Series:
             charges=(*self.charges, *charges_beyond(new.charges, old.charges)),
             notes=self.notes + (new.notes - old.notes),
             restated_notes=self.restated_notes + (new.notes - old.notes),
+            resumed=self.resumed or old.priced_on not in (None, new.priced_on),
         )
         return booked, dropped
 
@@ -174,6 +177,7 @@ class Series:
                 + [note for note in new.notes.elements() if note[0] >= day]
             ),
             restated_notes=new.notes,
+            resumed=False,
         )
 
 
