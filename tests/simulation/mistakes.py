@@ -79,6 +79,8 @@ def spoiled(dice, record):
         "stage": 3,
     }
     name = dice.choice([name for name in record if name in faults] + ["type"])
+    if name == "code":  # No rule says which of two listings a shared short code means.
+        record = {field: value for field, value in record.items() if field != "short_code"}
     if name != "type":
         return record | {name: faults[name]}
     dropped = dice.choice([name for name in record if name != "type"])
