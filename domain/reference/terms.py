@@ -164,7 +164,7 @@ def _amend(terms: Terms, amendment: Amendment) -> None:
     terms.tick_value = amendment.tick_value or terms.tick_value
     if amendment.rounding and not terms.contract.is_perpetual:
         terms.rounding = amendment.rounding
-    if amendment.final_cap is not None:
+    if amendment.final_cap is not None and not terms.contract.is_perpetual:
         terms.final_cap = amendment.final_cap
     if amendment.lot:
         terms.deliverables[terms.contract.security] = amendment.lot

@@ -3,7 +3,7 @@
 import pytest
 
 from clearbook import Refused
-from tests.support.books import evening, listing, resolution, shown, trade, transfer
+from tests.support.books import amendment, evening, listing, record, resolution, shown, trade, transfer
 
 RUAL = "RUAL-6.13"
 TRADED = [listing(RUAL), trade(1, "2013-06-14", RUAL, "A", "B", 1, 200)]
@@ -37,3 +37,18 @@ def test_a_transfer_with_no_price_takes_that_of_a_resolution_since_the_last_sess
         ledger.ingest([each])
     ledger.ingest([evening("2013-06-05", RUAL, 160)])
     assert shown(ledger.obligations(account="A"), "price margin") == ["150 10.00"]
+
+
+def test_no_amendment_gives_a_delisted_perpetual_a_final_cap(ledger):
+    terms = {"like": "BR", "expiry": "never", "tick": 1, "tick_value": 1, "tick_currency": "RUB"}
+    ledger.ingest(
+        [
+            record("specification", symbol="OILF", **terms),
+            listing("OILF", initial_margin=5),
+            amendment("OILF", "2013-05-27", "2013-06-03", final_cap=True),
+            resolution("OILF", "suspension", "2013-05-27", "2013-06-03", last_trading_day="2013-06-04"),
+            trade(1, "2013-06-04", "OILF", "A", "B", 1, 200),
+            evening("2013-06-04", "OILF", 230, funding=0),
+        ]
+    )
+    assert shown(ledger.obligations(account="A"), "margin ended") == ["30.00 settled=1"]

@@ -12,6 +12,7 @@ from itertools import count
 from clearbook import Refused
 from tests.simulation import mistakes
 from tests.simulation.dice import Dice, written
+from tests.simulation.model.records import Unmodelled
 from tests.simulation.questions import COLUMNS, Disagreement, Question
 from tests.simulation.slips import slip_in
 from tests.simulation.steps import Step
@@ -48,7 +49,10 @@ class Operator:
 
     def ingest(self, records, right=False):
         step = Step(next(self.numbers), records)
-        answer = self.trial.take(step)
+        try:
+            answer = self.trial.take(step)
+        except Unmodelled:
+            return Refused([])
         if not isinstance(answer, Refused) and answer.booked and (self.doubtful or not right):
             self.doubtful.append(step.number)
         return answer

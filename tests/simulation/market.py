@@ -6,7 +6,7 @@ from itertools import count
 from tests.simulation import general_records, mistakes
 from tests.simulation.dice import Dice, written
 from tests.simulation.model.books import CALENDAR_NEWS, Books
-from tests.simulation.model.records import Refusal
+from tests.simulation.model.records import Refusal, Unmodelled
 from tests.simulation.model.reference import DAY
 from tests.simulation.plans import BY_OWN_TERMS, PERPETUALS
 from tests.simulation.series_records import AFTERNOON, MORNING, SeriesRecords
@@ -101,6 +101,8 @@ class Market:
             self.books = self.committed.ingest(batch, self.next_ingest, self.edition)
         except Refusal:
             self.take(batch)
+            return
+        except Unmodelled:
             return
         self.batch = batch
         self.sent += as_first_written

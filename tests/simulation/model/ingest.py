@@ -15,6 +15,7 @@ from tests.simulation.model.records import (
     UNLISTED,
     Record,
     Refusal,
+    Unmodelled,
     identity,
     named_sides,
     read,
@@ -132,6 +133,9 @@ class Ingest:
         """What is compared to tell a duplicate. The exchange's value of a contract only checks a session."""
         if record.type == "clearing":
             return like(record, contract_value=None)
+        if record.type == "delivery" and isinstance(record.securities, int):
+            contract = self.reference.specification(record.code)
+            return like(record, securities={contract and (contract.underlying or contract.symbol): record.securities})
         return like(record, trading_day=self.reference.place(record)[0]) if record.type in TRADES else record
 
     def book_reference(self, records):
@@ -189,6 +193,10 @@ class Ingest:
         queues = {code: Queue(by_code.get(code, [])) for code in self.series}
         for day, corrections in by_date(entry for entry in entries if corrects(entry, OF_REFERENCE)).items():
             for code, queue in queues.items():
+                if queue.waits_for_its_day(day, self.reference):
+                    raise Unmodelled(
+                        "a trade or session is booked between the day's new reference data and its restatement"
+                    )
                 self.book_until(code, queue, day)
             for entry in corrections:
                 self.attempt(self.correct_reference, entry.record)

@@ -4,9 +4,9 @@ from datetime import date
 from itertools import groupby
 
 from tests.simulation.model.records import TRADES, identity, subject_of
-from tests.simulation.model.reference import CLOSE, CORRECTIONS, DELIVERIES, RESOLUTIONS, TRANSFERS
+from tests.simulation.model.reference import CLOSE, CORRECTIONS, DELIVERIES, EARLY_TRADES, RESOLUTIONS, TRANSFERS
 from tests.simulation.model.series import PLACED
-from tests.simulation.model.terms import names_dates
+from tests.simulation.model.terms import in_order, names_dates
 
 
 def by_date_and_id(entry):
@@ -45,14 +45,15 @@ def is_booked_early(record, reference):
 
 def place_of(entry, close, reference):
     record = entry.record
+    if record.type in TRADES and reference.day_faults(record):
+        return record.trading_day or record.time.date(), EARLY_TRADES, record.time, entry.order
     if record.type in TRADES:
         return *reference.place(record), record.time, entry.order
     if record.type in PLACED:
         return reference.place(record)
     if record.type == "resolution":
-        return min(record.published, record.effective) if is_booked_early(
-            record, reference
-        ) else record.effective, RESOLUTIONS
+        published = record.published if is_booked_early(record, reference) else date.max
+        return min(published, record.effective), RESOLUTIONS
     return close if record.type == "delivery" else (date.min, TRANSFERS)
 
 
@@ -65,7 +66,18 @@ class Queue:
         self.corrections = by_date(entry for entry in entries if entry.record.type == "correction")
 
     def places(self, reference):
-        return {entry: place_of(entry, self.close, reference) for entry in self.waiting}
+        places = {entry: place_of(entry, self.close, reference) for entry in self.waiting}
+        # A resolution that is booked early takes along those that take effect before it.
+        resolutions = {id(entry.record): entry for entry in places if entry.record.type == "resolution"}
+        earliest = (date.max, RESOLUTIONS)
+        for resolution in reversed(in_order(entry.record for entry in resolutions.values())):
+            places[resolutions[id(resolution)]] = earliest = min(earliest, places[resolutions[id(resolution)]])
+        return places
+
+    def waits_for_its_day(self, day, reference):
+        """Whether a day's corrections wait for a trade or a session of that same day."""
+        corrections = self.corrections.get(day)
+        return bool(corrections) and turn_of(corrections, self.places(reference)) > (day, CORRECTIONS)
 
     def correction_days(self, reference):
         places = self.places(reference)
@@ -77,12 +89,12 @@ class Queue:
         until = turn_of(corrections, places) if corrections else (day, CLOSE if day == date.max else CORRECTIONS)
         taken = [entry for entry, place in places.items() if place <= until or is_target(entry, corrections)]
         self.waiting = [entry for entry in self.waiting if entry not in taken]
-        # A resolution that names dates must see whether the final session came before it.
-        sessions = [places[entry] for entry in taken if entry.record.type == "clearing"]
+        # A resolution that names dates must see whether the final session came before it, and excuses no earlier trade.
+        placed = [places[entry] for entry in taken if entry.record.type in PLACED]
         early = [places[entry] for entry in taken if is_booked_early(entry.record, reference)]
-        cuts = {min((place for place in early if place > session), default=None) for session in sessions} - {None}
+        cuts = {min((place for place in early if place > other), default=None) for other in placed} - {None}
 
         def batch(entry):
-            return sum(cut <= places[entry] for cut in cuts)
+            return sum(cut_day <= places[entry][0] for cut_day, _ in cuts)
 
         return [list(entries) for _, entries in groupby(sorted(taken, key=batch), key=batch)]

@@ -19,6 +19,10 @@ class Refusal(Exception):
         self.codes = set(codes)
 
 
+class Unmodelled(Exception):
+    """The model has no opinion on such an ingest, so no market may hold one."""
+
+
 def require(condition, code="invalid_field"):
     if not condition:
         raise Refusal(code)
@@ -232,10 +236,11 @@ def full_code(record, specifications, short_codes):
     if not short:
         return code
     require(record.type in (*DEALS, "clearing"))
-    own = record.time if record.type in TRADES else record.date
-    if named := [full for its_short, full in short_codes if its_short == code and "-" in full]:
-        return min(named, key=lambda full: (month_of(full) < (own.year, own.month), month_of(full)))
+    own = (record.trading_day or record.time) if record.type in TRADES else record.date
     symbol = next((spec.symbol for spec in specifications.values() if spec.short == short[1]), None)
+    named = [full for its_short, full in short_codes if its_short == code and "-" in full]
+    if named := [full for full in named if not symbol or month_of(full) >= (own.year, own.month)]:
+        return min(named, key=lambda full: (month_of(full) < (own.year, own.month), month_of(full)))
     if not symbol:
         raise Refusal(*UNLISTED)
     year, month = own.year, MONTH_LETTERS.index(short[2]) + 1

@@ -49,7 +49,7 @@ class Replay:
         self.margins, self.charges, self.deliveries, self.notes = [], [], [], Counter()
         self.sessions, self.after_expiry, self.signs = [], [], {}
         self.final_on = self.settled_on = date.max
-        self.final_price = self.delivery_price = self.priced_on = None
+        self.final_price = self.delivery_price = self.priced_on = self.unbooked_price = None
         self.listing = next(iter(self.records("listing")), None)
         if self.listing and contract_of(self.listing, reference):
             self.run()
@@ -123,7 +123,7 @@ class Replay:
     def transfer(self, entry):
         transfer = entry.record
         self.signs[transfer.id] = sign = 1 if transfer.position > 0 else -1
-        quantity, price = abs(transfer.position), either(transfer.price, self.mark.price)
+        quantity, price = abs(transfer.position), either(transfer.price, either(self.unbooked_price, self.mark.price))
         if (
             not entry.sign
             and transfer.from_account != MARKET
@@ -185,6 +185,7 @@ class Replay:
         if self.final_on < resolution.effective:
             later = [e for e in later if e.record.session == "delivery"]
         if not later:
+            self.unbooked_price = price
             return
         shift = price - either(self.mark.price, price)
         measure = {} if self.mark.tick_value else measure_of(self, min(later, key=self.business_order))[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import dropwhile
 
-from tests.simulation.model.records import DEALS, Refusal, identity, named_sides, require, subject_of
+from tests.simulation.model.records import DEALS, Refusal, Unmodelled, identity, named_sides, require, subject_of
 from tests.simulation.model.reference import CORRECTIONS, EARLY_TRADES, EVENING, RESOLUTIONS
 from tests.simulation.model.replay import Replay
 from tests.simulation.model.specifications import like
@@ -78,10 +78,13 @@ class Series:
 
     def outcome(self):
         """What must stay the same for an ingest to stand without an earlier one."""
-        return figures(self.now), self.restated_notes, self.now.booked_amendments()
+        now = self.now
+        staged = now.final_on < now.settled_on and now.terms.on(now.final_on).settlement_day
+        places = [booked_facts(each)[0] for each in self.replays() if each.listing]
+        return figures(now), places, staged, self.margins, self.charges, self.restated_notes, now.booked_amendments()
 
     def active_since(self, day):
-        return any(self.now.reference.place(record) > (day, RESOLUTIONS) for record in self.now.records(*PLACED))
+        return any(self.now.reference.place(record)[0] >= day for record in self.now.records(*PLACED))
 
     def under(self, reference):
         """The series under new reference data, which must leave alone all that is booked."""
@@ -94,8 +97,12 @@ class Series:
         new = Replay(self.now.entries, reference)
         # A plain calendar record or a resumption leaves past sessions stale, until a correction replays them all.
         wholly = reaches_every_day(self.now, reference)
+        if self.resumed and not wholly and self.now.terms.specification.tick_currency != "RUB":
+            raise Unmodelled("whether a rate's replay reaches the evening that a resumption left stale")
         notes = self.restated_notes if wholly else self.now.notes
-        if (figures(new), new.notes) == (figures(self.now), notes) and not (wholly and self.resumed):
+        # A closure can also have spoiled the dates of a listing or a resolution, which such a replay then refuses.
+        stale = wholly and (self.resumed or new.faults - closed_days(new))
+        if (figures(new), new.notes) == (figures(self.now), notes) and not stale:
             return replace(self, now=new)
         return self.correct([], day, reference, ingest)
 
@@ -214,13 +221,19 @@ def later_resolution_faults(replay, added):
 
 
 def with_adjustments(superseded, old, new):
-    """An adjustment is dated its effective day, even if a correction came before the session that booked it."""
+    """An adjustment is dated its effective day, even if a correction came before the session that booked it.
+
+    A plain resolution likewise counts from its publication, though a correction of a later date came before it.
+    """
     if not (superseded.listing and old.listing):
         return superseded
     booked = [mark for mark in new.marks[len(old.marks) :] if mark[0][1] == RESOLUTIONS]
     adjusted = copy(superseded)
     adjusted.marks = sorted(superseded.marks + booked, key=lambda mark: mark[0])
     adjusted.margins = superseded.margins + [m for m in new.margins[len(old.margins) :] if m[1] == "adjustment"]
+    known = old.records("resolution")
+    news = [entry for entry in new.entries if entry.record.type == "resolution" and entry.record not in known]
+    adjusted.entries = superseded.entries + news
     return adjusted
 
 

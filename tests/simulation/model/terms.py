@@ -33,10 +33,12 @@ def names_dates(resolution):
     return resolution.last_trading_day or resolution.settlement_day
 
 
-def would_pass(terms, resolution):
+def would_pass(terms, resolution, settlement_is_safe):
     """Whether a date that a resolution replaces comes before it takes effect."""
     last = resolution.last_trading_day and terms.last_trading_day < resolution.effective
-    return last or (resolution.settlement_day and terms.settlement_day < resolution.effective)
+    return last or (
+        resolution.settlement_day and terms.settlement_day < resolution.effective and not settlement_is_safe
+    )
 
 
 def settles_too_soon(terms):
@@ -71,12 +73,15 @@ class Terms:
     def on(self, day, published_by=date.max):
         """A date that would pass before a resolution replaces it is replaced at once, if that is published."""
         terms = next(terms for since, terms in reversed(self.versions) if since <= day)
+        settlement_is_safe = False
         for resolution in self.naming_dates if self.foresees else ():
             if day < resolution.effective and resolution.published <= published_by:
-                if would_pass(terms, resolution):
+                if would_pass(terms, resolution, settlement_is_safe):
                     terms = self.with_dates(terms, resolution)
                 elif resolution.last_trading_day:
                     break  # This one comes in time, so the later ones do not replace today's date.
+                else:
+                    settlement_is_safe = True
         return terms
 
     def with_dates(self, terms, resolution):
