@@ -200,7 +200,8 @@ class Ingest:
                 self.book_until(code, queue, day)
             for entry in corrections:
                 self.attempt(self.correct_reference, entry.record)
-            self.check_symbols([entry.record.record for entry in corrections])
+            given = [entry.record.record for entry in corrections]
+            self.check_symbols([record for record in given if record and record.type != "specification"])
             for code, queue in queues.items():
                 self.attempt(self.correct_series, code, queue, day)
         for code, queue in queues.items():
@@ -248,6 +249,7 @@ class Ingest:
     def correct_reference(self, correction):
         key, record, reference = identity(subject_of(correction)), correction.record, self.reference
         require(key[0] != "specification" or key[1] not in BUILT_IN, "not_permitted")
+        require(key[0] != "tariff" or key[1] in reference.specifications, "unknown_symbol")
         require(record or key in reference.records, "unknown_record")
         require(all(day <= correction.date for day, of, _ in reference.superseded if of == key), "already_cleared")
         self.replaced.append(reference.records.get(key))
