@@ -249,8 +249,10 @@ class Ingest:
     def correct_reference(self, correction):
         key, record, reference = identity(subject_of(correction)), correction.record, self.reference
         require(key[0] != "specification" or key[1] not in BUILT_IN, "not_permitted")
-        require(key[0] != "tariff" or key[1] in reference.specifications, "unknown_symbol")
-        require(record or key in reference.records, "unknown_record")
+        unknown = (
+            "unknown_symbol" if key[0] == "tariff" and key[1] not in reference.specifications else "unknown_record"
+        )
+        require(record or key in reference.records, unknown)
         require(all(day <= correction.date for day, of, _ in reference.superseded if of == key), "already_cleared")
         self.replaced.append(reference.records.get(key))
         self.reference = reference.corrected(correction.date, key, record)
