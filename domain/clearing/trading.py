@@ -20,6 +20,9 @@ from clearbook.domain.reference.terms import Terms
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import DefaultDeclared
 
+# The first edition could end a series before a resolution took effect, and then take trades up to its named day.
+_FINAL_SESSION_ENDS_TRADING_SINCE = 2
+
 #: What puts trades in business order: slot, time and rank.
 Turn = tuple[int, dt.datetime, int]
 
@@ -187,6 +190,13 @@ def check_parties_and_term(book: Book, trade: CompactTrade) -> Terms:
             "outside_term",
             f"{book.code} trades from {first_day}{until}{book.contract.cite('term')}, "
             f"but this trading day is {day}; check the code and the time",
+        )
+    ended = book.series.status != "trading" and book.edition >= _FINAL_SESSION_ENDS_TRADING_SINCE
+    if ended and (last := book.series.last) and day > last.date:
+        raise Refusal(
+            "outside_term",
+            f"{book.code} has had its final session, so it cannot trade on {day}; check the code and the time, or "
+            "give that session again as the record of a correction, so that today's rules decide it",
         )
     return terms
 

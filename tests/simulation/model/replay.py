@@ -157,9 +157,10 @@ class Replay:
     def conclude(self, trade, buyer, seller):
         day = self.reference.place(trade)[0]
         terms = self.terms.on(day)
+        after_final = self.final_on < day and self.reference.edition > 1
         broken = {
             **dict.fromkeys(self.reference.day_faults(trade), True),
-            "outside_term": not self.listing.first_trading_day <= day <= terms.last_trading_day,
+            "outside_term": not self.listing.first_trading_day <= day <= terms.last_trading_day or after_final,
             "off_tick": trade.type != "transfer" and trade.price % terms.tick,
             "self_trade": buyer == seller,
             "invalid_field": trade.price <= 0 and terms.settlement != "cash",
