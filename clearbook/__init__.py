@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 __all__ = ["ClearingApplication", "Discrepancy", "Ledger", "Problem", "Receipt", "Refused", "StorageError", "consume"]
 
 _MODULES = {
-    "ClearingApplication": "application",
-    "Discrepancy": "infrastructure.audit",
+    "ClearingApplication": "following.application",
+    "Discrepancy": "infrastructure.integrity",
     "Ledger": "ledger",
     **dict.fromkeys(("Problem", "Receipt", "Refused"), "receipt"),
     "StorageError": "infrastructure.stores.base",
-    "consume": "consumer",
+    "consume": "following.consumer",
 }
 
 if TYPE_CHECKING:
-    from clearbook.application import ClearingApplication
-    from clearbook.consumer import consume
-    from clearbook.infrastructure.audit import Discrepancy
+    from clearbook.following.application import ClearingApplication
+    from clearbook.following.consumer import consume
+    from clearbook.infrastructure.integrity import Discrepancy
     from clearbook.infrastructure.stores.base import StorageError
     from clearbook.ledger import Ledger
     from clearbook.receipt import Problem, Receipt, Refused

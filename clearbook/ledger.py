@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack, overload
 
-from clearbook import queries
 from clearbook.domain.records.models import Record
-from clearbook.infrastructure import schema
+from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT, Store
@@ -26,6 +25,7 @@ from clearbook.projections.reports.positions import POSITIONS, PositionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.reports.statement import STATEMENT, StatementRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
+from clearbook.reading import queries
 from clearbook.receipt import Receipt, UndoReceipt
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ class Ledger:
 
     def verify(self) -> int:
         """Checks hashes, figures and tables. Returns the number of events, or raises the first Discrepancy."""
-        from clearbook.infrastructure.audit.verification import verify
+        from clearbook.audit.verification import verify
 
         return verify(self._store, None, no_progress)
 

@@ -22,9 +22,9 @@ from eventsourcing.persistence import (
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import EVENTS, decode
 from clearbook.domain.obligation import Obligation, ObligationEvent
-from clearbook.infrastructure import schema
-from clearbook.projections.log import LOG, Stored, to_time
-from clearbook.projections.sql import Reader
+from clearbook.infrastructure.log import schema
+from clearbook.infrastructure.log.reading import LOG, Stored, to_time
+from clearbook.infrastructure.stores.sql import Reader
 
 Reading = Callable[[], AbstractContextManager[Reader]]
 

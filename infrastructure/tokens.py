@@ -9,10 +9,10 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure import schema
+from clearbook.infrastructure.log import schema
+from clearbook.infrastructure.log.reading import LOG, to_microseconds, to_time
 from clearbook.infrastructure.stores.base import Connection, Store
-from clearbook.projections.log import LOG, to_microseconds, to_time
-from clearbook.projections.sql import Row, Table
+from clearbook.infrastructure.stores.sql import Row, Table
 
 # `accounts` is JSON, and null for all. Times count microseconds, and are 0 for none.
 TOKENS = Table(

@@ -12,6 +12,7 @@ from clearbook.domain.codes import obligation_ids
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.obligation import Corrected
 from clearbook.domain.records.fields import END
+from clearbook.infrastructure.stores.sql import Row
 from clearbook.projections.reports.balances import BalanceRow
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.deliveries import DeliveryRow
@@ -21,10 +22,9 @@ from clearbook.projections.reports.positions import PositionRow
 from clearbook.projections.reports.series import SeriesRow
 from clearbook.projections.reports.statement import StatementRow
 from clearbook.projections.reports.trades import TradeRow
-from clearbook.projections.sql import Row
-from clearbook.projections.standings import RESTATED_LAYER
-from clearbook.projections.tables import BOTH
-from clearbook.projections.view import View, Where
+from clearbook.projections.tables.definitions import BOTH
+from clearbook.projections.tables.standings import RESTATED_LAYER
+from clearbook.projections.views.view import View, Where
 
 # A correction is recorded just before the events that it causes, and so before the rows that those make.
 _DATE_OF_CORRECTION = """(

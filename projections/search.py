@@ -5,12 +5,12 @@ from datetime import date
 from itertools import islice
 
 from clearbook.domain.codes import obligation_ids
-from clearbook.projections import log
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.loading import series_codes
 from clearbook.projections.explain import explain
-from clearbook.projections.loading import series_codes
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.corrections import CORRECTIONS
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 
 def _until(view: View) -> Where:
@@ -95,5 +95,5 @@ def resolutions_like(view: View, text: str, most: int) -> list[tuple[str, str]]:
 def obligations_of_trade(view: View, trade: str, most: int) -> list[str]:
     """In any series, since a trade's id is unique only within one."""
     ids = [id for code in series_codes(view.db, view.horizon) for id in obligation_ids(code, trade)]
-    made = sorted(each.aggregate for each in log.first_events(view.db, ids, view.position))
+    made = sorted(each.aggregate for each in reading.first_events(view.db, ids, view.position))
     return list(islice((id for id in made if explain(view, id)), most))

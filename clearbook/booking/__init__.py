@@ -22,14 +22,13 @@ from clearbook.domain.days import Days
 from clearbook.domain.money import exactly
 from clearbook.domain.records.models import AccountRecord, ReferenceRecord, SeriesRecord
 from clearbook.domain.reference import built_in
-from clearbook.infrastructure import schema
 from clearbook.infrastructure.files.source import Source
-from clearbook.infrastructure.journal import Journal
+from clearbook.infrastructure.log import reading, schema
+from clearbook.infrastructure.log.horizon import load_horizon
+from clearbook.infrastructure.log.journal import Journal
+from clearbook.infrastructure.log.loading import load_reference
 from clearbook.infrastructure.progress import Progress, no_progress
 from clearbook.infrastructure.stores.base import Store
-from clearbook.projections import log
-from clearbook.projections.horizon import load_horizon
-from clearbook.projections.loading import load_reference
 from clearbook.receipt import Receipt
 
 
@@ -99,4 +98,4 @@ def trading_days(store: Store) -> Days | None:
         if not schema.holds_ledger(db):
             return None
         schema.require_ledger(db, store.name)
-        return load_reference(db, load_horizon(db, log.head(db))).days
+        return load_reference(db, load_horizon(db, reading.head(db))).days

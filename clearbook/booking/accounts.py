@@ -13,7 +13,7 @@ from clearbook.domain.corrections.accounts import correct_account
 from clearbook.domain.records.models import AccountRecord, Correction, type_names
 from clearbook.domain.reference.canonical import canonical
 from clearbook.domain.refusal import Refusal
-from clearbook.projections.loading import account_record, listed_contract
+from clearbook.infrastructure.log.loading import account_record, listed_contract
 
 
 def book_accounts(context: Context, corrections: list[Received[Correction]]) -> None:

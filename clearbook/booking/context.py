@@ -20,10 +20,10 @@ from clearbook.domain.records.exchange_rows import ListRow
 from clearbook.domain.records.models import AccountRecord, Clearing, Correction, Record, ReferenceRecord, type_names
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, canonical, identity
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure.journal import Journal
+from clearbook.infrastructure.log.journal import Journal
+from clearbook.infrastructure.log.loading import OpenTable, StoredLookups, load_reference, load_series, recorded
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress
-from clearbook.projections.loading import OpenTable, StoredLookups, load_reference, load_series, recorded
 from clearbook.receipt import Receipt, Refused
 
 

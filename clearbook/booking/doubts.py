@@ -25,9 +25,9 @@ from clearbook.domain.doubts import (
 from clearbook.domain.records.models import ACCOUNT_FIELDS, Cancel, Clearing, Correction, Fee, Index, Listing, Quote
 from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.domain.series import Series
-from clearbook.projections.loading import account_record
-from clearbook.projections.sql import batches, marks
-from clearbook.projections.view import View
+from clearbook.infrastructure.log.loading import account_record
+from clearbook.infrastructure.stores.sql import batches, marks
+from clearbook.projections.views.view import View
 
 
 def doubt_quotes(context: Context, quotes: Sequence[tuple[Received[Any], Quote]]) -> None:

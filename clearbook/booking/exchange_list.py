@@ -7,7 +7,7 @@ from clearbook.domain.clearing.exchange_list import listing_of
 from clearbook.domain.records.models import Listing
 from clearbook.domain.reference.canonical import new_code
 from clearbook.domain.refusal import Refusal
-from clearbook.projections.loading import recorded
+from clearbook.infrastructure.log.loading import recorded
 
 
 def take_lists(context: Context) -> None:

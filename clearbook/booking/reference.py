@@ -14,7 +14,7 @@ from clearbook.domain.records.models import Calendar, Correction, Quote, Rate, t
 from clearbook.domain.reference.aggregate import ReferenceCorrected, WeekendTradingAdopted
 from clearbook.domain.reference.rules import adopt, calendar_news, in_order_of_likeness, publish
 from clearbook.domain.refusal import Refusal
-from clearbook.projections.loading import series_codes
+from clearbook.infrastructure.log.loading import series_codes
 
 #: Records that stand or fall together.
 Group = list[Received[Any]]

@@ -32,11 +32,11 @@ from clearbook.domain.records.models import (
 )
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, printed_code
 from clearbook.domain.refusal import Refusal
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.horizon import Stretch
+from clearbook.infrastructure.log.loading import load_series, recorded
+from clearbook.infrastructure.log.whole_ingest import groundless
 from clearbook.infrastructure.spool import CodeAndDay
-from clearbook.projections import log
-from clearbook.projections.horizon import Stretch
-from clearbook.projections.loading import load_series, recorded
-from clearbook.projections.whole_ingest import groundless
 
 # What the refusal of a record of each type may bring on the records after it.
 _FOLLOWS_FROM = {
@@ -78,7 +78,7 @@ class SeriesStage:
         for position, refusal in groundless(
             context.db, Stretch(journal.start + 1, horizon.position), horizon, context.reference
         ):
-            context.findings.refuse(cast(Input, next(log.at(context.db, [position])).event()).received(), refusal)
+            context.findings.refuse(cast(Input, next(reading.at(context.db, [position])).event()).received(), refusal)
         for (file, instrument), rows in context.intake.unread_rows.items():
             codes = {context.reference.code(instrument, day) for day in _DECADES}
             if any(code and load_series(context.db, code, horizon).listing for code in codes):

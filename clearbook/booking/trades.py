@@ -17,8 +17,8 @@ from clearbook.domain.codes import obligation_ids
 from clearbook.domain.corrections.history import booked_trades
 from clearbook.domain.days import day_of
 from clearbook.domain.refusal import Refusal
+from clearbook.infrastructure.log.loading import recorded_from
 from clearbook.infrastructure.spool import CodeAndDay
-from clearbook.projections.loading import recorded_from
 
 
 class NewTrades:

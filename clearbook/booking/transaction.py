@@ -10,11 +10,11 @@ from typing import TypeVar
 
 from clearbook.domain.records import fields
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure import schema
-from clearbook.infrastructure.journal import Journal
+from clearbook.infrastructure.log import schema
+from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Store
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 
 T = TypeVar("T")
 

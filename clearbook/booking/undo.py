@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import cast
 
+from clearbook.audit.dependants import dependants
 from clearbook.booking.transaction import claimed_name, transact
 from clearbook.domain.account import account_stream
 from clearbook.domain.aggregate import AppliedEvent
@@ -15,16 +16,20 @@ from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.obligation import Corrected
 from clearbook.domain.records import fields
 from clearbook.domain.refusal import Refusal
-from clearbook.infrastructure import schema
-from clearbook.infrastructure.audit.dependants import dependants
-from clearbook.infrastructure.journal import Journal
+from clearbook.infrastructure.log import reading, schema
+from clearbook.infrastructure.log.horizon import Stretch
+from clearbook.infrastructure.log.journal import Journal
+from clearbook.infrastructure.log.loading import OpenTable
+from clearbook.infrastructure.log.reversals import (
+    SeriesReversal,
+    account_reversals,
+    series_in,
+    standing_ingest,
+    undone_event,
+)
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Store
-from clearbook.projections import log
-from clearbook.projections.horizon import Stretch
-from clearbook.projections.loading import OpenTable
-from clearbook.projections.reversals import SeriesReversal, account_reversals, series_in, standing_ingest, undone_event
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 from clearbook.receipt import IngestUndone, Problem, Refused, UndoReceipt
 
 
@@ -54,7 +59,7 @@ def undo(
         journal.append(UNDOS, undone_event(journal.db, ingests, reason, journal.start + 1))
         journal.finish(by=by)
         return UndoReceipt(
-            ingests=list(map(_described, log.at(journal.db, [each.last for each in ingests]))),
+            ingests=list(map(_described, reading.at(journal.db, [each.last for each in ingests]))),
             series=sorted(series_in(journal.db, ingests)),
             moved={account: amount for account, amount in sorted(moved.items()) if amount},
             position=journal.start if dry_run else journal.position,
@@ -100,7 +105,7 @@ def _reverse(journal: Journal, ingests: list[Stretch]) -> dict[str, Decimal]:
     return moved
 
 
-def _described(stored: log.Stored) -> IngestUndone:
+def _described(stored: reading.Stored) -> IngestUndone:
     event = cast(Ingested, stored.event())
     files = [each.name for each in event.files if each.name]
-    return IngestUndone(stored.position, log.to_time(stored.recorded_at), event.by, files, event.accepted)
+    return IngestUndone(stored.position, reading.to_time(stored.recorded_at), event.by, files, event.accepted)

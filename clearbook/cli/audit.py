@@ -12,14 +12,16 @@ from pathlib import Path
 import click
 import msgspec
 
+from clearbook.audit import verification
+from clearbook.audit.cluster import cluster
 from clearbook.cli.common import REFUSED, USAGE, fail, location, progress_bar, say, wait_option, with_store, write_out
-from clearbook.infrastructure import rebuilding, schema
-from clearbook.infrastructure.audit import Discrepancy, proofs, signing, verification
-from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey, is_key_name, read_text
-from clearbook.infrastructure.audit.cluster import cluster
+from clearbook.infrastructure.integrity import Discrepancy, proofs, signing
+from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey, is_key_name, read_text
+from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.stores.base import Store
+from clearbook.upkeep import rebuilding
 
 _FILE = click.Path(path_type=Path)
 _HOST_NAME = re.compile(r"[\w-]+(\.[\w-]+)+")

@@ -13,12 +13,12 @@ from typing import Any, NoReturn
 
 import click
 
-from clearbook import queries
 from clearbook.infrastructure import output
 from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT
+from clearbook.reading import queries
 from clearbook.receipt import Refused
 
 REFUSED, USAGE, STORAGE, INTERRUPTED = 1, 2, 3, 130

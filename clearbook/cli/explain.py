@@ -7,11 +7,11 @@ from datetime import date, datetime
 import click
 import msgspec
 
-from clearbook import queries
 from clearbook.cli.common import REFUSED, fail, view_options, with_store, write_out
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.stores.base import Store
 from clearbook.projections.explain import Explanation
+from clearbook.reading import queries
 
 
 @click.command

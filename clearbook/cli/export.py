@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from clearbook import queries
 from clearbook.cli.common import REFUSED, fail, progress_bar, say, view_options, with_store
 from clearbook.infrastructure.stores.base import Store
+from clearbook.reading import queries
 
 
 @click.command
@@ -21,7 +21,7 @@ def export(store: Store, folder: Path, as_of: date | None, known_at: int | datet
     Example:
       clearbook export warehouse --as-of 2012-09-14
     """
-    from clearbook import exporting  # pyarrow is slow to import
+    from clearbook.reading import exporting  # pyarrow is slow to import
 
     if folder.exists() and any(folder.iterdir()):
         fail(REFUSED, f"{folder} is not empty, and two exports must not mix; empty it, or name another folder")

@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from clearbook import queries
 from clearbook.cli.common import (
     REFUSED,
     Command,
@@ -30,6 +29,7 @@ from clearbook.domain.refusal import quote
 from clearbook.infrastructure import output
 from clearbook.infrastructure.files import ReadOptions, open_files, warnings_across
 from clearbook.infrastructure.stores.base import Store
+from clearbook.reading import queries
 from clearbook.receipt import Refused
 
 _TYPES = click.Choice(list(RECORDS), case_sensitive=False)
@@ -186,7 +186,7 @@ def reconcile(
     Example:
       clearbook reconcile fposFZ00.csv f04_FZ00.csv
     """
-    from clearbook.reconcile import Difference, Reconciliation
+    from clearbook.reading.reconcile import Difference, Reconciliation
 
     try:
         with queries.viewing(store, as_of, known_at, restated) as view:

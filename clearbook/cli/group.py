@@ -11,10 +11,10 @@ import click
 
 from clearbook.cli.common import INTERRUPTED, REFUSED, STORAGE, USAGE, fail
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure.audit import Discrepancy
+from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.projections.reports import REPORTS
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 
 # Each command's module is imported only when it is asked for, so that a small report starts quickly.
 _COMMANDS = {

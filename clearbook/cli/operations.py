@@ -21,11 +21,11 @@ from clearbook.cli.common import (
     write_out,
 )
 from clearbook.domain.refusal import quote
-from clearbook.event_schemas import event_schemas
-from clearbook.feed import SCHEMA_PREFIX, TYPE_PREFIX, Bookmark, keep_up, read_bookmark, read_page
-from clearbook.infrastructure.copying import Occupied, copy_ledger
+from clearbook.following.event_schemas import event_schemas
+from clearbook.following.feed import SCHEMA_PREFIX, TYPE_PREFIX, Bookmark, keep_up, read_bookmark, read_page
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Store
+from clearbook.upkeep.copying import Occupied, copy_ledger
 
 
 def _read_after(context: click.Context, option: click.Parameter, text: str) -> Bookmark:

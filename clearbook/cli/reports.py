@@ -8,12 +8,12 @@ from typing import Any
 import click
 from msgspec.structs import astuple
 
-from clearbook import queries
 from clearbook.cli.common import day_option, say, table_options, view_options, with_store, write_rows
 from clearbook.infrastructure.stores.base import Store
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.grouping import GROUPS
+from clearbook.reading import queries
 
 _OPTIONS = {
     "account": click.option("--account", metavar="ACCOUNT", help="Only this account."),

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from clearbook import queries
 from clearbook.cli.common import REFUSED, USAGE, fail, say, table_options, with_store, write_rows
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.stores.base import Store
 from clearbook.infrastructure.tokens import TokenRefused, Tokens
+from clearbook.reading import queries
 
 _COLUMNS = ("name", "accounts", "status", "created_at", "expires_at", "revoked_at")
 _MOST_ACCOUNTS = 1000
@@ -62,7 +62,7 @@ def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoin
 
 
 def _check_published(checkpoint: Path) -> None:
-    from clearbook.infrastructure.audit import Discrepancy
+    from clearbook.infrastructure.integrity import Discrepancy
     from clearbook.web.integrity import read_checkpoint
 
     if not checkpoint.exists():

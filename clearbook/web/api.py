@@ -8,17 +8,17 @@ from fastapi import APIRouter, Request
 from msgspec.structs import astuple
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 
-from clearbook import queries
 from clearbook.domain.refusal import quote
-from clearbook.feed import Bookmark, read_bookmark
-from clearbook.feed import read_page as read_feed
-from clearbook.infrastructure.audit.proofs import ConsistencyProof, InclusionProof
+from clearbook.following.feed import Bookmark, read_bookmark
+from clearbook.following.feed import read_page as read_feed
+from clearbook.infrastructure.integrity.proofs import ConsistencyProof, InclusionProof
 from clearbook.infrastructure.output import json_row
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report
 from clearbook.projections.reports.charge_details import Why
-from clearbook.queries import BadQuery
+from clearbook.reading import queries
+from clearbook.reading.queries import BadQuery
 from clearbook.web import integrity, openapi
 from clearbook.web.cursors import write_cursor
 from clearbook.web.errors import missing

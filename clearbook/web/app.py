@@ -10,7 +10,7 @@ from starlette.responses import Response
 
 from clearbook.infrastructure.stores.base import StorageError, Store
 from clearbook.infrastructure.tokens import Tokens
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 from clearbook.web import api, openapi
 from clearbook.web.cache import AnswerCache
 from clearbook.web.errors import refusal

@@ -8,7 +8,7 @@ import msgspec
 
 from clearbook.projections.reports.base import Key, Report
 from clearbook.projections.reports.exceptions import EXCEPTIONS
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 
 _LONGEST = 8000
 _LARGEST_NUMBER = 2**62

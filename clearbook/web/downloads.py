@@ -20,10 +20,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.types import Send
 
-from clearbook import queries
 from clearbook.infrastructure import output
-from clearbook.projections import log
+from clearbook.infrastructure.log import reading
 from clearbook.projections.reports.base import Report
+from clearbook.reading import queries
 from clearbook.web.middleware import admit
 from clearbook.web.paging import ReportPage, read_page
 from clearbook.web.parameters import Parameters
@@ -61,7 +61,7 @@ def download_report(parameters: Parameters, report: Report[Any]) -> Stream:
     # The first rows are read now, while a bad question can still be refused.
     with parameters.viewing() as view:
         first = read_page(report, view, parameters.query(), _ROWS_AT_ONCE)
-        is_latest = view.known_at == log.head(view.db)
+        is_latest = view.known_at == reading.head(view.db)
     # Each link on a page names its position, which tells a reader nothing while it is the latest.
     name = file_name(report.name, parameters.chosen(without=["sort", *(["known_at"] if is_latest else [])]))
     # Arranged rows are read in one transaction, which must not wait for a slow client.

@@ -7,9 +7,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from clearbook.feed import EventNotHeld
+from clearbook.following.feed import EventNotHeld
 from clearbook.infrastructure.stores.base import StorageError
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 from clearbook.web.access_log import target_of
 from clearbook.web.hints import Hint
 from clearbook.web.labels import sentence

@@ -8,9 +8,9 @@ import anyio
 import msgspec
 from starlette.requests import Request
 
-from clearbook import feed
+from clearbook.following import feed
 from clearbook.infrastructure.stores.base import Unavailable
-from clearbook.projections.scope import visible
+from clearbook.projections.views.scope import visible
 from clearbook.web.streams import INTERRUPTIONS, Stream, Streams
 
 #: What a message's `id` can be: the event's position, or the event's own id.

@@ -8,13 +8,12 @@ from msgspec import Struct
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from clearbook import feed
-from clearbook.infrastructure import schema
-from clearbook.infrastructure.audit import Discrepancy, proofs
-from clearbook.infrastructure.audit.checkpoints import Checkpoint, read_text, to_base64
+from clearbook.following import feed
+from clearbook.infrastructure.integrity import Discrepancy, proofs
+from clearbook.infrastructure.integrity.checkpoints import Checkpoint, read_text, to_base64
+from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.base import Connection
-from clearbook.projections import log
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 from clearbook.web.parameters import Parameters, read_number
 
 _NONE_PUBLISHED = "no checkpoint is published on this server; ask the ledger's keeper to publish one"
@@ -107,7 +106,7 @@ def _log_holding(request: Request, *notes: str) -> Iterator[Connection]:
     """The log, which ought to hold these checkpoints. If it proves not to, that is a conflict."""
     store = request.app.state.store
     with schema.opened(store) as db, schema.reading_damage():
-        if log.head(db) < max(Checkpoint.read(each, None).size for each in notes) and feed.is_replica(store, db):
+        if reading.head(db) < max(Checkpoint.read(each, None).size for each in notes) and feed.is_replica(store, db):
             raise HTTPException(503, _LAGGING)
         try:
             yield db

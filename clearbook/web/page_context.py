@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
-from clearbook import queries
 from clearbook.domain.money import exactly
-from clearbook.projections import log, search
+from clearbook.infrastructure.log import reading
+from clearbook.projections import search
 from clearbook.projections.corrected_rows import corrected_rows
 from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.reports.charges import CHARGES
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
+from clearbook.reading import queries
 from clearbook.web.cache import AnswerCache
 from clearbook.web.cursors import Cursor
 from clearbook.web.downloads import MEDIA_TYPES
@@ -39,7 +40,7 @@ class PageContext:
         self._recorded_at = self._time_of(view.known_at)
 
     def _time_of(self, position: int) -> datetime | None:
-        return next((log.to_time(each.recorded_at) for each in log.at(self.view.db, [position])), None)
+        return next((reading.to_time(each.recorded_at) for each in reading.at(self.view.db, [position])), None)
 
     def view_for(self, report: Report[Any]) -> View:
         return self._view_asked_for if report.takes_time else self.view

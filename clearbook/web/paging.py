@@ -4,9 +4,9 @@ from dataclasses import replace
 from itertools import islice
 from typing import Generic, NamedTuple
 
-from clearbook import queries
 from clearbook.projections.reports.base import Query, R, Report
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
+from clearbook.reading import queries
 from clearbook.web.cursors import Cursor
 
 #: In a page of the API.

@@ -6,11 +6,11 @@ from typing import Any
 
 from starlette.requests import Request
 
-from clearbook import queries
 from clearbook.domain.refusal import quote
 from clearbook.projections.reports.base import Query, Report
-from clearbook.projections.view import View
-from clearbook.queries import BadQuery
+from clearbook.projections.views.view import View
+from clearbook.reading import queries
+from clearbook.reading.queries import BadQuery
 from clearbook.web.cursors import Cursor, read_cursor
 
 PAST = ("as_of", "known_at", "restated")

@@ -11,7 +11,7 @@ from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from clearbook.infrastructure.stores.base import StorageError
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 from clearbook.web.middleware import admit
 
 T = TypeVar("T")

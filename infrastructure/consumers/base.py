@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
-from clearbook.projections.sql import Row
+from clearbook.infrastructure.stores.sql import Row
 
 E = TypeVar("E")
 #: Is given each new connection of the driver, outside any transaction.

@@ -11,7 +11,7 @@ from psycopg.rows import tuple_row
 from clearbook.infrastructure.consumers.base import CREATE_POSITIONS, HANDS_OFF, POSITIONS, E, OwnDatabase, SetUp
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
 from clearbook.infrastructure.stores.postgres_address import Address, cause_of
-from clearbook.projections.sql import Row
+from clearbook.infrastructure.stores.sql import Row
 
 # "consumer" in ASCII. It is not the ledger's lock, since both may share a database.
 _CREATION_LOCK = 0x636F6E73756D6572

@@ -8,8 +8,8 @@ from typing import Any
 
 from clearbook.infrastructure.consumers.base import CREATE_POSITIONS, HANDS_OFF, E, OwnDatabase, SetUp
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
+from clearbook.infrastructure.stores.sql import Row
 from clearbook.infrastructure.stores.sqlite import require_recent_sqlite, result_code
-from clearbook.projections.sql import Row
 
 _WAIT = 30
 

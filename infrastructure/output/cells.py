@@ -6,7 +6,7 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
-from clearbook.projections import sql
+from clearbook.infrastructure.stores import sql
 
 Rows = Iterable[Sequence[object]]
 

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from clearbook.projections.sql import Row, Table
+from clearbook.infrastructure.stores.sql import Row, Table
 
 # Each statement must win the GIL back from the busy main thread, so they have to be few and large.
 _BLOCK = 4096

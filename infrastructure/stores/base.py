@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 
-from clearbook.projections.sql import Row, Table
+from clearbook.infrastructure.stores.sql import Row, Table
 
 DEFAULT_WAIT = 600.0
 APPEND_ONLY = "the log is append-only: book a correction instead"

@@ -11,7 +11,7 @@ from psycopg import RawCursor
 from clearbook.infrastructure.stores.background import Background
 from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name, read_too_late
 from clearbook.infrastructure.stores.postgres_pool import Session
-from clearbook.projections.sql import Row, Table
+from clearbook.infrastructure.stores.sql import Row, Table
 
 _TYPES = {"integer": "bigint", "text": "text", "bytes": "bytea"}
 # A page wants few rows, and an export millions.

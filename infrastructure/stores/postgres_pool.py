@@ -14,7 +14,7 @@ from psycopg_pool import ConnectionPool, PoolClosed, PoolTimeout
 
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
 from clearbook.infrastructure.stores.postgres_address import Address
-from clearbook.projections.sql import Row
+from clearbook.infrastructure.stores.sql import Row
 
 Session = psycopg.Connection[Row]
 

@@ -8,9 +8,9 @@ from msgspec import Struct
 
 from clearbook.domain.money import exactly
 from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent
+from clearbook.infrastructure.log.loading import standing_events
 from clearbook.projections.explain.story import Story
-from clearbook.projections.loading import standing_events
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 
 class Step(Struct, frozen=True):

@@ -2,8 +2,8 @@
 
 from clearbook.domain.clearing.netting import Stretch, overlap
 from clearbook.domain.obligation import Defaulted, Ending, Netted
-from clearbook.projections import spans
 from clearbook.projections.explain.sources import Sources
+from clearbook.projections.views import spans
 
 _MOST_NAMED = 10
 

@@ -9,9 +9,9 @@ from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.obligation import ObligationEvent
 from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.domain.series import DeliveryFinished, Series, SeriesInput, SessionCleared
-from clearbook.projections.corrections import BookedCorrection, bearing_on, restating_at, restating_before
-from clearbook.projections.loading import load_reference, standing_events
-from clearbook.projections.view import View
+from clearbook.infrastructure.log.loading import load_reference, standing_events
+from clearbook.projections.views.corrections import BookedCorrection, bearing_on, restating_at, restating_before
+from clearbook.projections.views.view import View
 
 
 def origin(view: View, position: int, file: int, line: int) -> str:

@@ -18,7 +18,7 @@ from clearbook.projections.explain.corrections import PostingSums, correction_fo
 from clearbook.projections.explain.formulas import basket, contracts, margin_formula, number, terms_of
 from clearbook.projections.explain.netting import netted_against
 from clearbook.projections.explain.sources import Sources, origin
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 _CHARGED_FOR = {
     "late_forfeit": "its own delivery was late",

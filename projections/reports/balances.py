@@ -5,10 +5,10 @@ from msgspec import Struct
 
 from clearbook.domain.account import required_margin, shortfall
 from clearbook.domain.money import ZERO
-from clearbook.projections import time_of_day
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.standings import NOTHING
-from clearbook.projections.view import View
+from clearbook.projections.tables.standings import NOTHING
+from clearbook.projections.views import time_of_day
+from clearbook.projections.views.view import View
 
 
 class BalanceRow(Struct, frozen=True):

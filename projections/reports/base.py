@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 from msgspec import Struct
 
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 R = TypeVar("R", bound=Struct)
 # Each row has a key of its own that fixes its place, so a page can begin after any row.

@@ -15,13 +15,14 @@ from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
 from clearbook.domain.codes import trade_id
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised
-from clearbook.projections import log, spans
-from clearbook.projections.corrections import correction_named, restating_before
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.stores.sql import marks, unindexed
 from clearbook.projections.explain import charges
 from clearbook.projections.explain.sources import Sources, cite, one_line
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.sql import marks, unindexed
-from clearbook.projections.view import View, Where
+from clearbook.projections.views import spans
+from clearbook.projections.views.corrections import correction_named, restating_before
+from clearbook.projections.views.view import View, Where
 
 _CHARGING = (Penalised.type, Compensated.type, Corrected.type)
 
@@ -115,7 +116,7 @@ def _of_obligations(view: View, query: Query, day: date) -> Iterator[_Part]:
                 yield _Part(stored.position, stored.aggregate, event, each.date, each.contracts, each.money)
 
 
-def _events(view: View, where: Where) -> Iterator[log.Stored]:
+def _events(view: View, where: Where) -> Iterator[reading.Stored]:
     return spans.events_where(view, where.add(view.horizon.sql("notification_id")))
 
 

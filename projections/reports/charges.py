@@ -9,7 +9,7 @@ from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS
 from clearbook.domain.money import ZERO
 from clearbook.projections.explain.charges import clause_of
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 
 class ChargeRow(Struct, frozen=True):

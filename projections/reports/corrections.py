@@ -12,17 +12,17 @@ from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
 from clearbook.domain.codes import CLEARING
 from clearbook.domain.money import ZERO
 from clearbook.domain.series import CorrectionRecorded
-from clearbook.projections import log
-from clearbook.projections.corrections import (
+from clearbook.infrastructure.log import reading
+from clearbook.projections.reports.base import Keyed, Query, Report
+from clearbook.projections.views.corrections import (
     BookedCorrection,
     bearing_on,
     booked_correction,
     restating_after,
     restating_at,
 )
-from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.scope import visible_record
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.scope import visible_record
+from clearbook.projections.views.view import View, Where
 
 _RESTATINGS_KEPT = 1000
 
@@ -61,7 +61,7 @@ def _rows(view: View, query: Query) -> Keyed[CorrectionRow]:
             continue
         correction = booked_correction(view, positions[0])
         codes, outcomes = {correction.code}, []
-        for stored in log.at(view.db, positions):
+        for stored in reading.at(view.db, positions):
             codes.add(getattr(event := stored.event(), "code", None))
             if isinstance(event, CorrectionRecorded):
                 outcomes.append(outcome_at(restating_after(view, event.code, stored.position)))
@@ -100,7 +100,7 @@ def _outcome_in_accounts(view: View, correction: BookedCorrection, accounts: Seq
     """Of a correction of collateral, a charge or a fee. An event that takes back and one that puts in may follow it."""
     id = correction.record.id
     moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
-    for stored in log.between(view.db, correction.position + 1, min(correction.position + 2, view.position)):
+    for stored in reading.between(view.db, correction.position + 1, min(correction.position + 2, view.position)):
         if isinstance(event := stored.event(), AccountCorrected) and event.correction == id:
             moved[event.account] += event.amount
             if TOTAL_OF[event.kind] in PAID_TO_CLEARING:

@@ -6,7 +6,7 @@ import msgspec
 
 from clearbook.domain.series import DeliveryFinished
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 
 class DeliveryRow(msgspec.Struct, frozen=True):

@@ -11,7 +11,7 @@ from msgspec import Struct, defstruct
 
 from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Key, Keyed, Query, Report
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 #: What rows can be grouped by, and how each is read from a row. The kind of a row of margin is its session.
 GROUPS: dict[str, Callable[[Any], str]] = {

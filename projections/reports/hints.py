@@ -6,10 +6,10 @@ from typing import Any
 
 from clearbook.domain.doubts import look_of
 from clearbook.domain.refusal import quote
-from clearbook.projections import log
-from clearbook.projections.loading import series_codes, standing_events
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.loading import series_codes, standing_events
 from clearbook.projections.reports.base import Query, Report
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 UNFUNDED_LEFT_OUT = (
     "shortfall exceptions leave out accounts with no collateral record; "
@@ -39,7 +39,7 @@ def before_first_ingest(view: View) -> str | None:
         if view.position < position:
             return (
                 f"nothing had been booked by then: the first ingest ends at position {position}, recorded at "
-                f"{log.to_time(recorded_at):%Y-%m-%d %H:%M:%S} UTC. Known at is when records were booked; "
+                f"{reading.to_time(recorded_at):%Y-%m-%d %H:%M:%S} UTC. Known at is when records were booked; "
                 "for the books of a business date, use as of"
             )
     return None

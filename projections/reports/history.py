@@ -8,11 +8,12 @@ import msgspec
 from clearbook.domain.catalogue import EVENTS
 from clearbook.domain.records.fields import END
 from clearbook.domain.reference.aggregate import REFERENCE
-from clearbook.projections import log, spans
-from clearbook.projections.log import Stored
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.reading import Stored
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.scope import censored, may_see
-from clearbook.projections.view import View, Where
+from clearbook.projections.views import spans
+from clearbook.projections.views.scope import censored, may_see
+from clearbook.projections.views.view import View, Where
 
 _MANY_OBLIGATIONS = 8_000
 _EVENTS_TRIED = 20_000
@@ -64,7 +65,7 @@ def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
         if query.obligation in (None, obligation) and may_see(stored.type, account, view.scope):
             data = censored(msgspec.json.decode(stored.data), view.scope)
             row = HistoryRow(
-                stored.position, log.to_time(stored.recorded_at), day, stored.type, obligation, code, account, data
+                stored.position, reading.to_time(stored.recorded_at), day, stored.type, obligation, code, account, data
             )
             yield (stored.position,), row
 
@@ -72,7 +73,7 @@ def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
 def _candidates(view: View, query: Query) -> Iterable[Stored]:
     """The events that may match, in order, by the narrowest index that the filters allow."""
     if query.obligation is not None:
-        return log.streams(view.db, [query.obligation], view.known_at)
+        return reading.streams(view.db, [query.obligation], view.known_at)
     first = (query.start(1)[0] or 0) + 1
     if (accounts := query.accounts(view)) is None:
         return _in_spans(view, query, first)
@@ -81,11 +82,13 @@ def _candidates(view: View, query: Query) -> Iterable[Stored]:
 
 def _in_spans(view: View, query: Query, first: int) -> Iterator[Stored]:
     if query.code is None and query.since is None and view.as_of == END:
-        return log.between(view.db, first, view.known_at)
+        return reading.between(view.db, first, view.known_at)
     where = Where().add("position >= ? AND first <= ?", first, view.known_at).add("series IN ('', ?)", query.code)
     where.add("date >= ?", query.since).add("date <= ?", view.as_of)
     found = view.db.stream(f"SELECT first, position FROM spans WHERE {where} ORDER BY position", where.parameters)
-    return (each for start, last in found for each in log.between(view.db, max(start, first), min(last, view.known_at)))
+    return (
+        each for start, last in found for each in reading.between(view.db, max(start, first), min(last, view.known_at))
+    )
 
 
 def _of_accounts(view: View, query: Query, accounts: list[str], first: int) -> Iterator[Stored]:
@@ -107,7 +110,7 @@ def _of_accounts(view: View, query: Query, accounts: list[str], first: int) -> I
             {_OF_NO_ACCOUNT if query.account is None else ""}
         ) mentions WHERE position + 0 BETWEEN ? AND ? ORDER BY 1"""
     found = view.db.stream(sql, [*own.parameters * 3, *in_time, first, view.known_at])
-    yield from log.at(view.db, (position for (position,) in found))
+    yield from reading.at(view.db, (position for (position,) in found))
 
 
 HISTORY = Report(

@@ -7,7 +7,7 @@ from msgspec import Struct
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 _SESSIONS = {phase: name for name, phase in SESSION_PHASES.items()} | {CORRECTIONS: "correction"}
 

@@ -17,11 +17,11 @@ from clearbook.domain.obligation import (
     ObligationEvent,
     Repriced,
 )
-from clearbook.projections import spans
-from clearbook.projections.loading import series_codes, standing_events
+from clearbook.infrastructure.log.loading import series_codes, standing_events
+from clearbook.infrastructure.stores.sql import batches
 from clearbook.projections.reports.base import Key, Query
-from clearbook.projections.sql import batches
-from clearbook.projections.view import View, Where
+from clearbook.projections.views import spans
+from clearbook.projections.views.view import View, Where
 
 # The first few are all that an excerpt wants, and the next make up a page.
 _OBLIGATIONS_AT_ONCE = (12, 40, 64)

@@ -8,7 +8,7 @@ from clearbook.domain.days import day_of
 from clearbook.domain.obligation import ENDINGS
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.reports.obligation_totals import selected
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 
 class ObligationRow(Struct, frozen=True):

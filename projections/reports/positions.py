@@ -6,10 +6,10 @@ from msgspec import Struct
 from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.money import times
 from clearbook.domain.reference.contract import ROUBLES
-from clearbook.projections import time_of_day
-from clearbook.projections.loading import series_codes
+from clearbook.infrastructure.log.loading import series_codes
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.view import View
+from clearbook.projections.views import time_of_day
+from clearbook.projections.views.view import View
 
 
 class PositionRow(Struct, frozen=True):

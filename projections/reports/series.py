@@ -4,9 +4,9 @@ from decimal import Decimal
 from msgspec import Struct
 
 from clearbook.domain.records.fields import END
-from clearbook.projections.loading import series_codes
+from clearbook.infrastructure.log.loading import series_codes
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 
 class SeriesRow(Struct, frozen=True):

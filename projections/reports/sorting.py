@@ -13,10 +13,10 @@ from typing import IO, Any
 
 from msgspec.structs import astuple
 
-from clearbook.projections import spans
+from clearbook.infrastructure.stores.sql import batches
 from clearbook.projections.reports.base import Key, Keyed, Query, R, Report
-from clearbook.projections.sql import batches
-from clearbook.projections.view import View
+from clearbook.projections.views import spans
+from clearbook.projections.views.view import View
 
 _ROWS_IN_MEMORY = 50_000
 _ROWS_IN_A_BLOCK = 200

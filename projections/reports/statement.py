@@ -13,8 +13,8 @@ from clearbook.domain.account import required_margin, shortfall
 from clearbook.domain.days import day_of
 from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.standings import NOTHING, Totals
-from clearbook.projections.view import View
+from clearbook.projections.tables.standings import NOTHING, Totals
+from clearbook.projections.views.view import View
 
 
 class StatementRow(msgspec.Struct, frozen=True):

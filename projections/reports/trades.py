@@ -8,7 +8,7 @@ from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.reports.obligation_totals import ObligationTotals, selected
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 
 class TradeRow(Struct, frozen=True):

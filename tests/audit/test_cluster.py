@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 
-from clearbook.infrastructure.audit.cluster import cluster
-from clearbook.infrastructure.audit.verification import verify
+from clearbook.audit.cluster import cluster
+from clearbook.audit.verification import verify
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from tests.operations.processes import CLEARBOOK, invoke, output, run

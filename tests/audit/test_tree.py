@@ -8,13 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clearbook.infrastructure import merkle
-from clearbook.infrastructure.audit import Discrepancy
-from clearbook.infrastructure.audit.checkpoints import Checkpoint, PrivateKey, PublicKey
-from clearbook.infrastructure.audit.hashes import check_tree
-from clearbook.infrastructure.audit.proofs import check_proof
+from clearbook.audit.hashes import check_tree
+from clearbook.infrastructure.integrity import Discrepancy, merkle
+from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey
+from clearbook.infrastructure.integrity.proofs import check_proof
+from clearbook.infrastructure.integrity.tree import TREE, Tiles, subtrees
 from clearbook.infrastructure.stores import open_store
-from clearbook.infrastructure.tree import TREE, Tiles, subtrees
 from tests.support.books import ROOT
 
 # The test leaves and roots that Certificate Transparency publishes for RFC 6962.

@@ -6,13 +6,13 @@ from random import Random
 import pytest
 
 from clearbook import Discrepancy, StorageError
-from clearbook.infrastructure import rebuilding
+from clearbook.infrastructure.integrity.tree import TREE
+from clearbook.infrastructure.log.reading import LOG
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
-from clearbook.infrastructure.tree import TREE
-from clearbook.projections.log import LOG
-from clearbook.projections.sql import marks
-from clearbook.projections.tables import TABLES
+from clearbook.infrastructure.stores.sql import marks
+from clearbook.projections.tables.definitions import TABLES
+from clearbook.upkeep import rebuilding
 from tests.operations.processes import invoke, output
 from tests.support.books import MARKET_FILES, figures
 from tests.support.tampering import tamper

@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from clearbook import StorageError
-from clearbook.infrastructure import hashing, journal
+from clearbook.infrastructure.integrity import hashing
+from clearbook.infrastructure.log import journal
 from tests.support.markets import market
 
 

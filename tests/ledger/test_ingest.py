@@ -118,8 +118,8 @@ def test_small_chunks_give_the_same_books(ledger, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "_IN_MEMORY", 7)
     for name in ("journal._CHUNK", "audit.replay._CHUNK", "stores.background._BLOCK"):
         monkeypatch.setattr(f"clearbook.infrastructure.{name}", 5)
-    monkeypatch.setattr("clearbook.projections.writing.projector._MOST_SUMS", 3)
-    monkeypatch.setattr("clearbook.projections.log._PAGE", 11)
+    monkeypatch.setattr("clearbook.projections.tables.projector._MOST_SUMS", 3)
+    monkeypatch.setattr("clearbook.infrastructure.log.reading._PAGE", 11)
     assert ledger.ingest(market(3)).position == ledger.verify()
     assert figures(ledger) == expected
 

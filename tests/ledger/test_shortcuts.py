@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import pytest
 
-from clearbook.projections import log
+from clearbook.infrastructure.log import reading
 from clearbook.projections.reports import history, obligation_totals
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, correction, evening, listing, shown, trade
 
@@ -38,7 +38,7 @@ def test_an_accounts_history_is_its_part_of_the_whole(ledger, ends, monkeypatch,
     whole = list(ledger.history())
     monkeypatch.setattr(history, "_MANY_OBLIGATIONS", large)
     monkeypatch.setattr(history, "_EVENTS_TRIED", 30)
-    monkeypatch.setattr(log, "_FEW", 7)
+    monkeypatch.setattr(reading, "_FEW", 7)
     for (since, as_of), code in product(pairwise([*DAYS, DAYS[-1]]), (None, "ROSN-9.12")):
         own = [row for row in whole if row.account == "GAMMA" and code in (None, row.code)]
         found = ledger.history(account="GAMMA", since=since, as_of=as_of, code=code)

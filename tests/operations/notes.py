@@ -1,6 +1,6 @@
 """A small table for tests of the stores themselves."""
 
-from clearbook.projections.sql import Table
+from clearbook.infrastructure.stores.sql import Table
 
 NOTES = Table("notes", {"number": "integer", "author": "text", "body": "bytes"}, ("number",), (("author", "number"),))
 

@@ -23,7 +23,8 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "penalties.py"
 # Dies just after it has written the given event or, with 0, as it goes to read its second page.
 MORTAL = """
 import os, sys
-from clearbook import consume, feed
+from clearbook import consume
+from clearbook.following import feed
 
 def note(event, db):
     db.execute(f"INSERT INTO seen VALUES ({int(event['sequence'])})")

@@ -4,9 +4,9 @@ from contextlib import closing
 import pytest
 
 from clearbook import Ledger
-from clearbook.infrastructure.copying import copy_ledger
 from clearbook.infrastructure.stores import open_store
 from clearbook.projections.reports import REPORTS
+from clearbook.upkeep.copying import copy_ledger
 from tests.operations.notes import fill, notes
 from tests.operations.processes import DOOMED, events, invoke, output, run
 from tests.operations.story import DELIVERY, OTHERS, day, tell

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from clearbook import Ledger
-from clearbook.infrastructure.parquet import write_parquet
+from clearbook.infrastructure.output.parquet import write_parquet
 from tests.operations.processes import output
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, ROOT
 

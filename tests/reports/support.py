@@ -1,6 +1,6 @@
-from clearbook import queries
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query
+from clearbook.reading import queries
 
 
 def seen(store, report, scope=None, view=None, **query):

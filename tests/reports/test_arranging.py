@@ -9,10 +9,10 @@ from decimal import Decimal
 
 import pytest
 
-from clearbook import queries
 from clearbook.projections.reports import REPORTS, sorting
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.margin import MARGIN, MarginRow
+from clearbook.reading import queries
 from clearbook.web.cursors import Cursor, read_cursor, write_cursor
 from tests.operations.processes import invoke, output
 

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from clearbook import queries
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query
+from clearbook.reading import queries
 from tests.audit.test_explain import redo
 from tests.reports.support import seen
 from tests.support.books import FIGURES, cancel, correction, evening, figures, listing, record, shown, trade

@@ -1,7 +1,7 @@
 """A charge, and `explain`, say why."""
 
-from clearbook import queries
 from clearbook.projections.reports.base import Query
+from clearbook.reading import queries
 from tests.support.books import (
     close,
     correction,

@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from clearbook import feed
+from clearbook.following import feed
 from clearbook.infrastructure.progress import no_progress
-from clearbook.infrastructure.rebuilding import rebuild
 from clearbook.infrastructure.stores import open_store
-from clearbook.projections.tables import TABLES
+from clearbook.projections.tables.definitions import TABLES
+from clearbook.upkeep.rebuilding import rebuild
 from tests.simulation.dice import ACCOUNTS
 from tests.simulation.model.books import Books
 from tests.simulation.model.records import CLEARING, MARKET

@@ -15,18 +15,18 @@ FIRST_RULES = {
         "domain.days:Days.between", "(until - first).days", "(until - first).days + 1"
     ),
     "compensation_misses_the_log": Plant(
-        "infrastructure.journal:Journal.extend",
+        "infrastructure.log.journal:Journal.extend",
         "iter(entries)",
         "(each for each in entries if type(each[2]).__name__ != 'Compensated')",
     ),
     "late_record_leaves_later_totals_stale": Plant(
-        "projections.standings:_renewed", "if added:", "if (layer, day) in changes:"
+        "projections.tables.standings:_renewed", "if added:", "if (layer, day) in changes:"
     ),
 }
 UNDO = {
     "undo_ignores_later_ingests": Plant("domain.corrections.undo:require_last", "if dependants:", "if False:"),
     "undo_ignores_who_relied_on_it": Plant(
-        "infrastructure.audit.dependants:_Search.cannot_stand",
+        "audit.dependants:_Search.cannot_stand",
         "except Discrepancy:\n        return True",
         "except Discrepancy:\n        pass",
     ),

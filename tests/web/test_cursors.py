@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from clearbook.projections.reports import REPORTS
-from clearbook.queries import BadQuery
+from clearbook.reading.queries import BadQuery
 from clearbook.web.cursors import Cursor, read_cursor, write_cursor
 
 quickly = settings(max_examples=100, derandomize=True, database=None, deadline=None)

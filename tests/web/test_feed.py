@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import pytest
 
-from clearbook import feed
+from clearbook.following import feed
 from clearbook.web import event_stream, streams
 from tests.web.site import collateral, events_until, run, wait_until
 

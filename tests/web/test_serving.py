@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from clearbook import feed
+from clearbook.following import feed
 from clearbook.infrastructure.stores.base import Unavailable
 from clearbook.web.pages import overview
 from tests.web.site import collateral, events_until, run

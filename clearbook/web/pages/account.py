@@ -8,7 +8,6 @@ from decimal import Decimal
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook import queries
 from clearbook.domain.money import ZERO
 from clearbook.projections import search
 from clearbook.projections.corrected_rows import corrected_rows
@@ -18,7 +17,8 @@ from clearbook.projections.reports.charges import CHARGES
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.reports.obligations import OBLIGATIONS
 from clearbook.projections.reports.positions import POSITIONS
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
+from clearbook.reading import queries
 from clearbook.web.charts import Chart, chart
 from clearbook.web.errors import missing
 from clearbook.web.page_context import open_page

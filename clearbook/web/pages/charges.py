@@ -3,9 +3,9 @@
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook import queries
 from clearbook.projections.reports.charge_details import GROUNDS
 from clearbook.projections.reports.charges import CHARGES
+from clearbook.reading import queries
 from clearbook.web.errors import missing
 from clearbook.web.page_context import open_page_at
 from clearbook.web.pager import ROWS_IN_A_LIST, paged

@@ -6,12 +6,12 @@ from fastapi import APIRouter, Request
 from msgspec import Struct
 from starlette.responses import Response
 
-from clearbook import queries
 from clearbook.domain.records import fields
 from clearbook.projections import search
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.corrections import CORRECTIONS, CorrectionRow
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
+from clearbook.reading import queries
 from clearbook.web.errors import missing
 from clearbook.web.labels import compared_fields
 from clearbook.web.page_context import open_page

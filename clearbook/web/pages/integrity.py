@@ -6,8 +6,8 @@ from fastapi import APIRouter, Request
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from clearbook.infrastructure.audit.checkpoints import Checkpoint
-from clearbook.queries import BadQuery
+from clearbook.infrastructure.integrity.checkpoints import Checkpoint
+from clearbook.reading.queries import BadQuery
 from clearbook.web.integrity import consistency_proof, inclusion_proof, integrity
 from clearbook.web.parameters import PAST, Parameters
 from clearbook.web.rendering import render

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook import queries
 from clearbook.domain.catalogue import EVENTS
 from clearbook.domain.money import exactly
+from clearbook.infrastructure.log.horizon import undos
 from clearbook.projections import search
-from clearbook.projections.horizon import undos
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.history import HISTORY, HistoryRow
 from clearbook.projections.reports.statement import STATEMENT
 from clearbook.projections.reports.trades import TRADES
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
+from clearbook.reading import queries
 from clearbook.web import downloads, labels
 from clearbook.web.page_context import PageContext, open_page_at
 from clearbook.web.pager import paged

@@ -4,8 +4,8 @@ from fastapi import APIRouter, Request
 from msgspec.structs import astuple
 from starlette.responses import Response
 
-from clearbook import queries
 from clearbook.projections.explain import Explanation, Step
+from clearbook.reading import queries
 from clearbook.web.downloads import download, file_name
 from clearbook.web.errors import missing
 from clearbook.web.page_context import PageContext, open_page

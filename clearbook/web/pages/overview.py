@@ -13,7 +13,7 @@ from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.reports.charges import CHARGES, ChargeRow
 from clearbook.projections.reports.exceptions import EXCEPTIONS, ExceptionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 from clearbook.web.page_context import ROWS_IN_A_SECTION, open_page
 from clearbook.web.paging import read_page
 

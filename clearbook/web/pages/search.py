@@ -5,11 +5,11 @@ from contextlib import suppress
 from fastapi import APIRouter, Request
 from starlette.responses import RedirectResponse, Response
 
-from clearbook import queries
 from clearbook.domain.records import fields
 from clearbook.projections import search
 from clearbook.projections.reports.hints import known_accounts
-from clearbook.queries import BadQuery
+from clearbook.reading import queries
+from clearbook.reading.queries import BadQuery
 from clearbook.web.page_context import PageContext, open_page
 
 router = APIRouter()

@@ -15,7 +15,7 @@ from clearbook.projections.reports.charges import CHARGES
 from clearbook.projections.reports.deliveries import DELIVERIES
 from clearbook.projections.reports.positions import POSITIONS
 from clearbook.projections.reports.series import SERIES
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 from clearbook.web.charts import Chart, chart
 from clearbook.web.errors import missing
 from clearbook.web.labels import shown, words

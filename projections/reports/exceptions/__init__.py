@@ -12,7 +12,7 @@ from typing import NamedTuple
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.reports.exceptions import departures, notes, price_limits, shortfalls, slips
 from clearbook.projections.reports.exceptions.row import ExceptionRow, Finder
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 __all__ = ["EXCEPTIONS", "ExceptionRow"]
 

@@ -7,11 +7,11 @@ import msgspec
 from clearbook.domain.days import day_of
 from clearbook.domain.records.models import Resolution
 from clearbook.domain.records.parsing import parse
-from clearbook.projections.horizon import undos
-from clearbook.projections.loading import series_codes
+from clearbook.infrastructure.log.horizon import undos
+from clearbook.infrastructure.log.loading import series_codes
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 
 def overdue_series(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:

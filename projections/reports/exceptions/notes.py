@@ -6,7 +6,7 @@ from itertools import groupby
 
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 KINDS = (
     "skipped_session",

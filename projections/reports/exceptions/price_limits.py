@@ -11,7 +11,7 @@ from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
 from clearbook.projections.reports.obligation_totals import totals_where
 from clearbook.projections.reports.trades import speaks_for_trade
-from clearbook.projections.view import SeriesState, View, Where
+from clearbook.projections.views.view import SeriesState, View, Where
 
 # It only spares reading most of a day's trades. SQLite compares them as floats, so the ends are left to the rule.
 _NOT_WELL_WITHIN = "(CAST(price AS NUMERIC) <= CAST(? AS NUMERIC) OR CAST(price AS NUMERIC) >= CAST(? AS NUMERIC))"

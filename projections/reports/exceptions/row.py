@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from msgspec import Struct
 
 from clearbook.projections.reports.base import Key, Keyed, Query
-from clearbook.projections.view import View
+from clearbook.projections.views.view import View
 
 
 class ExceptionRow(Struct, frozen=True):

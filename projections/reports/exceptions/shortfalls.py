@@ -17,13 +17,13 @@ from typing import cast
 from clearbook.domain.account import AccountCorrected, required_margin, shortfall
 from clearbook.domain.days import START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO
-from clearbook.projections import log
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.stores.sql import Row, batches, marks, unindexed
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
-from clearbook.projections.sql import Row, batches, marks, unindexed
-from clearbook.projections.standings import LAYERS
-from clearbook.projections.view import View, Where
-from clearbook.projections.writing.event_rows import ADJUSTMENT
+from clearbook.projections.tables.event_rows import ADJUSTMENT
+from clearbook.projections.tables.standings import LAYERS
+from clearbook.projections.views.view import View, Where
 
 _DAYS_AT_ONCE = (1, 8, 64)
 _ACCOUNTS_AT_ONCE = 200
@@ -49,7 +49,7 @@ def _funded(view: View, query: Query) -> dict[str, list[tuple[str, int]]]:
     for account, day, count in view.db.rows(sql, own.parameters):
         changes[account].append((day, count))
     sql = f"SELECT position FROM records WHERE type = ? AND identity BETWEEN 'collateral ' AND 'collateral!' AND {own}"
-    for stored in log.at(view.db, [position for (position,) in view.db.rows(sql, [ADJUSTMENT, *own.parameters])]):
+    for stored in reading.at(view.db, [position for (position,) in view.db.rows(sql, [ADJUSTMENT, *own.parameters])]):
         event = cast(AccountCorrected, stored.event())
         changes[event.account].append(
             ((event.own_date if view.restated and event.own_date else event.date).isoformat(), event.count)

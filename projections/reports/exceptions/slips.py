@@ -12,10 +12,10 @@ from clearbook.domain.records.models import Delivery, Quote, type_names
 from clearbook.domain.reference.lookups import moment_of
 from clearbook.domain.reference.terms import terms_on
 from clearbook.domain.series import Series
-from clearbook.projections.loading import load_series
+from clearbook.infrastructure.log.loading import load_series
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
-from clearbook.projections.view import View, Where
+from clearbook.projections.views.view import View, Where
 
 
 def large_changes_of_quotes(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:

@@ -1,0 +1,194 @@
+"""One series as a replay of the log builds it up, with every check that an ingest made of it."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import groupby, takewhile
+from typing import Any, cast
+
+from msgspec.structs import replace
+
+from clearbook.audit.replay import Ingests
+from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
+from clearbook.domain.clearing.admission import TradeIds
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.decide import decide
+from clearbook.domain.clearing.open_obligations import OpenObligations
+from clearbook.domain.clearing.trading import CompactTrade, SharedValues
+from clearbook.domain.corrections.correct import correct, is_of_series
+from clearbook.domain.corrections.history import require_no_trade
+from clearbook.domain.corrections.late_reference import require_unchanged
+from clearbook.domain.corrections.reference_data import may_restate
+from clearbook.domain.obligation import Concluded
+from clearbook.domain.records.models import Correction, Default, Transfer
+from clearbook.domain.reference.aggregate import (
+    REFERENCE,
+    CalendarChanged,
+    ReferenceCorrected,
+    ScheduleSet,
+    SpecificationAmended,
+    TariffSet,
+)
+from clearbook.domain.refusal import Refusal
+from clearbook.domain.series import CorrectionRecorded, SeriesInput, SeriesUndone
+from clearbook.infrastructure.integrity import Discrepancy
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.damage import reading_stored
+from clearbook.infrastructure.log.horizon import Horizon, Undo
+from clearbook.infrastructure.log.loading import StoredLookups, load_reference, load_series, recorded_from
+from clearbook.infrastructure.log.reading import Stored
+from clearbook.infrastructure.log.reversals import SeriesReversal
+from clearbook.infrastructure.log.stored_history import StoredHistory
+from clearbook.infrastructure.stores.sql import Reader
+
+# The reference events that an ingest judges together, by the order in which it does so.
+_JUDGED_TOGETHER = {
+    CalendarChanged.type: "days and tariffs",
+    ScheduleSet.type: "days and tariffs",
+    TariffSet.type: "days and tariffs",
+    SpecificationAmended.type: "amendments",
+}
+
+
+class SeriesBooks:
+    def __init__(
+        self, db: Reader, code: str, start: Horizon, open: OpenObligations, ingests: Ingests, undos: Iterable[Undo] = ()
+    ) -> None:
+        """Begins with the series as it stood at `start`, with these obligations open. `undos` come after that."""
+        self._db, self._code, self._horizon, self._ingests = db, code, start, ingests
+        self.open = open
+        self._undos, self._undo = deque(undos), cast(Undo | None, None)
+        self._coming = deque(
+            each
+            for each in reading.streams(db, [REFERENCE], reading.last_position(db))
+            if each.position > start.position
+        )
+        #: The corrections of reference data that may yet restate this series.
+        self._restating: list[Correction] = []
+        self._lookups, self._shared = StoredLookups(db, start), SharedValues()
+        self._load()
+
+    def _load(self) -> None:
+        reference = load_reference(self._db, self._horizon, lookups=self._lookups)
+        self._book = Book(load_series(self._db, self._code, self._horizon), reference, self.open)
+        others = recorded_from(self._db, "trade", self._code, self._horizon)
+        self._ids = TradeIds(self._code, (each.record for each in others))
+
+    def _move_to(self, position: int) -> None:
+        self._horizon = self._lookups.horizon = self._horizon.at(position)
+
+    def _history(self, before: int) -> StoredHistory:
+        return StoredHistory(self._db, self._code, self._horizon.at(before - 1))
+
+    def begin(self, position: int) -> None:
+        while self._undos and self._undos[0].own.first <= position:
+            self._undo = self._undos.popleft()
+            self._follow_reference(self._undo.own.first)
+            self._horizon = self._horizon.without([*self._undo.taken_back, self._undo.own])
+            self._move_to(self._undo.own.first - 1)
+            self._load()
+        self._follow_reference(position)
+        self._move_to(position - 1)
+        self._edition = self._ingests.edition(position)
+        if self._horizon.void:  # The stream may hold events that no longer count.
+            self._book.series.version = reading.version(self._db, self._code, position - 1)
+
+    def _follow_reference(self, until: int) -> None:
+        passed = [self._coming.popleft() for _ in list(takewhile(lambda each: each.position < until, self._coming))]
+        with reading_stored():
+            events = [(each, each.event()) for each in passed if self._horizon.at(until).counts(each.position)]
+        for _, together in groupby(events, lambda pair: _judged_with(*pair)):
+            stored, group = zip(*together, strict=True)
+            self._move_to(position := stored[0].position)
+            try:
+                self._take_reference(position, list(group))
+            except Refusal as refusal:
+                raise Discrepancy(position, f"the rules refuse this reference data: {refusal}") from refusal
+
+    def _take_reference(self, position: int, events: list[Event]) -> None:
+        book, reference = self._book, self._book.reference
+        book.edition = self._ingests.edition(position)
+        if book.series.listing and events[0].type in _JUDGED_TOGETHER:
+            proposed = reference.copy()
+            for event in events:
+                proposed.apply(event)
+            require_unchanged(
+                book, self._history(position), [cast(Input, each).received().record for each in events], proposed
+            )
+        for event in events:
+            reference.apply(event)
+        group = [each.received() for each in events if isinstance(each, ReferenceCorrected) and may_restate(book, each)]
+        if group and self._is_restated_by(group[0].record, position):
+            self._restating += [each.record for each in group]
+        elif group and any(correct(book, group, self._history(position))):
+            raise Discrepancy(position, f"this correction changes figures of {self._code}, which was not restated")
+
+    def _is_restated_by(self, correction: Correction, position: int) -> bool:
+        sql = (
+            "SELECT 1 FROM records WHERE type = 'correction' AND identity = ? AND code = ? AND position BETWEEN ? AND ?"
+        )
+        return bool(self._db.rows(sql, (correction.id, self._code, position, self._ingests.around(position).last)))
+
+    def recompute(self, cause: Stored, event: Event) -> Iterable[AppliedEvent]:
+        if type(event) is Concluded:
+            return self._trade(CompactTrade.behind(cause.aggregate, event))
+        if isinstance(event, CorrectionRecorded):
+            return self._corrections(cause.position)
+        if isinstance(event, SeriesUndone) and self._undo and cause.position <= self._undo.own.last:
+            return self._reversals(self._undo)
+        if not isinstance(event, SeriesInput):
+            return ()
+        received = self._received(event)
+        if isinstance(received.record, Default | Transfer):
+            require_no_trade(self._history(cause.position), received.record)
+            self._ids.add(received.record)
+        return decide(self._book, received) if getattr(received.record, "code", None) == self._code else ()
+
+    def _received(self, event: Input) -> Received[Any]:
+        return replace(event.received(), edition=self._edition)
+
+    def _trade(self, trade: CompactTrade) -> Iterable[AppliedEvent]:
+        days = self._book.reference.days
+        trade.slot, trade.edition = days.slot_of_trade(trade.time, trade.trading_day), self._edition
+        # Two trades that share an id and a side would share a stream as well, which the versions show.
+        if trade.id in self._ids.others and not self._ids.is_new(trade, (), days):
+            return ()
+        return decide(self._book, self._shared.share(trade))
+
+    def _corrections(self, position: int) -> Iterable[AppliedEvent]:
+        following = reading.between(self._db, position, self._ingests.around(position).last)
+        with reading_stored():
+            events = [
+                cast(Input, each.event())
+                for each in takewhile(lambda each: each.type == CorrectionRecorded.type, following)
+            ]
+        group = list(map(self._received, events))
+        for correction in (each.record for each in group):
+            self._ids.add(correction.record)
+            if correction in self._restating:
+                self._restating.remove(correction)
+            elif not is_of_series(correction):
+                raise Discrepancy(
+                    position, f"the reference data has no correction {correction.id} that reaches {self._code}"
+                )
+        return correct(self._book, group, self._history(position))
+
+    def _reversals(self, undo: Undo) -> Iterator[AppliedEvent]:
+        self._undo = None
+        reversal = SeriesReversal(self._db, self._code, undo.taken_back, self._horizon.at(undo.own.first - 1))
+        yield from reversal.events()
+        reversal.restore(self.open)
+
+    def may_have_version(self, stored: Stored, event: Event) -> bool:
+        history = self._history(stored.position)
+        before = history.versions([stored.aggregate]).get(stored.aggregate, 0)
+        return (
+            type(event) is Concluded
+            and stored.version == before + 1
+            and not any(history.first_events([stored.aggregate]))
+        )
+
+
+def _judged_with(stored: Stored, event: Event) -> tuple[int, str]:
+    return stored.recorded_at, str(event.date) if isinstance(event, ReferenceCorrected) else _JUDGED_TOGETHER.get(
+        event.type, ""
+    )

@@ -1,0 +1,188 @@
+"""Loads aggregates and records from the log, as far as a horizon."""
+
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date, datetime
+from itertools import groupby
+from typing import NamedTuple, cast
+
+import msgspec
+
+from clearbook.domain.aggregate import Input
+from clearbook.domain.days import day_of
+from clearbook.domain.obligation import Obligation
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import AccountRecord, Correction, Quote, Record
+from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
+from clearbook.domain.reference.contract import Contract
+from clearbook.domain.reference.lookups import moment_of, name_of
+from clearbook.domain.reference.terms import contract_of
+from clearbook.domain.series import CorrectionRecorded, Restated, Series
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.damage import reading_stored
+from clearbook.infrastructure.log.horizon import Horizon
+from clearbook.infrastructure.stores.sql import Reader, Row, batches, marks
+from clearbook.projections.tables.event_rows import SPELLINGS, as_text
+
+# Whoever wants the latest value reads two; whoever wants a year's reads on in larger pages.
+_QUOTES_AT_ONCE = (4, 64, 500)
+
+
+class Recorded(NamedTuple):
+    """A record that the ledger has had. For collateral, charges and fees it may also be a correction's `cancel`."""
+
+    position: int
+    code: str
+    record: Record
+    #: The date of the correction that gave it.
+    corrected_on: date | None
+
+
+def recorded(db: Reader, type: str, identities: Iterable[str], horizon: Horizon) -> Iterator[Recorded]:
+    """Every record ever given with one of these identities. Those of one identity come oldest first."""
+    for batch in batches(identities):
+        sql = f"SELECT position, code FROM records WHERE type = ? AND identity IN {marks(batch)} AND {horizon.sql()}"
+        yield from _read_records(db, type, dict(db.rows(sql, (type, *batch))))
+
+
+def recorded_from(db: Reader, type: str, prefix: str, horizon: Horizon) -> list[Recorded]:
+    """The same, for the identities that begin with this word."""
+    sql = f"SELECT position, code FROM records WHERE type = ? AND identity > ? AND identity < ? AND {horizon.sql()}"
+    return _read_records(db, type, dict(db.rows(sql, (type, f"{prefix} ", f"{prefix}!"))))
+
+
+@reading_stored()
+def _read_records(db: Reader, type: str, codes: dict[int, str]) -> list[Recorded]:
+    found = []
+    for stored in reading.at(db, sorted(codes)):
+        record = cast(Input, stored.event()).received().record
+        if isinstance(record, Correction) and type != "correction":
+            found.append(Recorded(stored.position, codes[stored.position], record.target, record.date))
+        else:
+            found.append(Recorded(stored.position, codes[stored.position], record, None))
+    return found
+
+
+def account_record(db: Reader, target: Record, horizon: Horizon) -> tuple[AccountRecord | None, date | None]:
+    """The collateral, charge or fee in force with this identity, and the date of its last correction."""
+    last = max(recorded(db, target.type, [target.identity], horizon), key=lambda each: each.position, default=None)
+    return last.record if last and isinstance(last.record, AccountRecord) else None, last.corrected_on if last else None
+
+
+class StoredLookups:
+    """With `before`, a stream and a version, it knows only what was recorded before that event."""
+
+    def __init__(self, db: Reader, horizon: Horizon, before: tuple[str, int] | None = None) -> None:
+        self._db, self.horizon, self._before = db, horizon, before
+
+    def _known(self) -> Horizon:
+        position = reading.position_of(self._db, *self._before) if self._before else None
+        return self.horizon.at(min(position, self.horizon.position)) if position else self.horizon
+
+    def quotes(self, type: str, name: str, until: datetime) -> Iterator[Quote]:
+        # An identity is the name and then the date, so the index gives the days in order.
+        for _, of_day in groupby(self._latest_first(type, name, until.date()), lambda each: moment_of(each).date()):
+            yield from sorted((each for each in of_day if moment_of(each) <= until), key=moment_of, reverse=True)
+
+    def _latest_first(self, type: str, name: str, until: date) -> Iterator[Quote]:
+        sql = f"SELECT position FROM records WHERE type = ? AND identity > ? AND identity < ? AND {self._known().sql()}"
+        rows = self._db.stream(f"{sql} ORDER BY identity DESC", (type, f"{name} ", f"{name} {until}!"))
+        for batch in batches((position for (position,) in rows), *_QUOTES_AT_ONCE):
+            plain = {
+                each.position: each.record
+                for each in _read_records(self._db, type, dict.fromkeys(batch, ""))
+                if not each.corrected_on
+            }
+            quotes = (cast(Quote, plain[position]) for position in batch if position in plain)
+            # A name with a space in it can sort among another's values.
+            yield from (each for each in quotes if name_of(each) == name)
+
+    def quote(self, type: str, identity: str) -> Quote | None:
+        found = recorded(self._db, type, [identity], self._known())
+        return next((cast(Quote, each.record) for each in found if not each.corrected_on), None)
+
+    def before_event(self, stream: str, version: int) -> "StoredLookups":
+        return StoredLookups(self._db, self.horizon, (stream, version))
+
+    def listed_as(self, spelling: str) -> list[str]:
+        sql = (
+            f"SELECT position, code FROM records WHERE type IN {marks(SPELLINGS)} "
+            f"AND identity = ? AND {self.horizon.sql()}"
+        )
+        return [code for _, code in sorted(self._db.rows(sql, (*SPELLINGS, spelling)))]
+
+
+def standing_events(db: Reader, aggregates: list[str], horizon: Horizon) -> list[reading.Stored]:
+    """Each aggregate's events in order, without those that were undone."""
+    return [each for each in reading.streams(db, aggregates, horizon.position) if horizon.counts(each.position)]
+
+
+@reading_stored()
+def load_reference(
+    db: Reader, horizon: Horizon, corrected_by: date = END, lookups: StoredLookups | None = None
+) -> Reference:
+    """Corrections dated after `corrected_by` are left out."""
+    reference = Reference(lookups or StoredLookups(db, horizon))
+    for stored in reading.streams(db, [REFERENCE], horizon.position):
+        if horizon.counts(stored.position):
+            event = stored.event()
+            if not isinstance(event, ReferenceCorrected) or event.date <= corrected_by:
+                reference.apply(event)
+            else:
+                reference.remember(event.terms)
+        reference.version = stored.version
+    return reference
+
+
+@reading_stored()
+def load_series(db: Reader, code: str, horizon: Horizon, corrected_by: date = END) -> Series:
+    """With `corrected_by`, it is good only for asking which records were in force."""
+    series = Series(code)
+    for stored in reading.streams(db, [code], horizon.position):
+        if horizon.counts(stored.position):
+            event = stored.event()
+            if event.date <= corrected_by or not isinstance(event, CorrectionRecorded | Restated):
+                series.apply(event)
+        series.version = stored.version
+    return series
+
+
+def series_codes(db: Reader, horizon: Horizon) -> list[str]:
+    return [code for (code,) in db.rows(f"SELECT DISTINCT code FROM terms WHERE {horizon.sql()} ORDER BY code")]
+
+
+def listed_contract(db: Reader, code: str, horizon: Horizon, reference: Reference) -> Contract | None:
+    """None if the series is not listed."""
+    listing = load_series(db, code, horizon).listing
+    return contract_of(listing, reference) if listing else None
+
+
+class OpenTable:
+    """One series' part of the table of open obligations."""
+
+    def __init__(self, db: Reader, code: str) -> None:
+        self._db, self._code = db, code
+
+    @reading_stored()
+    def fetch(self, accounts: Collection[str] | None) -> list[Obligation]:
+        read = msgspec.json.Decoder(Obligation).decode
+        if accounts is None:
+            return [
+                read(state)
+                for (state,) in self._db.stream("SELECT state FROM open_obligations WHERE code = ?", (self._code,))
+            ]
+        sql = (
+            "SELECT (SELECT state FROM open_obligations w WHERE w.code = o.code AND "
+            "w.trading_day = o.trading_day AND w.id = o.id)"
+            f" FROM obligations o WHERE account IN {marks(list(accounts))} AND code = ?"
+        )
+        states = {state for (state,) in self._db.stream(sql, (*accounts, self._code)) if state}
+        return [each for each in map(read, sorted(states)) if each.account in accounts]
+
+    @reading_stored()
+    def latest_day(self) -> date | None:
+        ((latest,),) = self._db.rows("SELECT MAX(trading_day) FROM open_obligations WHERE code = ?", (self._code,))
+        return date.fromisoformat(latest) if latest else None
+
+
+def open_rows(code: str, obligations: Iterable[Obligation]) -> Iterator[Row]:
+    return ((code, day_of(each.slot).isoformat(), each.id, as_text(each)) for each in obligations)

@@ -1,0 +1,131 @@
+"""Reading the log."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from clearbook.domain.aggregate import Event
+from clearbook.domain.catalogue import LEDGER, decode
+from clearbook.infrastructure.stores.sql import Reader, Row, Table, batches, marks, unindexed
+
+# The table of the `eventsourcing` recorder, plus the time. Positions are given out under the write lock, from 1.
+LOG = Table(
+    "stored_events",
+    {
+        "notification_id": "integer",
+        "originator_id": "text",
+        "originator_version": "integer",
+        "topic": "text",
+        "state": "bytes",
+        "recorded_at": "integer",
+    },
+    key=("notification_id",),
+    unique=("originator_id", "originator_version"),
+)
+_SELECT = f"SELECT {', '.join(LOG.columns)} FROM {LOG.name}"
+_PAGE, _FEW = 5000, 500
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+class Stored(NamedTuple):
+    """A row of the log. `recorded_at` counts microseconds since 1970."""
+
+    position: int
+    aggregate: str
+    version: int
+    type: str
+    data: bytes
+    recorded_at: int
+
+    def event(self) -> Event:
+        return decode(self.type, self.data)
+
+
+def to_microseconds(time: datetime) -> int:
+    return (time - _EPOCH) // _MICROSECOND
+
+
+def to_time(microseconds: int) -> datetime:
+    return _EPOCH + microseconds * _MICROSECOND
+
+
+def head(db: Reader) -> int:
+    """The end of the last ingest. Unlike MAX, it does not make PostgreSQL step over a running one's events."""
+    sql = f"SELECT notification_id FROM {LOG.name} WHERE originator_id = ? ORDER BY originator_version DESC LIMIT 1"
+    return next((int(position) for (position,) in db.rows(sql, [LEDGER])), 0)
+
+
+def last_position(db: Reader) -> int:
+    """The same in a sound log; for checks, which may not assume one."""
+    return db.rows(f"SELECT MAX(notification_id) FROM {LOG.name}")[0][0] or 0
+
+
+def pages(db: Reader, first: int, last: int, type: str | None = None) -> Iterator[list[Row]]:
+    """The rows from `first` to `last` as plain tuples, for readers of millions."""
+    sql = f"{_SELECT} WHERE notification_id BETWEEN ? AND ?{' AND topic = ?' if type else ''} ORDER BY notification_id"
+    for start in range(first, last + 1, _PAGE):
+        yield db.rows(sql, (start, min(start + _PAGE - 1, last), *filter(None, [type])))
+
+
+def between(db: Reader, first: int, last: int) -> Iterator[Stored]:
+    """The first few are read by themselves, since they are all that most readers want."""
+    for start, end in ((first, min(first + _FEW - 1, last)), (first + _FEW, last)):
+        for page in pages(db, start, end):
+            yield from map(Stored._make, page)
+
+
+def at(db: Reader, positions: Iterable[int]) -> Iterator[Stored]:
+    for batch in batches(positions, 64, 500):
+        yield from map(Stored._make, db.rows(f"{_SELECT} WHERE notification_id IN {marks(batch)} ORDER BY 1", batch))
+
+
+def streams(db: Reader, aggregates: list[str], until: int) -> list[Stored]:
+    """Each aggregate's events in order, as far as position `until`."""
+    rows = db.rows(f"{_SELECT} WHERE originator_id IN {marks(aggregates)} ORDER BY 2, 3", aggregates)
+    return [Stored._make(row) for row in rows if row[0] <= until]
+
+
+def first_events(db: Reader, aggregates: Iterable[str], until: int) -> Iterator[Stored]:
+    for batch in batches(aggregates):
+        # A day's new ids mostly lie beyond all earlier ones, which one look-up can tell.
+        if not db.rows(f"{_SELECT} WHERE originator_id BETWEEN ? AND ? ORDER BY 2 LIMIT 1", (min(batch), max(batch))):
+            continue
+        rows = db.rows(f"{_SELECT} WHERE originator_id IN {marks(batch)} AND originator_version = 1", batch)
+        yield from (Stored._make(row) for row in rows if row[0] <= until)
+
+
+def position_of(db: Reader, aggregate: str, version: int) -> int | None:
+    sql = f"SELECT notification_id FROM {LOG.name} WHERE originator_id = ? AND originator_version = ?"
+    return next((int(position) for (position,) in db.rows(sql, (aggregate, version))), None)
+
+
+def versions(db: Reader, aggregates: Iterable[str], until: int) -> dict[str, int]:
+    """The last version of each that has any event."""
+    last = (
+        f"SELECT originator_version FROM {LOG.name} WHERE originator_id = wanted.column1"
+        f" AND {unindexed('notification_id')} <= {until:d} ORDER BY originator_version DESC LIMIT 1"
+    )
+    found: dict[str, int] = {}
+    for batch in batches(aggregates):
+        rows = db.rows(f"SELECT column1, ({last}) FROM (VALUES {', '.join(['(?)'] * len(batch))}) wanted", batch)
+        found |= {aggregate: version for aggregate, version in rows if version}
+    return found
+
+
+def version(db: Reader, aggregate: str, until: int) -> int:
+    return versions(db, [aggregate], until).get(aggregate, 0)
+
+
+def last_few(db: Reader, versions: dict[str, int], count: int) -> list[Stored]:
+    """So many events of each aggregate, up to the version given, in order."""
+    if not versions:
+        return []
+    wanted = ", ".join(f"(?, {version:d})" for version in versions.values())
+    # SQLite keeps the order of a CROSS JOIN, and so looks each aggregate up.
+    sql = (
+        f"SELECT {', '.join(LOG.columns)} FROM (VALUES {wanted}) wanted CROSS JOIN {LOG.name}"
+        " WHERE originator_id = wanted.column1 AND originator_version BETWEEN "
+        f"wanted.column2 - {count - 1:d} AND wanted.column2"
+    )
+    return sorted(map(Stored._make, db.rows(sql, list(versions))))

@@ -1,0 +1,144 @@
+"""Making a ledger, and recognising one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+
+from clearbook.domain import editions
+from clearbook.domain.catalogue import FORMAT, LEDGER, Founded
+from clearbook.domain.records.fields import BEGINNING
+from clearbook.domain.reference import built_in
+from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.lookups import NothingRecorded
+from clearbook.infrastructure.integrity.tree import TREE
+from clearbook.infrastructure.log.damage import UNREADABLE, Damaged, reading_stored
+from clearbook.infrastructure.log.journal import Journal
+from clearbook.infrastructure.log.reading import LOG
+from clearbook.infrastructure.stores.base import Connection, StorageError, Store
+from clearbook.projections.tables import definitions
+from clearbook.projections.tables.definitions import TABLES, VERSION
+
+
+def holds_ledger(db: Connection) -> bool:
+    return LOG.name in db.tables()
+
+
+def no_ledger(name: str) -> StorageError:
+    return StorageError(f"there is no ledger at {name}; check --db, or make one with `clearbook ingest`")
+
+
+def damaged() -> StorageError:
+    return StorageError("the ledger is damaged; run `clearbook verify` to see where")
+
+
+@contextmanager
+def naming_damage() -> Iterator[None]:
+    """For a job that runs the rules. Its loaders tell of damage, and any other error stays the bug that it is."""
+    try:
+        yield
+    except Damaged as error:
+        remedy = "run `clearbook verify`, and if that finds nothing, report this as a fault in clearbook"
+        raise StorageError(f"the ledger seems damaged ({error}); {remedy}") from error
+
+
+@contextmanager
+def reading_damage() -> Iterator[None]:
+    """For a job that only reads what is stored."""
+    with naming_damage(), reading_stored():
+        yield
+
+
+def create_tables(db: Connection) -> None:
+    for table in (LOG, TREE, *TABLES):
+        db.create(table)
+    db.protect(LOG)
+    record_table_version(db)
+
+
+def record_table_version(db: Connection) -> None:
+    is_new = VERSION.name not in db.tables()
+    db.clear(VERSION)
+    db.insert(VERSION, [(definitions.TABLE_VERSION,)])
+    if is_new:
+        db.share(VERSION, like=LOG)
+
+
+def create_ledger(db: Connection, now: datetime) -> None:
+    """The built-in terms and calendar go into the log, so that no later release's own can change these books."""
+    create_tables(db)
+    journal = Journal(db, now)
+    journal.append(LEDGER, Founded(BEGINNING, FORMAT))
+    journal.extend(built_in.founding_events(Reference(NothingRecorded())))
+    journal.finish()
+
+
+class _Versions(msgspec.Struct):
+    """What the first and the last event of the ledger's own stream say of it."""
+
+    format: int | None = None
+    edition: int = editions.FIRST
+
+
+def _versions(db: Connection, which: str) -> _Versions:
+    """Every format, however it differs otherwise, must answer this query."""
+    sql = f"SELECT state FROM {LOG.name} WHERE originator_id = ? ORDER BY originator_version {which} LIMIT 1"
+    try:
+        ((state,),) = db.rows(sql, (LEDGER,))
+        return msgspec.json.decode(state, type=_Versions)
+    except UNREADABLE:
+        return _Versions()
+
+
+def require_understood(db: Connection, name: str) -> int | None:
+    """Refuses a ledger that a later release has founded or written to. Returns its format, if that can be read."""
+    format, edition = _versions(db, "ASC").format, _versions(db, "DESC").edition
+    if format and format > FORMAT:
+        raise StorageError(f"{name} is in format {format}, and this clearbook knows only {FORMAT}; upgrade clearbook")
+    if edition > editions.CURRENT:
+        raise StorageError(
+            f"{name} has been written to by edition {edition} of the rules, and this clearbook knows only "
+            f"{editions.CURRENT}; upgrade clearbook"
+        )
+    return format
+
+
+def require_tables(db: Connection, name: str, present: set[str], current: bool) -> None:
+    """A reader can do with report tables of an earlier version. Whoever writes or checks them needs `current` ones."""
+    ((version,),) = db.rows(f"SELECT MAX(version) FROM {VERSION.name}") if VERSION.name in present else [(1,)]
+    is_earlier = isinstance(version, int) and version < definitions.TABLE_VERSION
+    is_later = isinstance(version, int) and version > definitions.TABLE_VERSION
+    if version == definitions.TABLE_VERSION or (is_earlier and not current):
+        return
+    upgrade = ", or upgrade clearbook" if is_later else ""
+    raise StorageError(
+        f"the report tables of {name} are of version {version}, and this clearbook's are of version "
+        f"{definitions.TABLE_VERSION}; run `clearbook rebuild`{upgrade}"
+    )
+
+
+def require_ledger(
+    db: Connection, name: str, report_tables: Literal["any", "readable", "current"] = "readable"
+) -> None:
+    if LOG.name not in (present := db.tables()):
+        raise no_ledger(name)
+    if require_understood(db, name) is None:
+        raise damaged()
+    if report_tables != "any":
+        require_tables(db, name, present, current=report_tables == "current")
+
+
+def require_store(store: Store) -> None:
+    if not store.exists():
+        raise no_ledger(store.name)
+
+
+@contextmanager
+def opened(store: Store) -> Iterator[Connection]:
+    """A reader of a ledger that this release understands."""
+    require_store(store)
+    with store.reading() as db:
+        require_ledger(db, store.name)
+        yield db

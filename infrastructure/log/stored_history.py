@@ -1,0 +1,171 @@
+"""The events of one series' obligations, read from the log for the domain's corrections."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date
+from typing import Any, cast
+
+from clearbook.domain.catalogue import decode
+from clearbook.domain.money import ZERO
+from clearbook.domain.obligation import Concluded, MarginSettled, Obligation, ObligationEvent
+from clearbook.domain.series import Series
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.damage import reading_stored
+from clearbook.infrastructure.log.horizon import Horizon, Stretch
+from clearbook.infrastructure.log.loading import OpenTable, standing_events
+from clearbook.infrastructure.stores.sql import Reader, batches, marks, unindexed
+
+# A session marks an obligation, and at most a few more events follow before the next one does.
+_LAST_FEW = 3
+# Finding an account's events by its obligations costs about this many steps through the log for each of those.
+_EVENTS_AN_OBLIGATION = 40
+
+
+class StoredHistory:
+    """`growing` is the span that an ingest is still writing, which has no row yet: its date and its first position."""
+
+    accounts: Collection[str] | None = None
+
+    def __init__(self, db: Reader, code: str, horizon: Horizon, growing: tuple[date, int] | None = None) -> None:
+        self._db, self._code, self._horizon, self._growing = db, code, horizon, growing
+
+    @reading_stored()
+    def _spans(self, since: date, until: date = date.max) -> list[tuple[date, Stretch]]:
+        sql = "SELECT date, first, position FROM spans WHERE series = ? AND date BETWEEN ? AND ?"
+        rows = self._db.rows(sql, (self._code, since.isoformat(), until.isoformat()))
+        spans = [(date.fromisoformat(day), first, last) for day, first, last in rows]
+        if self._growing and since <= self._growing[0] <= until:
+            spans.append((*self._growing, self._horizon.position))
+        end = self._horizon.position
+        return sorted(
+            (day, Stretch(first, min(last, end))) for day, first, last in spans if self._horizon.counts(first)
+        )
+
+    def days(self, since: date = date.min) -> list[date]:
+        return sorted({day for day, _ in self._spans(since)})
+
+    def events(self, day: date) -> Iterator[tuple[str, ObligationEvent]]:
+        return self._read(day, None)
+
+    def conclusions(self, day: date) -> Iterator[tuple[str, Concluded]]:
+        return self._read(day, Concluded.type)
+
+    def _read(self, day: date, only: str | None) -> Iterator[tuple[str, Any]]:
+        for _, stretch in self._spans(day, day):
+            for page in reading.pages(self._db, *stretch, only):
+                with reading_stored():
+                    events = [(id, decode(type, data)) for _, id, _, type, data, _ in page if id != self._code]
+                yield from events
+
+    def first_events(self, obligations: Iterable[str]) -> Iterator[tuple[str, Concluded]]:
+        for batch in batches(reading.first_events(self._db, obligations, self._horizon.position)):
+            firsts = [each for each in batch if self._horizon.counts(each.position)]
+            if len(firsts) < len(batch):
+                undone = [each.aggregate for each in batch if not self._horizon.counts(each.position)]
+                firsts += [
+                    each for each in standing_events(self._db, undone, self._horizon) if each.type == Concluded.type
+                ]
+            with reading_stored():
+                events = [(each.aggregate, cast(Concluded, each.event())) for each in firsts]
+            yield from events
+
+    def concluded(self, obligations: Iterable[str]) -> set[str]:
+        return {id for id, _ in self.first_events(obligations)} if self._horizon.void else set(obligations)
+
+    def versions(self, obligations: Iterable[str]) -> dict[str, int]:
+        return reading.versions(self._db, obligations, self._horizon.position)
+
+    def has_undone_events(self) -> bool:
+        """Whether a new obligation of this series can find its stream begun."""
+        sql = f"SELECT 1 FROM spans WHERE series = ? AND NOT ({self._horizon.sql()}) LIMIT 1"
+        return bool(self._horizon.void and self._db.rows(sql, (self._code,)))
+
+    @reading_stored()
+    def obligations(self, ids: Iterable[str], series: Series) -> dict[str, Obligation]:
+        """Most are folded from their first event and their last few, so that a long life costs no more."""
+        found: dict[str, Obligation] = {}
+        for batch in batches(ids):
+            firsts, versions = dict(self.first_events(batch)), self.versions(batch)
+            tails = self._by_obligation(reading.last_few(self._db, {id: versions[id] for id in firsts}, _LAST_FEW))
+            quick = {
+                id: _from_the_ends(id, first, tails[id])
+                for id, first in firsts.items()
+                if not series.may_have_changed(first)
+            }
+            slow = [id for id in firsts if not quick.get(id)]
+            whole = self._by_obligation(reading.streams(self._db, slow, self._horizon.position) if slow else [])
+            for id in firsts:
+                found[id] = quick.get(id) or _folded(Obligation(id), whole[id])
+                found[id].version = versions[id]
+        return found
+
+    def _by_obligation(self, rows: Iterable[reading.Stored]) -> dict[str, list[ObligationEvent]]:
+        events: dict[str, list[ObligationEvent]] = defaultdict(list)
+        for stored in rows:
+            if self._horizon.counts(stored.position):
+                events[stored.aggregate].append(cast(ObligationEvent, stored.event()))
+        return events
+
+    def open_obligations(self, series: Series, changed_from: int) -> list[Obligation]:
+        """Those open at the horizon. The table of open ones is right about all with no event from `changed_from` on."""
+        stored, touched = OpenTable(self._db, self._code).fetch(None), set()
+        for first, last in self._db.rows(
+            "SELECT first, position FROM spans WHERE position >= ? AND series || '' = ?", (changed_from, self._code)
+        ):
+            sql = f"SELECT originator_id FROM {reading.LOG.name} WHERE notification_id BETWEEN ? AND ?"
+            touched |= {id for (id,) in self._db.stream(sql, (first, last))} - {self._code}
+        then = self.obligations(sorted(touched), series).values()
+        return [*(each for each in stored if each.id not in touched), *(each for each in then if each.open)]
+
+    @reading_stored()
+    def of_accounts(self, accounts: Collection[str], since: date) -> "_AccountsHistory":
+        """Steps through the log from that date, or looks up the accounts' obligations, whichever is less work."""
+        stretches, values = [stretch for _, stretch in self._spans(since)], (*accounts, self._code)
+        own = f"SELECT id FROM obligations WHERE account IN {marks(list(accounts))} AND code = ?"
+        size = sum(last - first + 1 for first, last in stretches)
+        if self._db.rows(f"{own} LIMIT 1 OFFSET {size // _EVENTS_AN_OBLIGATION}", values):
+            id, position = "originator_id || ''", "notification_id"
+        else:
+            id, position = "originator_id", unindexed("notification_id")
+            stretches = [Stretch(min(stretches).first, self._horizon.position)] if stretches else []
+        sql = (
+            f"SELECT originator_id, topic, state FROM {reading.LOG.name} WHERE {id} IN ({own})"
+            f" AND {position} BETWEEN ? AND ? AND {self._horizon.sql('notification_id')} ORDER BY {position}"
+        )
+        rows = (row for stretch in stretches for row in self._db.stream(sql, (*values, *stretch)))
+        events = ((id, cast(ObligationEvent, decode(type, data))) for id, type, data in rows)
+        return _AccountsHistory(self, accounts, ((id, event) for id, event in events if event.date >= since))
+
+
+class _AccountsHistory(StoredHistory):
+    """Holds some accounts' events in memory."""
+
+    def __init__(
+        self, whole: StoredHistory, accounts: Collection[str], events: Iterable[tuple[str, ObligationEvent]]
+    ) -> None:
+        super().__init__(whole._db, whole._code, whole._horizon, whole._growing)
+        self.accounts = accounts
+        self._by_day: dict[date, list[tuple[str, ObligationEvent]]] = defaultdict(list)
+        for id, event in events:
+            if event.account in accounts:
+                self._by_day[event.date].append((id, event))
+
+    def _read(self, day: date, only: str | None) -> Iterator[tuple[str, Any]]:
+        return ((id, event) for id, event in self._by_day.get(day, ()) if only in (None, event.type))
+
+
+def _from_the_ends(id: str, first: Concluded, tail: list[ObligationEvent]) -> Obligation | None:
+    """A margin event says how the obligation stood before it. None if the tail has neither that nor the first."""
+    obligation = _folded(Obligation(id), [first])
+    for number, event in enumerate(tail):
+        if isinstance(event, MarginSettled):
+            obligation.open, obligation.base, obligation.paid = event.contracts, event.base, event.paid or ZERO
+        if isinstance(event, MarginSettled | Concluded):
+            return _folded(obligation, tail[number:])
+    return None
+
+
+def _folded(obligation: Obligation, events: Iterable[ObligationEvent]) -> Obligation:
+    for event in events:
+        obligation.apply(event)
+    return obligation

@@ -1,0 +1,60 @@
+"""Finds the records for the checks that look across a whole ingest. The ingest and `verify` share these."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from clearbook.domain.clearing.admission import is_new, require_home
+from clearbook.domain.clearing.listing import can_lose_ground, require_ground
+from clearbook.domain.corrections.correct import is_of_series
+from clearbook.domain.records.models import RECORDS, Correction
+from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.refusal import Refusal
+from clearbook.infrastructure.log.horizon import Horizon, Stretch
+from clearbook.infrastructure.log.loading import Recorded, load_series, recorded
+from clearbook.infrastructure.stores.sql import Reader, unindexed
+
+
+def groundless(db: Reader, ingest: Stretch, horizon: Horizon, reference: Reference) -> Iterator[tuple[int, Refusal]]:
+    """The position of each record that leaves an additional code with no ground."""
+    sql = (
+        "SELECT position, type, code FROM records WHERE position BETWEEN ? AND "
+        "? AND type || '' IN ('listing', 'correction')"
+    )
+    series, seen = cache(lambda code: load_series(db, code, horizon)), set()
+    for position, type, code in sorted(db.rows(sql, ingest)):
+        if code and code not in seen and can_lose_ground(code, type, reference):
+            seen.add(code)
+            try:
+                require_ground(code, reference, series)
+            except Refusal as refusal:
+                yield position, refusal
+
+
+def inadmissible(db: Reader, ingest: Stretch, horizon: Horizon) -> Iterator[tuple[int, Refusal]]:
+    """The position of each record that was booked although the ledger had one with its identity."""
+    sql = (
+        "SELECT position, type, identity FROM records later WHERE position BETWEEN ? AND ? AND EXISTS ("
+        "SELECT 1 FROM records WHERE type = later.type AND identity = later.identity"
+        f" AND {unindexed('position')} < later.position AND {horizon.sql()})"
+    )
+    for position, type, identity in sorted(db.rows(sql, ingest)):
+        if type in RECORDS:
+            *earlier, this = recorded(db, type, [identity], horizon.at(position))
+            try:
+                _admit(
+                    this,
+                    [each for each in earlier if each.position < ingest.first or not each.corrected_on],
+                    earlier[0],
+                )
+            except Refusal as refusal:
+                yield position, refusal
+
+
+def _admit(this: Recorded, earlier: list[Recorded], first: Recorded) -> None:
+    record = this.record
+    if this.corrected_on:
+        require_home(record, first.code)
+    elif isinstance(record, Correction) and this.code and not is_of_series(record):
+        return  # It repeats a correction of reference data in a series, whose own replay checks that.
+    elif not is_new(record, [each.record for each in earlier]):
+        raise Refusal("conflict", f"{record.type} {record.identity} was booked twice")

@@ -1,0 +1,105 @@
+"""The accounts' totals at a time of day.
+
+The tables keep totals for the end of each trading day. From those, this takes back what the day had yet to bring, and
+adds the trades that were already made for the next trading day.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from itertools import chain
+from typing import cast
+
+from clearbook.domain.catalogue import EVENTS
+from clearbook.domain.codes import CLEARING
+from clearbook.domain.days import EVENING, SESSION_PHASES, slot
+from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent, Posting
+from clearbook.infrastructure.log.loading import series_codes
+from clearbook.projections.tables.standings import NOTHING, Totals, totals_of
+from clearbook.projections.views import spans
+from clearbook.projections.views.view import Holdings, View, Where
+
+_OF_OBLIGATIONS = [name for name, event in EVENTS.items() if issubclass(event, ObligationEvent)]
+# What happens when its trade or forced close is made, and not in a session.
+_AT_THE_TRADE = ("concluded", "default_penalty")
+
+
+def holdings(
+    view: View, accounts: Sequence[str] | None, codes: Sequence[str] | None = None, first_account: str = ""
+) -> Holdings:
+    """As `View.holdings`, but at the view's time of day if it has one."""
+    if view.time is None:
+        yield from view.holdings(accounts, codes, first_account)
+        return
+    # The clearing house is the other side of everyone's charges.
+    concerned = None if accounts is None or CLEARING in accounts else accounts
+    now, changes = datetime.combine(view.as_of, view.time), {}
+    for code in series_codes(view.db, view.horizon) if codes is None else codes:
+        changes[code] = _changes(view, code, concerned, now)
+    for account, held in view.holdings(accounts, codes, first_account):
+        yield account, iter([(code, end.plus(changes.get(code, {}).get(account, NOTHING))) for code, end in held])
+
+
+def _changes(view: View, code: str, accounts: Sequence[str] | None, now: datetime) -> dict[str, Totals]:
+    """By account, what its totals in one series differ from those at the end of the day by."""
+    corrections = [
+        (id, event)
+        for day in _correction_days(view, code)
+        for id, event in _events(view, code, day, [Concluded.type, Corrected.type], accounts)
+        if event.posting() is None
+    ]
+    # When each trade was made. A cancelled trade's postings sum to nothing, so any one time serves for them all.
+    times = {id: _corrected_time(event) for id, event in corrections}
+    booked = _events(view, code, view.as_of, _OF_OBLIGATIONS, accounts)
+    if following := _next_day_with_trades(view, code):
+        booked = chain(booked, _events(view, code, following, [Concluded.type], accounts))
+
+    changes: dict[str, Totals] = defaultdict(lambda: NOTHING)
+    for id, event in chain(corrections, (each for each in booked if each[1].posting())):
+        made = times.get(id) or (event.time if isinstance(event, Concluded) else datetime.max)
+        if isinstance(event, Concluded) and event.forced:  # Its penalty follows.
+            times[id] = made
+        for posting in event.postings():
+            happened = made <= now if posting.kind in _AT_THE_TRADE else _session_slot(posting) <= view.last_slot
+            if posting.date == view.as_of and not happened:
+                _add(changes, id, event.account, posting.negated())
+            elif posting.date > view.as_of and happened:
+                _add(changes, id, event.account, posting)
+    return changes
+
+
+def _events(
+    view: View, code: str, day: date, types: Sequence[str], accounts: Sequence[str] | None
+) -> Iterator[tuple[str, ObligationEvent]]:
+    found = spans.obligation_events(view, code, spans.of_day(view, code, day), types, accounts)
+    return ((each.aggregate, cast(ObligationEvent, each.event())) for each in found)
+
+
+def _correction_days(view: View, code: str) -> list[date]:
+    """The dates of the corrections that count in the view, and that can have changed its last day."""
+    where = Where().add("code = ? AND booked_on BETWEEN ? AND ?", code, view.as_of, view.corrected_by)
+    sql = f"SELECT DISTINCT booked_on FROM terms WHERE {where.add(view.horizon.sql())} ORDER BY 1"
+    return [date.fromisoformat(day) for (day,) in view.db.rows(sql, where.parameters)]
+
+
+def _next_day_with_trades(view: View, code: str) -> date | None:
+    where = Where().add("code = ? AND trading_day > ?", code, view.as_of).add(view.horizon.sql())
+    sql = f"SELECT trading_day FROM obligations WHERE {where} ORDER BY trading_day LIMIT 1"
+    return next((date.fromisoformat(day) for (day,) in view.db.rows(sql, where.parameters)), None)
+
+
+def _corrected_time(event: ObligationEvent) -> datetime:
+    if isinstance(event, Concluded):
+        return event.time
+    return event.now.time if isinstance(event, Corrected) and event.now else datetime.max
+
+
+def _session_slot(posting: Posting) -> int:
+    """Contracts end, and deliveries are charged, in the evening. Netting at any other time moves no position."""
+    return slot(posting.date, SESSION_PHASES.get(posting.kind, EVENING))
+
+
+def _add(changes: dict[str, Totals], obligation: str, account: str, posting: Posting) -> None:
+    sold = not obligation.endswith("B")
+    for owner, change in totals_of(account, posting.kind, posting.contracts, posting.money, sold):
+        changes[owner] = changes[owner].plus(change)

@@ -1,0 +1,240 @@
+"""The books from one point of view: as of a date, as known at a position, as booked or restated."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from datetime import time as Time
+from decimal import Decimal
+from functools import cached_property
+from itertools import groupby
+from typing import cast
+
+import msgspec
+
+from clearbook.domain.catalogue import Ingested
+from clearbook.domain.days import CLOSE, EARLY_TRADES, LATE_TRADES, slot
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Listing, Record, Resolution
+from clearbook.domain.records.parsing import parse
+from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.contract import Contract
+from clearbook.domain.reference.terms import Terms, contract_of, terms_on
+from clearbook.domain.series import SessionCleared
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.horizon import Horizon, load_horizon
+from clearbook.infrastructure.log.loading import load_reference
+from clearbook.infrastructure.stores.sql import Reader, marks, unindexed
+from clearbook.projections.tables.definitions import AS_BOOKED, RESTATED
+from clearbook.projections.tables.standings import (
+    BOOKED_LAYER,
+    LATEST,
+    LATEST_CONTRACTS,
+    LAYERS,
+    TOTALS,
+    Totals,
+    read_totals,
+)
+
+_read_session = msgspec.json.Decoder(SessionCleared).decode
+_SESSIONS_AT_ONCE = 4
+
+#: Each account, with its totals by series.
+Holdings = Iterator[tuple[str, Iterator[tuple[str, Totals]]]]
+
+
+@dataclass
+class SeriesState:
+    """A series' listing and resolutions, and its last session."""
+
+    listing: Listing
+    resolutions: list[Resolution]
+    last: SessionCleared | None
+
+    @property
+    def price(self) -> Decimal | None:
+        return self.last.price if self.last else self.listing.initial_price
+
+    @property
+    def initial_margin(self) -> Decimal | None:
+        return (self.last or self.listing).initial_margin
+
+    @property
+    def price_limit(self) -> Decimal | None:
+        return (self.last or self.listing).price_limit
+
+
+@dataclass
+class View:
+    db: Reader
+    #: The last position that counts, and the end of the last whole ingest by then.
+    known_at: int
+    position: int
+    as_of: date = END
+    restated: bool = False
+    #: The only accounts that the reader may see; None for all.
+    scope: Collection[str] | None = None
+    #: A Moscow time on the day `as_of`; None for the end of that trading day.
+    time: Time | None = None
+    _series: dict[str, SeriesState | None] = field(default_factory=dict)
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        """Every query of a report table needs its condition, except those of the running totals."""
+        return load_horizon(self.db, self.position)
+
+    @cached_property
+    def reference(self) -> Reference:
+        return load_reference(self.db, self.horizon, date.fromisoformat(self.corrected_by))
+
+    def contract(self, code: str) -> Contract:
+        """The terms that a series began with: its listing's own, or else its specification's."""
+        if series := self.series(code):
+            return contract_of(series.listing, self.reference)
+        # A correction has cancelled its listing, but what was booked before that has to be described.
+        listings = [each for _, records in self._terms_records(code) for each in records if isinstance(each, Listing)]
+        return contract_of(listings[-1], self.reference) if listings else self.reference.contract_of(code)
+
+    def on(self, day: date) -> "View":
+        """The same view at the end of another day."""
+        view = replace(self, as_of=day, time=None, _series={})
+        view.horizon = self.horizon
+        return view
+
+    def may_name(self, account: str) -> bool:
+        """Whether the reader may see this account."""
+        return self.scope is None or account in self.scope
+
+    @property
+    def last_slot(self) -> int:
+        """Sessions up to this slot count. A delivery closes with the evening session."""
+        if self.time is None or not self.position:  # An empty log has no schedule.
+            return slot(self.as_of, CLOSE)
+        schedule = self.reference.days.schedule(self.as_of)
+        if self.time >= schedule.evening:
+            return slot(self.as_of, CLOSE)
+        return slot(self.as_of, LATE_TRADES if schedule.intraday and self.time >= schedule.intraday else EARLY_TRADES)
+
+    @property
+    def uncounted(self) -> int:
+        """The mark of the summed rows that belong to the other view of the past."""
+        return AS_BOOKED if self.restated else RESTATED
+
+    @property
+    def corrected_by(self) -> str:
+        """Corrections dated later than this are not yet in the books."""
+        return (END if self.restated else self.as_of).isoformat()
+
+    def series(self, code: str) -> SeriesState | None:
+        if code not in self._series:
+            self._series[code] = self.series_before(code, self.last_slot + 1)
+        return self._series[code]
+
+    def _terms_records(self, code: str) -> Iterator[tuple[bool, list[Record]]]:
+        """The listing and the resolutions as they were booked, each time with whether a correction gave them."""
+        where = Where().add("code = ? AND booked_on <= ?", code, self.corrected_by).add(self.horizon.sql())
+        sql = f"SELECT booked_on, records FROM terms WHERE {where} ORDER BY position"
+        for booked_on, text in self.db.rows(sql, where.parameters):
+            yield bool(booked_on), [parse(each) for each in msgspec.json.decode(text)]
+
+    def series_before(self, code: str, slot: int) -> SeriesState | None:
+        records: list[Record] = []
+        for corrected, given in self._terms_records(code):
+            records = given if corrected else records + given
+        listing = next((each for each in records if isinstance(each, Listing)), None)
+        resolutions = [each for each in records if isinstance(each, Resolution)]
+        return SeriesState(listing, resolutions, next(self.sessions(code, slot), None)) if listing else None
+
+    def terms(self, series: SeriesState) -> Terms:
+        published = [each for each in series.resolutions if each.published <= self.as_of]
+        return terms_on(self.as_of, series.listing, published, self.reference)
+
+    def sessions(self, code: str, before: int) -> Iterator[SessionCleared]:
+        """The series' sessions before a slot, latest first."""
+        sql = (
+            f"SELECT slot, resolution, state FROM sessions WHERE code = ? AND slot < ? AND {self.horizon.sql()}"
+            " AND booked_on <= ? ORDER BY slot DESC, position DESC, number DESC LIMIT ?"
+        )
+        seen: set[tuple[int, str]] = set()
+        most = _SESSIONS_AT_ONCE  # Nearly every caller wants just the first.
+        while True:
+            rows = self.db.rows(sql, (code, before, self.corrected_by, most))
+            for at, resolution, state in rows:
+                if (at, resolution) not in seen:
+                    seen.add((at, resolution))
+                    if state:
+                        yield _read_session(state)
+            if len(rows) < most:
+                return
+            most *= 16
+
+    def holdings(
+        self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None, first_account: str = ""
+    ) -> Holdings:
+        """The totals at the end of the day, whatever the view's time."""
+        where = self.held(accounts, codes).add("account >= ?", first_account or None)
+        totals = ", ".join([LATEST] * len(self._layers))
+        rows = self.db.stream(
+            f"SELECT account, code, {totals} FROM holdings h WHERE {where} ORDER BY 1, 2",
+            self._latest + where.parameters,
+        )
+        for account, held in groupby(rows, lambda row: row[0]):
+            yield account, ((code, _summed(texts)) for _, code, *texts in held)
+
+    def running_totals(self, account: str) -> Iterator[tuple[str, str, int, Totals]]:
+        """Every value that an account's totals have had, with its date, series and layer; by date, then as recorded."""
+        where = self.held([account]).add("date <= ?", self.as_of).add(f"gap IN {marks(self._layers)}", *self._layers)
+        sql = f"SELECT date, code, gap, {TOTALS} FROM standings WHERE {where} ORDER BY date, position"
+        return ((day, code, layer, read_totals(text)) for day, code, layer, text in self.db.rows(sql, where.parameters))
+
+    def ingest_of(self, position: int) -> Ingested:
+        """The event that ends the ingest in which a position lies."""
+        ((end,),) = self.db.rows("SELECT MIN(position) FROM ingests WHERE position >= ?", (position,))
+        return cast(Ingested, next(reading.at(self.db, [end])).event())
+
+    def bought(self, accounts: Sequence[str] | None, code: str) -> int:
+        """The sum of the accounts' long positions."""
+        where, contracts = self.held(accounts, [code]), " + ".join([LATEST_CONTRACTS] * len(self._layers))
+        sql = (
+            f"SELECT SUM(CASE WHEN n > 0 THEN n END) FROM (SELECT {contracts} AS n FROM holdings h WHERE {where}) held"
+        )
+        return self.db.rows(sql, self._latest + where.parameters)[0][0] or 0
+
+    def held(self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None) -> "Where":
+        """The condition on the table of holdings. An undo leaves its rows, and takes their totals back to zero."""
+        recorded = Where().add(f"{unindexed('position')} <= ?", self.position)
+        return recorded.among("account", accounts).among("code", codes)
+
+    @property
+    def _layers(self) -> tuple[int, ...]:
+        return LAYERS if self.restated else (BOOKED_LAYER,)
+
+    @property
+    def _latest(self) -> list[object]:
+        return [each for layer in self._layers for each in (layer, self.as_of.isoformat(), self.position)]
+
+
+def _summed(texts: list[str | None]) -> Totals:
+    booked = read_totals(texts[0])
+    return booked.plus(read_totals(texts[1])) if texts[1:] else booked
+
+
+class Where:
+    """Conditions, each left out if its value is None. Users' values only ever travel as parameters."""
+
+    def __init__(self) -> None:
+        self._conditions: list[str] = []
+        self.parameters: list[object] = []
+
+    def add(self, condition: str, *values: object) -> "Where":
+        if None not in values:
+            self._conditions.append(condition)
+            self.parameters += [each.isoformat() if isinstance(each, date) else each for each in values]
+        return self
+
+    def among(self, column: str, values: Sequence[str] | None) -> "Where":
+        if values is None:
+            return self
+        return self.add(f"{column} IN {marks(values)}" if values else "1 = 0", *values)
+
+    def __str__(self) -> str:
+        return " AND ".join(self._conditions)
