@@ -23,8 +23,8 @@ from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import EVENTS, decode
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure.log import schema
-from clearbook.infrastructure.log.reading import LOG, Stored, to_time
-from clearbook.infrastructure.stores.sql import Reader
+from clearbook.infrastructure.log.reading import Stored, to_time
+from clearbook.infrastructure.stores.sql import LOG, Reader
 
 Reading = Callable[[], AbstractContextManager[Reader]]
 

@@ -24,6 +24,7 @@ from clearbook.infrastructure.log.loading import load_series, series_codes
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
+from clearbook.infrastructure.stores.sql import LOG
 from clearbook.projections.tables.definitions import TABLES
 
 
@@ -71,11 +72,11 @@ def verify(
 
 def _require_tables(db: Connection, name: str) -> None:
     tables = db.tables()
-    missing = [table.name for table in (reading.LOG, TREE, *TABLES) if table.name not in tables]
+    missing = [table.name for table in (LOG, TREE, *TABLES) if table.name not in tables]
     if len(missing) == len(TABLES) + 2:
         raise schema.no_ledger(name)
-    if reading.LOG.name in missing:
-        raise Discrepancy(1, f"the log's table, {reading.LOG.name}, is missing; restore the ledger from a copy")
+    if LOG.name in missing:
+        raise Discrepancy(1, f"the log's table, {LOG.name}, is missing; restore the ledger from a copy")
     schema.require_understood(db, name)
     schema.require_tables(db, name, tables, current=True)
     if missing:
@@ -85,7 +86,7 @@ def _require_tables(db: Connection, name: str) -> None:
 def check_hashes(db: Connection, progress: Progress, workers: Workers | None = None, trusted: int = 0) -> int:
     """Returns the number of events."""
     head = reading.last_position(db)
-    lowest = db.rows(f"SELECT MIN(notification_id) FROM {reading.LOG.name}")[0][0]
+    lowest = db.rows(f"SELECT MIN(notification_id) FROM {LOG.name}")[0][0]
     if lowest != 1:
         raise Discrepancy(1, "the log does not begin with this event")
     # The tree's own size bounds the work, even if a row has been given an absurd position.

@@ -7,11 +7,11 @@ from itertools import chain
 from clearbook.infrastructure.integrity.tree import TREE
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
-from clearbook.infrastructure.stores.sql import Row, Table, batches
+from clearbook.infrastructure.stores.sql import LOG, Row, Table, batches
 from clearbook.projections.tables.definitions import TABLES
 
 # Each with how many rows to move at once: a row of the tree is 8 KiB.
-_TABLES = {reading.LOG: 8192, TREE: 256} | dict.fromkeys(TABLES, 8192)
+_TABLES = {LOG: 8192, TREE: 256} | dict.fromkeys(TABLES, 8192)
 _NAMES = {table.name for table in _TABLES}
 
 

@@ -17,7 +17,7 @@ from clearbook.infrastructure.log.horizon import Horizon, load_horizon
 from clearbook.infrastructure.log.loading import open_rows
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.base import Connection
-from clearbook.infrastructure.stores.sql import Row, Table, batches, marks
+from clearbook.infrastructure.stores.sql import LOG, Row, Table, batches, marks
 from clearbook.projections.tables.definitions import OPEN, SPANS
 from clearbook.projections.tables.projector import Projection
 
@@ -73,7 +73,7 @@ class Journal:
                 (position, aggregate.id, version, event.type, encode(event), time)
                 for position, (aggregate, version, event) in enumerate(entries, first)
             ]
-            self.db.insert(reading.LOG, rows)
+            self.db.insert(LOG, rows)
             self._tree.add(rows)
             self._projection.add(first, zip(map(itemgetter(1), rows), map(itemgetter(2), entries), strict=True), time)
             self._written += len(rows)

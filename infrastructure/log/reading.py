@@ -6,22 +6,8 @@ from typing import NamedTuple
 
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import LEDGER, decode
-from clearbook.infrastructure.stores.sql import Reader, Row, Table, batches, marks, unindexed
+from clearbook.infrastructure.stores.sql import LOG, Reader, Row, batches, marks, unindexed
 
-# The table of the `eventsourcing` recorder, plus the time. Positions are given out under the write lock, from 1.
-LOG = Table(
-    "stored_events",
-    {
-        "notification_id": "integer",
-        "originator_id": "text",
-        "originator_version": "integer",
-        "topic": "text",
-        "state": "bytes",
-        "recorded_at": "integer",
-    },
-    key=("notification_id",),
-    unique=("originator_id", "originator_version"),
-)
 _SELECT = f"SELECT {', '.join(LOG.columns)} FROM {LOG.name}"
 _PAGE, _FEW = 5000, 500
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

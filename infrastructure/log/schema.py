@@ -16,8 +16,8 @@ from clearbook.domain.reference.lookups import NothingRecorded
 from clearbook.infrastructure.integrity.tree import TREE
 from clearbook.infrastructure.log.damage import UNREADABLE, Damaged, reading_stored
 from clearbook.infrastructure.log.journal import Journal
-from clearbook.infrastructure.log.reading import LOG
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
+from clearbook.infrastructure.stores.sql import LOG
 from clearbook.projections.tables import definitions
 from clearbook.projections.tables.definitions import TABLES, VERSION
 

@@ -13,7 +13,7 @@ from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.loading import OpenTable, standing_events
-from clearbook.infrastructure.stores.sql import Reader, batches, marks, unindexed
+from clearbook.infrastructure.stores.sql import LOG, Reader, batches, marks, unindexed
 
 # A session marks an obligation, and at most a few more events follow before the next one does.
 _LAST_FEW = 3
@@ -112,7 +112,7 @@ class StoredHistory:
         for first, last in self._db.rows(
             "SELECT first, position FROM spans WHERE position >= ? AND series || '' = ?", (changed_from, self._code)
         ):
-            sql = f"SELECT originator_id FROM {reading.LOG.name} WHERE notification_id BETWEEN ? AND ?"
+            sql = f"SELECT originator_id FROM {LOG.name} WHERE notification_id BETWEEN ? AND ?"
             touched |= {id for (id,) in self._db.stream(sql, (first, last))} - {self._code}
         then = self.obligations(sorted(touched), series).values()
         return [*(each for each in stored if each.id not in touched), *(each for each in then if each.open)]
@@ -129,7 +129,7 @@ class StoredHistory:
             id, position = "originator_id", unindexed("notification_id")
             stretches = [Stretch(min(stretches).first, self._horizon.position)] if stretches else []
         sql = (
-            f"SELECT originator_id, topic, state FROM {reading.LOG.name} WHERE {id} IN ({own})"
+            f"SELECT originator_id, topic, state FROM {LOG.name} WHERE {id} IN ({own})"
             f" AND {position} BETWEEN ? AND ? AND {self._horizon.sql('notification_id')} ORDER BY {position}"
         )
         rows = (row for stretch in stretches for row in self._db.stream(sql, (*values, *stretch)))

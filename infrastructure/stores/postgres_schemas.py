@@ -6,9 +6,9 @@ from itertools import takewhile
 
 from psycopg import sql
 
-from clearbook.infrastructure.log.reading import LOG
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.infrastructure.stores.postgres_pool import Session
+from clearbook.infrastructure.stores.sql import LOG
 
 _SCHEMA_NAME = re.compile(r'"((?:[^"]|"")*)"|([^,\s]+)')
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)

@@ -1,4 +1,4 @@
-"""The little that projections need of a database. The SQL is what SQLite and PostgreSQL have in common."""
+"""The little that the ledger needs of a database. The SQL is what SQLite and PostgreSQL have in common."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +19,22 @@ class Table:
     key: tuple[str, ...]
     indexes: tuple[tuple[str, ...], ...] = ()
     unique: tuple[str, ...] = ()
+
+
+# The table of the `eventsourcing` recorder, plus the time. Positions are given out under the write lock, from 1.
+LOG = Table(
+    "stored_events",
+    {
+        "notification_id": "integer",
+        "originator_id": "text",
+        "originator_version": "integer",
+        "topic": "text",
+        "state": "bytes",
+        "recorded_at": "integer",
+    },
+    key=("notification_id",),
+    unique=("originator_id", "originator_version"),
+)
 
 
 class Reader(Protocol):

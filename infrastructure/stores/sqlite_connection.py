@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from weakref import WeakSet
 
-from clearbook.infrastructure.log.reading import LOG
 from clearbook.infrastructure.stores.background import Background
 from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name, read_too_late
-from clearbook.infrastructure.stores.sql import Row, Table, marks
+from clearbook.infrastructure.stores.sql import LOG, Row, Table, marks
 
 _TYPES = {"integer": "INTEGER", "text": "TEXT", "bytes": "BLOB"}
 _MOST_PARAMETERS = 32_766

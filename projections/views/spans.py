@@ -5,7 +5,7 @@ from datetime import date
 
 from clearbook.domain.records.fields import END
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.stores.sql import marks, unindexed
+from clearbook.infrastructure.stores.sql import LOG, marks, unindexed
 from clearbook.projections.views.view import View, Where
 
 
@@ -58,5 +58,5 @@ def obligation_events(
 def events_where(view: View, where: Where, by_position: bool = False) -> Iterator[reading.Stored]:
     """The events that meet a condition, in order. Unless they are found `by_position`, they are sorted afterwards."""
     order = "notification_id" if by_position else unindexed("notification_id")
-    sql = f"SELECT {', '.join(reading.LOG.columns)} FROM {reading.LOG.name} WHERE {where} ORDER BY {order}"
+    sql = f"SELECT {', '.join(LOG.columns)} FROM {LOG.name} WHERE {where} ORDER BY {order}"
     return map(reading.Stored._make, view.db.stream(sql, where.parameters))

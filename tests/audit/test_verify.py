@@ -7,10 +7,9 @@ import pytest
 
 from clearbook import Discrepancy, StorageError
 from clearbook.infrastructure.integrity.tree import TREE
-from clearbook.infrastructure.log.reading import LOG
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
-from clearbook.infrastructure.stores.sql import marks
+from clearbook.infrastructure.stores.sql import LOG, marks
 from clearbook.projections.tables.definitions import TABLES
 from clearbook.upkeep import rebuilding
 from tests.operations.processes import invoke, output
