@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 COMMAND = Path(sys.executable).with_name("clearbook")
-# As docs/operations.md advises for a busy market; durability is left on.
+# As docs/tasks/operations.md advises for a busy market; durability is left on.
 SERVER = {"shared_buffers": "1GB", "max_wal_size": "8GB"}
 
 

@@ -4,7 +4,7 @@
     python examples/check.py HOUSE.pub proof PROOF                   one event is among those that were signed
     python examples/check.py HOUSE.pub consistency PROOF CHECKPOINT  a later log extends the checkpoint that you kept
 
-It exits 1 if a check fails. docs/audit.md describes the formats.
+It exits 1 if a check fails. docs/tasks/audit.md describes the formats.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""Exceptions to "Monday to Friday trades", 2008 to 2027. docs/rules.md gives the sources; 2027 is provisional."""
+"""Exceptions to "Monday to Friday trades", 2008 to 2027. The manual gives the sources; 2027 is provisional."""
 
 CLOSED = {
     2008: "01-01 01-02 01-03 01-04 01-07 01-08 02-25 03-10 05-01 05-02 05-09 06-12 06-13 11-03 11-04",

@@ -23,7 +23,7 @@ def timestamp(recorded_at: int) -> str:
 
 
 def leaf_hashes(rows: Sequence[Row], spell: Callable[[Any], str] = timestamp) -> bytes:
-    """Hashes rows of the log, as docs/audit.md publishes. No part holds a line feed, so a leaf has one reading."""
+    """Hashes rows of the log, as the manual publishes. No part holds a line feed, so a leaf has one reading."""
     return b"".join(
         [
             sha256(f"{LEAF_PREFIX}{at}\n{aggregate}\n{version}\n{type}\n{spell(time)}\n".encode() + data).digest()

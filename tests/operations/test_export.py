@@ -44,7 +44,7 @@ def test_an_empty_report_is_read_by_the_same_query_as_a_full_one(exports):
 
 def test_the_manual_gives_the_columns_of_the_events(exports):
     events = duckdb.sql(f"SELECT * EXCLUDE (month) FROM '{exports[1]}/events/*/*.parquet'")
-    section = (ROOT / "docs" / "parquet.md").read_text("utf-8").split("\n## ")[2]
+    section = (ROOT / "docs" / "reference/parquet.md").read_text("utf-8").split("\n## ")[2]
     listed = re.findall(r"^\| `(\w+)` \| `(.*?)` \|", section, re.M)
     assert listed == list(zip(events.columns, map(str, events.types), strict=True))
 

@@ -197,6 +197,6 @@ def test_an_unknown_type_gets_the_list():
 
 
 def test_the_manual_lists_every_type():
-    manual = (Path(__file__).parents[2] / "docs" / "events.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "reference/events.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| `(\w+\.\w+)` \|", manual, re.MULTILINE)
     assert sorted(f"clearbook.{type}" for type in listed) == list(json.loads(output("schema")))

@@ -1,4 +1,4 @@
-"""The roles are those of docs/operations.md, made by its own SQL."""
+"""The roles are those of docs/tasks/operations.md, made by its own SQL."""
 
 import re
 import subprocess
@@ -13,7 +13,7 @@ from tests.operations.processes import CLEARBOOK, events, invoke, obey_file_mode
 from tests.operations.story import DELIVERY, day, tell, written
 from tests.support.tampering import tamper
 
-MANUAL = Path(__file__).parents[2] / "docs" / "operations.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "tasks/operations.md"
 
 
 def sql_blocks():
