@@ -25,7 +25,7 @@ from clearbook.projections.reports.positions import POSITIONS, PositionRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.reports.statement import STATEMENT, StatementRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
-from clearbook.reading import queries
+from clearbook.reading import periods, queries
 from clearbook.receipt import Receipt, UndoReceipt
 
 if TYPE_CHECKING:
@@ -53,14 +53,16 @@ class _OfHolding(_OfAccount, total=False):
 
 class _Dated(_OfHolding, total=False):
     since: date | None
+    period: str | None
 
 
 class Ledger:
     """A ledger in a SQLite file or a PostgreSQL database; safe to share between threads.
 
     Every report takes `as_of`, `known_at`, `restated`, `sort` and `limit`, and streams its rows from one consistent
-    state. `since` is the command line's `--from`. A `datetime` given as `as_of` stands for its date; `positions` and
-    `balances` take a Moscow time as text, such as "2012-09-14T14:05".
+    state. `since` is the command line's `--from`, and a `period` such as "2012-10", "2012-Q4" or "2012" sets both it
+    and `as_of`. A `datetime` given as `as_of` stands for its date; `positions` and `balances`
+    take a Moscow time as text, such as "2012-09-14T14:05".
     """
 
     def __init__(self, store: Store) -> None:
@@ -159,8 +161,10 @@ class Ledger:
     def balances(self, *, short: bool = False, **options: Unpack[_OfAccount]) -> Iterator[BalanceRow]:
         return self._report(BALANCES, short=short, **options)
 
-    def statement(self, *, since: date | None = None, **options: Unpack[_OfAccount]) -> Iterator[StatementRow]:
-        return self._report(STATEMENT, since=since, **options)
+    def statement(
+        self, *, since: date | None = None, period: str | None = None, **options: Unpack[_OfAccount]
+    ) -> Iterator[StatementRow]:
+        return self._report(STATEMENT, since=since, period=period, **options)
 
     def series(self, *, code: str | None = None, **options: Unpack[_Arranged]) -> Iterator[SeriesRow]:
         return self._report(SERIES, code=code, **options)
@@ -214,6 +218,8 @@ class Ledger:
         restated: bool = False,
         **options: Any,
     ) -> Iterator[R]:
+        if "since" in report.filters:
+            options["since"], as_of = periods.ends(options.pop("period", None), options.get("since"), as_of)
         if unknown := [name for name, value in options.items() if name not in report.options and value is not None]:
             raise TypeError(f"{report.name}() takes no {', '.join(unknown)}; it takes {', '.join(report.options)}")
 

@@ -1,5 +1,6 @@
 """A command for each report, made from its definition."""
 
+from collections.abc import Callable
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -8,17 +9,21 @@ from typing import Any
 import click
 from msgspec.structs import astuple
 
-from clearbook.cli.common import day_option, say, table_options, view_options, with_store, write_rows
+from clearbook.cli.common import Command, day_option, say, table_options, view_options, with_store, write_rows
 from clearbook.infrastructure.stores.base import Store
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.grouping import GROUPS
-from clearbook.reading import queries
+from clearbook.reading import periods, queries
 
-_OPTIONS = {
+period_option = click.option(
+    "--period", metavar="PERIOD", help="2012-10, 2012-Q4 or 2012. It sets both --from and --as-of."
+)
+_since_option = day_option("--from", "since", "Only this date and later.")
+_OPTIONS: dict[str, Callable[[Command], Command]] = {
     "account": click.option("--account", metavar="ACCOUNT", help="Only this account."),
     "code": click.option("--code", metavar="CODE", help="Only this series."),
-    "since": day_option("--from", "since", "Only this date and later."),
+    "since": lambda command: _since_option(period_option(command)),
     "kind": click.option("--kind", metavar="KIND", help="Only this kind."),
     "open": click.option("--open", is_flag=True, help="Only those with open contracts."),
     "obligation": click.option("--obligation", metavar="ID", help="Only this obligation's events."),
@@ -43,6 +48,8 @@ def _command(report: Report[Any]) -> click.Command:
         target: Path | None,
         **options: Any,
     ) -> None:
+        if "since" in options:
+            options["since"], as_of = periods.ends(options.pop("period"), options["since"], as_of)
         query = Query(**options)
         arranged = queries.arranged(report, query)
         with queries.viewing(store, as_of, known_at, restated) as view:

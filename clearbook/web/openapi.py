@@ -30,6 +30,7 @@ _PARAMETERS = {
     "account": (_TEXT, "Only this account."),
     "code": (_TEXT, "Only this series, such as ROSN-9.12."),
     "from": (_DATE, "Only this date and later."),
+    "period": (_TEXT, "A month, a quarter or a year: 2012-10, 2012-Q4 or 2012. It sets both `from` and `as_of`."),
     "kind": (_TEXT, "Only this kind."),
     "open": (_FLAG, "Only those with open contracts."),
     "obligation": (_TEXT, "Only this obligation's events."),

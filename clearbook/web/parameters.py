@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import AbstractContextManager
+from datetime import date
 from typing import Any
 
 from starlette.requests import Request
@@ -9,7 +10,7 @@ from starlette.requests import Request
 from clearbook.domain.refusal import quote
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.views.view import View
-from clearbook.reading import queries
+from clearbook.reading import periods, queries
 from clearbook.reading.queries import BadQuery
 from clearbook.web.cursors import Cursor, read_cursor
 
@@ -23,7 +24,8 @@ _MOST_DIGITS = 18
 
 def parameters_of(report: Report[Any]) -> list[str]:
     """Its filters, and the ways to arrange its rows. On the web, `limit` is the size of a page, and no report's own."""
-    return ["from" if each == "since" else each for each in report.options if each != "limit"]
+    named = {"since": ["from", "period"], "limit": []}
+    return [name for each in report.options for name in named.get(each, [each])]
 
 
 def read_number(text: str, what: str) -> int:
@@ -68,12 +70,16 @@ class Parameters:
             return None
         return read_cursor(queries.arranged(report, self.query()), self.given["cursor"])
 
+    def ends(self) -> tuple[date | str | None, date | str | None]:
+        """`from` and `as_of`, as they were given or as the period sets them."""
+        return periods.ends(self.given.get("period"), self.given.get("from"), self.given.get("as_of"))
+
     def query(self, cursor: Cursor | None = None) -> Query:
         get = self.given.get
         return Query(
             account=get("account"),
             code=get("code"),
-            since=queries.read_day(get("from"), "from"),
+            since=queries.read_day(self.ends()[0], "from"),
             kind=get("kind"),
             open=self.flag("open"),
             obligation=get("obligation"),
@@ -95,7 +101,7 @@ class Parameters:
         known_at = queries.read_known_at(self.given["known_at"]) if "known_at" in self.given else None
         return queries.viewing(
             self.request.app.state.store,
-            self.given.get("as_of"),
+            self.ends()[1],
             cursor.known_at if cursor else known_at,
             self.flag("restated"),
             self.request.state.token.accounts,
