@@ -76,6 +76,14 @@ def obligation_ids(code: str, trade: str) -> list[str]:
     return [obligation_id(code, trade, bought, account) for bought in (True, False) for account in ("", MARKET)]
 
 
+def code_of(obligation: str) -> str:
+    return obligation.partition(":")[0]
+
+
+def is_bought(obligation: str) -> bool:
+    return obligation.endswith("B")
+
+
 def trade_id(obligation: str) -> str:
     return obligation.partition(":")[2].rpartition(":")[0]
 

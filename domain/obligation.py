@@ -1,18 +1,20 @@
-"""One side of one trade: its events, and their fold."""
+"""One side of one trade. First come its events, then its state, and then the verbs that lead from one to the other."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Event
-from clearbook.domain.codes import side_of
+from clearbook.domain.codes import code_of, side_of
 from clearbook.domain.days import EARLY_TRADES, LATE_TRADES, START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO, times
+from clearbook.domain.refusal import Breach
 
 MARGIN_SESSIONS = ("adjustment", "intraday", "evening")
 ENDINGS = ("netted", "defaulted", "settled", "delivered", "undelivered", "cancelled")
@@ -36,56 +38,11 @@ class Posting(Struct, frozen=True, omit_defaults=True, gc=False):
         return Posting(self.date, self.kind, -self.contracts, times(self.money, -1), self.rate)
 
 
-class Obligation(Struct, array_like=True, gc=False):
-    """The aggregate. `sign` is 1 if bought and -1 if sold; `base` and `paid` are those of one bought contract."""
-
-    id: str
-    version: int = 0
-    account: str = ""
-    counterparty: str = ""
-    sign: int = 0
-    quantity: int = 0
-    price: Decimal = ZERO
-    slot: int = 0
-    time: dt.datetime = dt.datetime.min
-    rank: int = 0
-    forced: bool = False
-    open: int = 0
-    base: Decimal = ZERO
-    paid: Decimal = ZERO
-
-    def apply(self, event: "ObligationEvent") -> AppliedEvent:
-        event.evolve(self)
-        self.version += 1
-        return self, self.version, event
-
-    @property
-    def is_transfer(self) -> bool:
-        """Only a transfer makes an obligation at the very start of a day."""
-        return phase_of(self.slot) == START
-
-    def standing(self) -> "Standing":
-        return Standing(
-            side=side_of(self.sign),
-            quantity=self.quantity,
-            price=self.price,
-            trading_day=day_of(self.slot),
-            early=phase_of(self.slot) == EARLY_TRADES,
-            time=self.time,
-            rank=self.rank,
-            forced=self.forced,
-            open=self.open,
-            base=self.base,
-            paid=self.paid,
-            transfer=self.is_transfer,
-        )
-
-
 class ObligationEvent(Event, frozen=True):
     code: str
     account: str
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         """Most events leave the obligation as it is."""
 
     def posting(self) -> Posting | None:
@@ -135,7 +92,7 @@ class Concluded(ObligationEvent, frozen=True):
         """Whether a `trade` record made the obligation, rather than a default, a transfer or a correction."""
         return not (self.forced or self.transferred or self.transfer or self.trading_day)
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         obligation.account, obligation.counterparty = self.account, self.counterparty
         obligation.sign = 1 if self.change > 0 else -1
         obligation.open = obligation.quantity = abs(self.change)
@@ -157,7 +114,7 @@ class Repriced(ObligationEvent, frozen=True):
     type = "obligation.repriced"
     price: Decimal
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         obligation.base = obligation.price = self.price
 
 
@@ -182,7 +139,7 @@ class MarginSettled(ObligationEvent, frozen=True):
     funding: Decimal | None = None
     dividend: Decimal | None = None
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         if self.carried:
             obligation.paid = self.paid + self.each if self.paid else self.each
         else:
@@ -196,7 +153,7 @@ class Ending(ObligationEvent, frozen=True):
     reason: ClassVar[str]
     change: int
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         obligation.open -= abs(self.change)
 
     def posting(self) -> Posting:
@@ -253,7 +210,7 @@ class Cancelled(ObligationEvent, frozen=True):
     contracts: int
     change: int | None = None
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         obligation.open = 0
 
     def posting(self) -> Posting | None:
@@ -303,7 +260,7 @@ class Amended(ObligationEvent, frozen=True):
     terms: dict[str, Any]
     base: Decimal | None = None
 
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         if self.base is not None:
             obligation.base = self.base
 
@@ -343,22 +300,7 @@ class Corrected(ObligationEvent, frozen=True):
     undoes: int | None = None
     of_correction: bool = False
 
-    @classmethod
-    def of(
-        cls, day: dt.date, code: str, account: str, postings: Sequence[Posting], now: Obligation | None = None
-    ) -> "Corrected":
-        return cls(
-            date=day,
-            code=code,
-            account=account,
-            differences=tuple(postings),
-            change=sum(each.contracts for each in postings if each.kind in MOVES) or None,
-            amount=sum((each.money for each in postings), ZERO) or None,
-            now=now.standing() if now else None,
-            counterparty=now.counterparty if now else "",
-        )
-
-    def evolve(self, obligation: Obligation) -> None:
+    def evolve(self, obligation: "Obligation") -> None:
         if (now := self.now) is None:
             obligation.open = 0
             return
@@ -370,3 +312,258 @@ class Corrected(ObligationEvent, frozen=True):
 
     def restated(self) -> Sequence[Posting]:
         return self.differences
+
+
+class Deal(Struct, array_like=True, gc=False):
+    """What makes two obligations: a trade, a forced close or a transfer. `slot` is 0 until it is placed in its day."""
+
+    id: str
+    time: dt.datetime
+    buyer: str
+    seller: str
+    quantity: int
+    price: Decimal
+    trading_day: dt.date | None
+    rank: int
+    file: int = 0
+    line: int = 0
+    edition: int = editions.FIRST
+    slot: int = 0
+
+
+class MarginInputs(Struct, frozen=True):
+    """What a session's margin is worked out from, alike for all the obligations that it marks."""
+
+    date: dt.date
+    session: str
+    price: Decimal
+    tick_value: Decimal
+    tick: Decimal
+    carried: bool
+    funding: Decimal | None
+
+
+class Obligation(Struct, array_like=True, gc=False):
+    """The aggregate. `sign` is 1 if bought and -1 if sold; `base` and `paid` are those of one bought contract.
+
+    Each verb checks that its step is possible, applies its event and returns it. An impossible step raises Breach.
+    """
+
+    id: str
+    version: int = 0
+    account: str = ""
+    counterparty: str = ""
+    sign: int = 0
+    quantity: int = 0
+    price: Decimal = ZERO
+    slot: int = 0
+    time: dt.datetime = dt.datetime.min
+    rank: int = 0
+    forced: bool = False
+    open: int = 0
+    base: Decimal = ZERO
+    paid: Decimal = ZERO
+
+    @property
+    def code(self) -> str:
+        return code_of(self.id)
+
+    @property
+    def is_transfer(self) -> bool:
+        """Only a transfer makes an obligation at the very start of a day."""
+        return phase_of(self.slot) == START
+
+    def apply(self, event: ObligationEvent) -> AppliedEvent:
+        """The fold. It checks nothing, because what is stored has happened."""
+        event.evolve(self)
+        self.version += 1
+        return self, self.version, event
+
+    def conclude(
+        self, deal: Deal, bought: bool, forced: bool = False, transferred: bool = False, added_on: dt.date | None = None
+    ) -> AppliedEvent:
+        """Begins its life, as one side of a deal. `added_on` is the date of the correction that adds it, if any."""
+        if self.open or deal.quantity <= 0 or deal.buyer == deal.seller:
+            raise Breach(f"{self.id} cannot be concluded: {deal.buyer} buys {deal.quantity} from {deal.seller}")
+        day, phase = day_of(deal.slot), phase_of(deal.slot)
+        concluded = Concluded(
+            date=added_on or day,
+            code=self.code,
+            account=deal.buyer if bought else deal.seller,
+            change=deal.quantity if bought else -deal.quantity,
+            price=deal.price,
+            time=deal.time,
+            counterparty=deal.seller if bought else deal.buyer,
+            rank=deal.rank,
+            file=deal.file,
+            line=deal.line,
+            early=phase == EARLY_TRADES,
+            named_day=deal.trading_day is not None,
+            forced=forced,
+            transferred=transferred,
+            trading_day=day if added_on else None,
+            transfer=phase == START,
+            edition=deal.edition,
+        )
+        return self.apply(concluded)
+
+    def reprice(self, price: Decimal) -> AppliedEvent:
+        if not self.is_transfer or self.open != self.quantity:
+            raise Breach(f"{self.id} cannot be repriced: it is no transfer that still waits for its day")
+        return self.apply(Repriced(day_of(self.slot), self.code, self.account, price))
+
+    def settle_margin(self, mark: MarginInputs, each: Decimal, dividend: Decimal | None) -> AppliedEvent:
+        """Pays `each` on every open contract if it was bought, and collects it if it was sold."""
+        if self.open <= 0:
+            raise self._impossible("be marked", self.open)
+        settled = MarginSettled(
+            date=mark.date,
+            code=self.code,
+            account=self.account,
+            session=mark.session,
+            amount=times(each, self.sign * self.open),
+            contracts=self.open,
+            each=each,
+            price=mark.price,
+            base=self.base,
+            tick_value=mark.tick_value,
+            tick=mark.tick,
+            paid=self.paid or None,
+            carried=mark.carried,
+            funding=mark.funding,
+            dividend=dividend,
+        )
+        return self.apply(settled)
+
+    def amend(
+        self,
+        day: dt.date,
+        by: Literal["resolution", "amendment"],
+        id: str,
+        terms: dict[str, Any],
+        shift: Decimal | None,
+    ) -> AppliedEvent:
+        """Takes new terms. With a `shift`, the base moves by so much and no money does."""
+        self._require_open("be amended", self.open)
+        base = None if shift is None else self.base + shift
+        return self.apply(Amended(day, self.code, self.account, by, id, terms, base))
+
+    def net(self, day: dt.date, contracts: int) -> AppliedEvent:
+        return self.apply(Netted(day, self.code, self.account, self._ending("be netted", contracts)))
+
+    def default(self, day: dt.date, contracts: int, cause: Literal["forced_close", "failed_delivery"]) -> AppliedEvent:
+        return self.apply(Defaulted(day, self.code, self.account, self._ending("default", contracts), cause))
+
+    def settle(self, day: dt.date) -> AppliedEvent:
+        """Ends all the open contracts, whose final margin was their whole settlement."""
+        return self.apply(Settled(day, self.code, self.account, self._ending("be settled", self.open)))
+
+    def stage_delivery(
+        self, day: dt.date, price: Decimal, deliverables: dict[str, int], settlement_day: dt.date
+    ) -> AppliedEvent:
+        self._require_open("be staged", self.open)
+        return self.apply(DeliveryStaged(day, self.code, self.account, self.open, price, deliverables, settlement_day))
+
+    def deliver(self, day: dt.date, contracts: int, price: Decimal, deliverables: dict[str, int]) -> AppliedEvent:
+        change = self._ending("be delivered", contracts)
+        return self.apply(Delivered(day, self.code, self.account, change, price, deliverables))
+
+    def go_undelivered(self, day: dt.date, contracts: int) -> AppliedEvent:
+        return self.apply(Undelivered(day, self.code, self.account, self._ending("go undelivered", contracts)))
+
+    def cancel_delivery(self, day: dt.date) -> AppliedEvent:
+        return self.apply(Cancelled(day, self.code, self.account, self.open, self._ending("be cancelled", self.open)))
+
+    def penalise(
+        self,
+        day: dt.date,
+        kind: str,
+        clause: str,
+        contracts: int,
+        amount: Decimal,
+        term: str | None = None,
+        rate: Decimal | None = None,
+    ) -> AppliedEvent:
+        """Charges the account `amount`, for so many contracts."""
+        self._require_chargeable(contracts, amount)
+        paid = times(amount, -1)
+        return self.apply(Penalised(day, self.code, self.account, kind, clause, contracts, paid, term, rate))
+
+    def compensate(
+        self, day: dt.date, kind: str, clause: str, contracts: int, amount: Decimal, term: str | None, rate: Decimal
+    ) -> AppliedEvent:
+        """Pays the account `amount`, for so many contracts."""
+        self._require_chargeable(contracts, amount)
+        return self.apply(Compensated(day, self.code, self.account, kind, clause, contracts, amount, term, rate))
+
+    def correct(
+        self, day: dt.date, postings: Sequence[Posting], right: "Obligation", replaced: bool = False
+    ) -> AppliedEvent:
+        """Adds postings to its past, and then stands as `right` does."""
+        if not 0 <= right.open <= right.quantity:
+            raise right._impossible("be left open", right.open)
+        return self.apply(replace(self._corrected(day, right.account, postings, right), replaced=replaced))
+
+    def take_back(
+        self, day: dt.date, account: str, postings: Sequence[Posting], for_good: bool
+    ) -> Iterator[AppliedEvent]:
+        """Leaves an account to which it does not belong after all. `for_good` says that it belongs to none."""
+        yield self.apply(self._corrected(day, account, postings, None))
+        if for_good:
+            contracts = abs(sum(each.contracts for each in postings if each.kind == "concluded"))
+            yield self.apply(Cancelled(day, self.code, account, contracts))
+
+    def reverse(self, position: int, event: ObligationEvent, before: "Obligation | None") -> AppliedEvent:
+        """Undoes its event at a position, under that event's date. `before` is as it was before the undone ingests.
+
+        Events are reversed latest first, so the last reversal is in the account that it had then.
+        """
+        now = before if before and before.account == event.account else None
+        reversal = self._corrected(event.date, event.account, [each.negated() for each in event.postings()], now)
+        return self.apply(replace(reversal, undoes=position, of_correction=bool(event.restated())))
+
+    def standing(self) -> Standing:
+        return Standing(
+            side=side_of(self.sign),
+            quantity=self.quantity,
+            price=self.price,
+            trading_day=day_of(self.slot),
+            early=phase_of(self.slot) == EARLY_TRADES,
+            time=self.time,
+            rank=self.rank,
+            forced=self.forced,
+            open=self.open,
+            base=self.base,
+            paid=self.paid,
+            transfer=self.is_transfer,
+        )
+
+    def _corrected(
+        self, day: dt.date, account: str, postings: Sequence[Posting], now: "Obligation | None"
+    ) -> Corrected:
+        return Corrected(
+            date=day,
+            code=self.code,
+            account=account,
+            differences=tuple(postings),
+            change=sum(each.contracts for each in postings if each.kind in MOVES) or None,
+            amount=sum((each.money for each in postings), ZERO) or None,
+            now=now.standing() if now else None,
+            counterparty=now.counterparty if now else "",
+        )
+
+    def _ending(self, step: str, contracts: int) -> int:
+        """The change of position when so many contracts end."""
+        self._require_open(step, contracts)
+        return -self.sign * contracts
+
+    def _require_open(self, step: str, contracts: int) -> None:
+        if not 0 < contracts <= self.open:
+            raise self._impossible(step, contracts)
+
+    def _require_chargeable(self, contracts: int, amount: Decimal) -> None:
+        if not 0 < contracts <= self.quantity or amount < 0:
+            raise self._impossible(f"bear a charge of {amount}", contracts)
+
+    def _impossible(self, step: str, contracts: int) -> Breach:
+        return Breach(f"{contracts} contracts of {self.id} cannot {step}: it has {self.open} open of {self.quantity}")

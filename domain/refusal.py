@@ -63,3 +63,7 @@ def some_of(names: Sequence[object], most: int = 20) -> str:
     """The first few, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more
+
+
+class Breach(AssertionError):
+    """The rules gave what can never be right. That is a fault in clearbook, not in its input, and nothing is booked."""

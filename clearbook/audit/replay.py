@@ -8,7 +8,7 @@ from typing import Protocol, cast
 from clearbook.audit.rows import ExpectedRows
 from clearbook.domain.aggregate import Aggregate, AppliedEvent, Event
 from clearbook.domain.catalogue import Ingested, decode, encode
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.refusal import Breach, Refusal
 from clearbook.domain.series import Restated, SessionCleared
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
@@ -122,6 +122,8 @@ class Run:
         try:
             self._books.begin(self._stretch.first)
             yield from self._compared(chain.from_iterable(reading.pages(self._db, *self._stretch)))
+        except Breach as error:
+            raise Discrepancy(self._position, f"the events up to here cannot be right: {error}") from error
         except (Refusal, Damaged) as error:
             raise Discrepancy(
                 self._position, f"the rules cannot give this event from the records before it: {error}"

@@ -9,17 +9,14 @@ from msgspec.structs import replace
 
 from clearbook.audit.replay import Ingests
 from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
-from clearbook.domain.clearing.admission import TradeIds
-from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.decide import decide
+from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.clearing.trading import CompactTrade, SharedValues
 from clearbook.domain.corrections.correct import correct, is_of_series
-from clearbook.domain.corrections.history import require_no_trade
 from clearbook.domain.corrections.late_reference import require_unchanged
 from clearbook.domain.corrections.reference_data import may_restate
 from clearbook.domain.obligation import Concluded
-from clearbook.domain.records.models import Correction, Default, Transfer
+from clearbook.domain.records.models import Correction
 from clearbook.domain.reference.aggregate import (
     REFERENCE,
     CalendarChanged,
@@ -30,6 +27,7 @@ from clearbook.domain.reference.aggregate import (
 )
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import CorrectionRecorded, SeriesInput, SeriesUndone
+from clearbook.domain.writer import Accepted, Declined, SeriesWriter
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
@@ -39,6 +37,7 @@ from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.reversals import SeriesReversal
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.sql import Reader
+from clearbook.projections.explain import Step
 
 # The reference events that an ingest judges together, by the order in which it does so.
 _JUDGED_TOGETHER = {
@@ -64,14 +63,19 @@ class SeriesBooks:
         )
         #: The corrections of reference data that may yet restate this series.
         self._restating: list[Correction] = []
+        self._cause = start.position + 1
         self._lookups, self._shared = StoredLookups(db, start), SharedValues()
         self._load()
 
     def _load(self) -> None:
         reference = load_reference(self._db, self._horizon, lookups=self._lookups)
-        self._book = Book(load_series(self._db, self._code, self._horizon), reference, self.open)
-        others = recorded_from(self._db, "trade", self._code, self._horizon)
-        self._ids = TradeIds(self._code, (each.record for each in others))
+        book = Book(load_series(self._db, self._code, self._horizon), reference, self.open)
+        others = (each.record for each in recorded_from(self._db, "trade", self._code, self._horizon))
+        self._writer = SeriesWriter(book, lambda: self._history(self._cause), others)
+
+    def _book_at(self, position: int) -> Book:
+        """Under the edition of the rules that decided the event at this position."""
+        return self._writer.book.under(Rules(self._ingests.edition(position)))
 
     def _move_to(self, position: int) -> None:
         self._horizon = self._lookups.horizon = self._horizon.at(position)
@@ -88,9 +92,9 @@ class SeriesBooks:
             self._load()
         self._follow_reference(position)
         self._move_to(position - 1)
-        self._edition = self._ingests.edition(position)
+        self._writer.book = self._book_at(position)
         if self._horizon.void:  # The stream may hold events that no longer count.
-            self._book.series.version = reading.version(self._db, self._code, position - 1)
+            self._writer.book.series.version = reading.version(self._db, self._code, position - 1)
 
     def _follow_reference(self, until: int) -> None:
         passed = [self._coming.popleft() for _ in list(takewhile(lambda each: each.position < until, self._coming))]
@@ -105,8 +109,8 @@ class SeriesBooks:
                 raise Discrepancy(position, f"the rules refuse this reference data: {refusal}") from refusal
 
     def _take_reference(self, position: int, events: list[Event]) -> None:
-        book, reference = self._book, self._book.reference
-        book.edition = self._ingests.edition(position)
+        book = self._book_at(position)
+        reference = book.reference
         if book.series.listing and events[0].type in _JUDGED_TOGETHER:
             proposed = reference.copy()
             for event in events:
@@ -129,32 +133,31 @@ class SeriesBooks:
         return bool(self._db.rows(sql, (correction.id, self._code, position, self._ingests.around(position).last)))
 
     def recompute(self, cause: Stored, event: Event) -> Iterable[AppliedEvent]:
+        self._cause = cause.position
         if type(event) is Concluded:
-            return self._trade(CompactTrade.behind(cause.aggregate, event))
+            trade, book = CompactTrade.behind(cause.aggregate, event), self._writer.book
+            trade.slot, trade.edition = book.reference.days.slot_of_trade(trade.time, trade.trading_day), book.edition
+            # Two trades that share an id and a side would share a stream as well, which the versions show.
+            return self._submit(self._shared.share(trade))
         if isinstance(event, CorrectionRecorded):
-            return self._corrections(cause.position)
+            return self._submit(self._corrections(cause.position))
         if isinstance(event, SeriesUndone) and self._undo and cause.position <= self._undo.own.last:
             return self._reversals(self._undo)
         if not isinstance(event, SeriesInput):
             return ()
         received = self._received(event)
-        if isinstance(received.record, Default | Transfer):
-            require_no_trade(self._history(cause.position), received.record)
-            self._ids.add(received.record)
-        return decide(self._book, received) if getattr(received.record, "code", None) == self._code else ()
+        return self._submit(received) if getattr(received.record, "code", None) == self._code else ()
+
+    def _submit(self, step: Step) -> Iterable[AppliedEvent]:
+        verdict = self._writer.submit(step)
+        if isinstance(verdict, Declined):
+            raise verdict.faults[0][1]
+        return verdict.events if isinstance(verdict, Accepted) else ()
 
     def _received(self, event: Input) -> Received[Any]:
-        return replace(event.received(), edition=self._edition)
+        return replace(event.received(), edition=self._writer.book.edition)
 
-    def _trade(self, trade: CompactTrade) -> Iterable[AppliedEvent]:
-        days = self._book.reference.days
-        trade.slot, trade.edition = days.slot_of_trade(trade.time, trade.trading_day), self._edition
-        # Two trades that share an id and a side would share a stream as well, which the versions show.
-        if trade.id in self._ids.others and not self._ids.is_new(trade, (), days):
-            return ()
-        return decide(self._book, self._shared.share(trade))
-
-    def _corrections(self, position: int) -> Iterable[AppliedEvent]:
+    def _corrections(self, position: int) -> list[Received[Correction]]:
         following = reading.between(self._db, position, self._ingests.around(position).last)
         with reading_stored():
             events = [
@@ -163,14 +166,13 @@ class SeriesBooks:
             ]
         group = list(map(self._received, events))
         for correction in (each.record for each in group):
-            self._ids.add(correction.record)
             if correction in self._restating:
                 self._restating.remove(correction)
             elif not is_of_series(correction):
                 raise Discrepancy(
                     position, f"the reference data has no correction {correction.id} that reaches {self._code}"
                 )
-        return correct(self._book, group, self._history(position))
+        return group
 
     def _reversals(self, undo: Undo) -> Iterator[AppliedEvent]:
         self._undo = None

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from functools import partial
 from typing import Any, cast
 
 from clearbook.booking.context import Context
@@ -12,12 +13,9 @@ from clearbook.booking.trades import NewTrades
 from clearbook.domain.aggregate import Input, Received
 from clearbook.domain.clearing.admission import series_corrected
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.ordering import in_business_order, split_at
 from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.domain.codes import obligation_ids
-from clearbook.domain.corrections.correct import CorrectionsRefused, correct, is_of_series
-from clearbook.domain.corrections.history import require_no_trade
+from clearbook.domain.corrections.correct import is_of_series
 from clearbook.domain.doubts import delivery_doubts
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import (
@@ -32,9 +30,10 @@ from clearbook.domain.records.models import (
 )
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, printed_code
 from clearbook.domain.refusal import Refusal
+from clearbook.domain.writer import Accepted, Declined, Duplicate, SeriesWriter, Verdict
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Stretch
-from clearbook.infrastructure.log.loading import load_series, recorded
+from clearbook.infrastructure.log.loading import load_series, recorded, recorded_from
 from clearbook.infrastructure.log.whole_ingest import groundless
 from clearbook.infrastructure.spool import CodeAndDay
 
@@ -127,7 +126,9 @@ class _SeriesBooking:
     def __init__(self, context: Context, code: str, records: list[Received[Any]], groups: list[CodeAndDay]) -> None:
         self._context, self._code, self._findings = context, code, context.findings
         self.records = records
-        self._trades = NewTrades(context, code, groups, records, self._refuse)
+        self._trades = NewTrades(context, code, groups, self._note)
+        earlier = recorded_from(context.db, "trade", code, context.journal.before) if groups else []
+        self._sharing_ids = [*(each.record for each in earlier), *(each.record for each in records)]
         self._sessions = NewSessions(context, code, records)
         self._failed = {type for type, text in self._findings.failed if context.reference.code(text) == code}
         self._book: Book | None = None
@@ -137,47 +138,56 @@ class _SeriesBooking:
         context, days = self._context, self._context.reference.days
         records, self.records = split_at(until, days, self.records) if until else (self.records, [])
         book = self._book = context.open_book(self._code)
+        writer = SeriesWriter(book, partial(context.journal.history, self._code), self._sharing_ids)
         targets = [each.record.target for each in records if isinstance(each.record, Correction)]
-        corrected = self._trades.named({getattr(each, "id", "") for each in targets if each.type in MAKING_OBLIGATIONS})
-        for step in in_business_order(days, records, self._trades.before(until or date.max, book), corrected):
-            try:
-                if type(step) is CompactTrade:
-                    context.journal.extend(decide(book, step))
-                    context.accepted += 1
-                elif isinstance(step, list):
-                    self._corrections(book, step)
-                else:
-                    self._record(book, cast(Received[Any], step))
-            except CorrectionsRefused as refused:
-                for received, refusal in refused.faults:
-                    self._refuse(received, refusal)
-            except Refusal as refusal:
-                assert not isinstance(step, list)
-                self._refuse(step, refusal)
+        named = {getattr(each, "id", "") for each in targets if each.type in MAKING_OBLIGATIONS}
+        corrected = self._trades.named(named, writer)
+        for step in in_business_order(days, records, self._trades.before(until or date.max, writer), corrected):
+            if type(step) is CompactTrade:
+                self._note(step, writer.submit(step))
+            elif isinstance(step, list):
+                self._corrections(writer, step)
+            else:
+                self._record(writer, cast(Received[Any], step))
         context.journal.store_open(self._code, book.open)
         self._doubt_deliveries(book, records)
         self._sessions.warn_after_expiry()
         self._book = None
 
-    def _record(self, book: Book, received: Received[Any]) -> None:
+    def _record(self, writer: SeriesWriter, received: Received[Any]) -> None:
         context, record = self._context, received.record
-        if isinstance(record, Clearing):
-            self._sessions.book(book, received)
-            return
         if isinstance(record, Default | Transfer):
-            history = context.journal.history(self._code)
-            require_no_trade(history, record)
-            if history.has_undone_events():
-                book.used_versions |= history.versions(obligation_ids(self._code, record.id))
-        context.journal.extend(decide(book, received))
-        context.accepted += 1
+            context.journal.expect(self._code, [record.id])
+        try:
+            usable = self._sessions.usable(writer.book, received) if isinstance(record, Clearing) else received
+        except Refusal as refusal:
+            self._refuse(received, refusal)
+            return
+        if usable and self._note(usable, writer.submit(usable)) and isinstance(record, Clearing):
+            context.days_booked.setdefault(record.date, usable)
+            self._sessions.warn_of_new_notes([], writer.book.series.sessions[-1:], usable)
 
-    def _corrections(self, book: Book, group: list[Received[Correction]]) -> None:
-        context, booked = self._context, list(book.series.sessions)
-        doubt_replacements(context, book.series, group)
-        context.journal.extend(correct(book, group, context.journal.history(self._code)))
-        context.accepted += sum(is_of_series(each.record) for each in group)
-        self._sessions.warn_of_new_notes(booked, book.series.sessions, group[0])
+    def _corrections(self, writer: SeriesWriter, group: list[Received[Correction]]) -> None:
+        series, own = writer.book.series, sum(is_of_series(each.record) for each in group)
+        booked = list(series.sessions)
+        doubt_replacements(self._context, series, group)
+        if self._note(group[0], writer.submit(group), count=own):
+            self._sessions.warn_of_new_notes(booked, series.sessions, group[0])
+
+    def _note(self, culprit: Culprit, verdict: Verdict, count: int = 1) -> bool:
+        """Acts on the verdict on so many records, and says whether they were booked."""
+        context = self._context
+        if type(verdict) is Accepted:
+            context.journal.extend_series(self._code, verdict.events)
+            context.accepted += count
+            return True
+        if isinstance(verdict, Duplicate):
+            context.duplicates += 1
+            if verdict.superseded:
+                context.warn_superseded(culprit, f"trade {self._code} {cast(CompactTrade, culprit).id}")
+        for each, refusal in verdict.faults if isinstance(verdict, Declined) else ():
+            self._refuse(each, refusal)
+        return False
 
     def _doubt_deliveries(self, book: Book, records: list[Received[Any]]) -> None:
         reports = ((each, getattr(each.record, "record", each.record)) for each in records)

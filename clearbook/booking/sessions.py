@@ -1,4 +1,4 @@
-"""Books one series' new sessions. Rows of the exchange's files that cannot be used, and need not be, are left out."""
+"""Prepares one series' new sessions. Rows of the exchange's files that cannot be used, and need not be, are left out."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from clearbook.booking.context import Context
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.exchange_list import is_unchecked, why_left_out, with_list
 from clearbook.domain.clearing.sessions import is_after_expiry
 from clearbook.domain.records.models import Clearing
@@ -27,30 +26,27 @@ class NewSessions:
         self._last_at_price = {each.price: each.date for each in self._evenings.values()}
         self._after_expiry = 0
 
-    def book(self, book: Book, received: Received[Clearing]) -> None:
-        context, record = self._context, received.record
+    def usable(self, book: Book, received: Received[Clearing]) -> Received[Clearing] | None:
+        """The record with what the exchange's lists add to it; None if it is left out."""
+        record = received.record
         if is_after_expiry(book, record):
             self._after_expiry += 1
             self._findings.leave_out(received, "sessions after the final one", self._code)
-            return
-        book.edition = received.edition
-        if self._findings.from_exchange(received) and book.series.listing:
-            received = replace(received, record=self._with_list(book, record))
-            if reason := why_left_out(book, received.record, self._evenings.get(record.date)):
-                self._findings.leave_out(received, reason, self._code)
-                return
-            if is_unchecked(book, received.record):
-                message = (
-                    f"nothing confirms the tick value of {self._code} on {record.date}, so the last one was used, "
-                    "though it has moved before; a clearing record with price and tick_value can take the row's place"
-                )
-                self._findings.warn("value_unchecked", message, received)
-        elif record.contract_value is not None and book.series.listing:
-            received = replace(received, record=self._with_list(book, record))
-        context.journal.extend(decide(book, received))
-        context.accepted += 1
-        context.days_booked.setdefault(record.date, received)
-        self.warn_of_new_notes([], book.series.sessions[-1:], received)
+            return None
+        from_exchange = self._findings.from_exchange(received)
+        if not book.series.listing or not (from_exchange or record.contract_value is not None):
+            return received
+        received = replace(received, record=self._with_list(book, record))
+        if from_exchange and (reason := why_left_out(book, received.record, self._evenings.get(record.date))):
+            self._findings.leave_out(received, reason, self._code)
+            return None
+        if from_exchange and is_unchecked(book, received.record):
+            message = (
+                f"nothing confirms the tick value of {self._code} on {record.date}, so the last one was used, "
+                "though it has moved before; a clearing record with price and tick_value can take the row's place"
+            )
+            self._findings.warn("value_unchecked", message, received)
+        return received
 
     def _with_list(self, book: Book, record: Clearing) -> Clearing:
         """Unless the user asks for the list's terms, a series of a specification keeps to its rate records."""

@@ -1,7 +1,11 @@
 """A series together with its open obligations and the reference data: all that its rules need to decide."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from typing import Final
+
+from msgspec import Struct
 
 from clearbook.domain import editions
 from clearbook.domain.clearing.open_obligations import OpenObligations
@@ -19,24 +23,50 @@ _NAMED_DAY_HOLDS_SINCE = 2
 _NOTES_HAVE_FIGURES_SINCE = 2
 
 
+class ReplayPolicy(Struct, frozen=True):
+    """What a replay takes as it was booked, where a new record would be judged afresh."""
+
+    #: The last day on which the booked series was still trading after its session.
+    traded_through: date = date.min
+    #: False in a replay for reference data alone, which is not to blame if a named day has since been closed.
+    named_days_must_trade: bool = True
+    #: By id: the defaults that it takes as they were booked, each with whether it bought. With these, it judges no
+    #: default or transfer by a position.
+    booked_defaults: Mapping[str, bool] | None = None
+
+
+class Rules(Struct, frozen=True):
+    """How one record is decided."""
+
+    edition: int = editions.CURRENT
+    #: The only rates and index values that it may use; None for all that the ledger has.
+    quotes: Lookups | None = None
+    replay: ReplayPolicy = ReplayPolicy()
+
+
+TODAYS = Rules()
+
+
 class Book:
-    def __init__(self, series: Series, reference: Reference, open: OpenObligations) -> None:
+    """Its `rules` never change. Whoever needs others takes the same series `under` them."""
+
+    def __init__(self, series: Series, reference: Reference, open: OpenObligations, rules: Rules = TODAYS) -> None:
         self.series, self.reference, self.open = series, reference, open
-        self.code = series.id
-        #: The edition of the rules that decides the record in hand.
-        self.edition = editions.CURRENT
-        #: The rates and index values that the record in hand may use.
-        self.known: Lookups = reference.lookups
-        #: In a replay: the last day on which the booked series was still trading after its session.
-        self.traded_through = date.min
-        #: False in a replay for reference data alone, which is not to blame if a named day has since been closed.
-        self.named_days_must_trade = True
-        #: By id: the defaults that a replay takes as they were booked, each with whether it bought. With these, it
-        #: judges no default or transfer by a position.
-        self.booked_defaults: dict[str, bool] | None = None
-        #: By id: the version of each stream that an undone ingest began, and that a new obligation must carry on.
-        self.used_versions: dict[str, int] = {}
-        self._terms: tuple[tuple[date, int, int, int], Terms] | None = None
+        self.code: Final = series.id
+        self.rules: Final = rules
+        self._terms: tuple[tuple[date, int, int], Terms] | None = None
+
+    def under(self, rules: Rules) -> "Book":
+        return self if rules == self.rules else Book(self.series, self.reference, self.open, rules)
+
+    @property
+    def edition(self) -> int:
+        return self.rules.edition
+
+    @property
+    def known(self) -> Lookups:
+        """The rates and index values that the record in hand may use."""
+        return self.rules.quotes or self.reference.lookups
 
     @property
     def listing(self) -> Listing:
@@ -49,9 +79,9 @@ class Book:
         return contract_of(self.listing, self.reference)
 
     def terms(self, day: date) -> Terms:
-        key = day, self.edition, self.series.version, self.reference.version
+        key = day, self.series.version, self.reference.version
         if self._terms is None or self._terms[0] != key:
-            look_ahead = self.edition >= _NAMED_DAY_HOLDS_SINCE or day <= self.traded_through
+            look_ahead = self.edition >= _NAMED_DAY_HOLDS_SINCE or day <= self.rules.replay.traded_through
             self._terms = key, terms_on(day, self.listing, self.series.resolutions, self.reference, look_ahead)
         return self._terms[1]
 

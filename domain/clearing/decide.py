@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, assert_never
 
 from clearbook.domain.aggregate import AppliedEvent, Received
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.delivery.close import close_delivery, report_delivery
 from clearbook.domain.clearing.listing import list_series
 from clearbook.domain.clearing.resolutions import resolve
@@ -23,9 +23,9 @@ from clearbook.domain.records.models import (
 )
 
 
-def decide(book: Book, step: Received[Any] | CompactTrade) -> Iterable[AppliedEvent]:
+def decide(book: Book, step: Received[Any] | CompactTrade, rules: Rules) -> Iterable[AppliedEvent]:
     """The events that a record causes. Any refusal comes before the first of them, and leaves the book as it was."""
-    book.edition = step.edition
+    book = book.under(rules)
     if isinstance(step, CompactTrade):
         return conclude(book, step)
     record: SeriesRecord = step.record

@@ -11,7 +11,7 @@ from clearbook.domain.clearing.delivery.pairing import Graded
 from clearbook.domain.clearing.netting import positions
 from clearbook.domain.codes import side_of
 from clearbook.domain.money import rounded, times
-from clearbook.domain.obligation import Cancelled, Delivered, DeliveryStaged, Obligation, Settled
+from clearbook.domain.obligation import Obligation
 from clearbook.domain.series import DeliveryFinished, SessionCleared
 
 
@@ -19,31 +19,20 @@ def expire(book: Book, final: SessionCleared, remaining: Sequence[Obligation]) -
     day, terms, price = final.date, book.terms(final.date), final.delivery_price
     settlement = terms.contract.settlement
     if settlement == "cash":  # BR 4.2, 5.1: the final margin was the whole settlement.
-        for o in remaining:
-            yield o.apply(Settled(day, book.code, o.account, -o.sign * o.open))
+        yield from (each.settle(day) for each in remaining)
         return
     assert price is not None
-    if terms.delivery_cancelled:
-        yield from cancel_delivery(book, day, remaining)
+    if terms.delivery_cancelled:  # ROSN and TATN 15.3; RUAL and URKA 8.1.3
+        yield from (each.cancel_delivery(day) for each in remaining)
     elif settlement == "spot":  # RUAL and URKA 5
         held = positions(remaining)
-        for o in remaining:
-            yield o.apply(Delivered(day, book.code, o.account, -o.sign * o.open, price, terms.deliverables))
+        yield from (each.deliver(day, each.open, price, terms.deliverables) for each in remaining)
         for account, position in sorted(held.items()):
             yield finish_delivery(book, day, price, account, position, Graded(abs(position), 0, 0), abs(position))
     elif settlement == "staged":  # ROSN and TATN 10
-        for o in remaining:
-            yield o.apply(
-                DeliveryStaged(day, book.code, o.account, o.open, price, terms.deliverables, terms.settlement_day)
-            )
+        yield from (each.stage_delivery(day, price, terms.deliverables, terms.settlement_day) for each in remaining)
     else:
         assert_never(settlement)
-
-
-def cancel_delivery(book: Book, day: date, obligations: Sequence[Obligation]) -> Iterator[AppliedEvent]:
-    """ROSN and TATN 15.3; RUAL and URKA 8.1.3."""
-    for o in obligations:
-        yield o.apply(Cancelled(day, book.code, o.account, o.open, -o.sign * o.open))
 
 
 def finish_delivery(

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.days import START, slot
 from clearbook.domain.money import ZERO, plain, rounded, times
-from clearbook.domain.obligation import MarginSettled, Obligation
+from clearbook.domain.obligation import MarginInputs, Obligation
 from clearbook.domain.records.models import Rounding
 from clearbook.domain.series import SessionCleared
 
@@ -55,29 +55,14 @@ class Marking:
         session, margin = self._session, cache(self._margin)
         # BR 4.3.2: the evening pays the whole day at its own rate, less what the intraday session paid.
         carried = session.session == "intraday" and session.rounding != "difference"
+        mark = MarginInputs(
+            session.date, session.session, session.price, session.tick_value, session.tick, carried, self._funding
+        )
         # Ruling: the dividend goes to contracts held since an earlier day, and so to transferred ones too.
         dividend, start_of_day = self._for_the_lot(session.dividend), slot(session.date, START)
         for o in obligations:
             earned = dividend if o.slot <= start_of_day else None
-            each = margin(o.base, o.paid, earned)
-            settled = MarginSettled(
-                date=session.date,
-                code=session.code,
-                account=o.account,
-                session=session.session,
-                amount=times(each, o.sign * o.open),
-                contracts=o.open,
-                each=each,
-                price=session.price,
-                base=o.base,
-                tick_value=session.tick_value,
-                tick=session.tick,
-                paid=o.paid or None,
-                carried=carried,
-                funding=self._funding,
-                dividend=earned,
-            )
-            yield o.apply(settled)
+            yield o.settle_margin(mark, margin(o.base, o.paid, earned), earned)
 
     def _for_the_lot(self, one_unit: Decimal | None) -> Decimal | None:
         return None if one_unit is None else plain(one_unit * (self._session.lot or 0))

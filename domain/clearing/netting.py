@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from clearbook.domain.aggregate import AppliedEvent
-from clearbook.domain.obligation import Defaulted, Netted, Obligation
+from clearbook.domain.obligation import Obligation
 
 # Some contracts of a line, counted from its head: from the first up to, not including, the second.
 Stretch = tuple[int, int]
@@ -15,7 +15,7 @@ def overlap(one: Stretch, other: Stretch) -> int:
     return max(0, min(one[1], other[1]) - max(one[0], other[0]))
 
 
-def net(day: date, code: str, obligations: Sequence[Obligation]) -> Iterator[AppliedEvent]:
+def net(day: date, obligations: Sequence[Obligation]) -> Iterator[AppliedEvent]:
     """Ruling: an account's bought and sold contracts stand in two lines, oldest first, and are paired off."""
     lengths: dict[int, dict[str, int]] = {1: defaultdict(int), -1: defaultdict(int)}
     forced: dict[str, list[Stretch]] = defaultdict(list)
@@ -36,9 +36,9 @@ def net(day: date, code: str, obligations: Sequence[Obligation]) -> Iterator[App
         # Ruling: a pair that holds a contract of a forced close ends, on both sides, as defaulted.
         defaulted = sum(overlap((start, start + ended), each) for each in forced[account]) if account in forced else 0
         if ended > defaulted:
-            yield o.apply(Netted(day, code, account, -sign * (ended - defaulted)))
+            yield o.net(day, ended - defaulted)
         if defaulted:
-            yield o.apply(Defaulted(day, code, account, -sign * defaulted, "forced_close"))
+            yield o.default(day, defaulted, "forced_close")
 
 
 def _merged(stretches: list[Stretch]) -> list[Stretch]:

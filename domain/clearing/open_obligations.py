@@ -64,6 +64,9 @@ class OpenObligations:
         stored = self._stored.latest_day() if self._stored and not self.fetched_all else None
         return max(filter(None, (in_hand, stored)), default=None)
 
+    def keep_only(self, accounts: Collection[str]) -> None:
+        self.in_hand, self._by_account = [each for each in self.all() if each.account in accounts], None
+
     def drop_ended(self, reopened: Iterable[Obligation] = ()) -> None:
         """Forgets those that have no open contracts left, and takes in those that a correction has made or reopened."""
         self.in_hand = [each for group in (self.in_hand, reopened) for each in group if each.open]

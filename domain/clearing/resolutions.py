@@ -32,7 +32,7 @@ def resolve(book: Book, received: Received[Resolution]) -> list[AppliedEvent]:
 
 def replay_resolution(book: Book, received: Received[Resolution], booked: Book) -> None:
     """Takes a resolution into a restatement, in order of precedence. Notice and powers are judged only once."""
-    resolution, earlier, book.edition = received.record, book.series.resolutions, received.edition
+    resolution, earlier = received.record, book.series.resolutions
     if resolution in booked.series.resolutions:
         _uphold(book, resolution, earlier, booked)
     else:
@@ -135,7 +135,7 @@ def _check_dates(book: Book, resolution: Resolution, earlier: list[Resolution], 
 
 def _date_fault(book: Book, resolution: Resolution, earlier: list[Resolution]) -> str | None:
     def trades(day: date) -> bool:
-        return book.reference.days.trades(day) or not book.named_days_must_trade
+        return book.reference.days.trades(day) or not book.rules.replay.named_days_must_trade
 
     effective, last_day = resolution.effective, resolution.last_trading_day
     if resolution.ground_arose and resolution.ground_arose > resolution.published:

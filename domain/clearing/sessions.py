@@ -41,7 +41,7 @@ def hold_session(book: Book, received: Received[Clearing]) -> Iterator[AppliedEv
         message = f"the final margin of {book.code} was held within {session.cap} a contract{book.contract.cite('cap')}"
         notes.append(book.note(record.date, "margin_capped", message))
     if record.session == "evening":
-        yield from net(record.date, book.code, obligations)
+        yield from net(record.date, obligations)
     if session.final:
         yield from expire(book, session, [each for each in obligations if each.open])
     yield from reprice_transfers(book, session)

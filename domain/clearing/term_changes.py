@@ -9,7 +9,7 @@ from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.margin import Basis, Marking
 from clearbook.domain.clearing.netting import open_interest
 from clearbook.domain.days import START, slot
-from clearbook.domain.obligation import Amended, Obligation
+from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.models import Resolution
 from clearbook.domain.reference.terms import Change
 from clearbook.domain.series import SessionCleared
@@ -53,9 +53,7 @@ def _amend(book: Book, change: Change, obligations: Sequence[Obligation]) -> Ite
     if isinstance(change, Resolution) and change.settlement_price is not None:
         terms["pay_difference"] = change.pay_difference
         shift = base_shift(change, book.price)
-    for o in obligations:
-        base = None if shift is None else o.base + shift
-        yield o.apply(Amended(change.effective, book.code, o.account, change.type, change.id, terms, base))
+    return (each.amend(change.effective, change.type, change.id, terms, shift) for each in obligations)
 
 
 def _adjustment(book: Book, resolution: Resolution, price: Decimal, basis: Basis, interest: int) -> SessionCleared:

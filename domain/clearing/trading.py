@@ -6,15 +6,13 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import cast
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Received, origin
 from clearbook.domain.clearing.book import Book, require_valid_price
 from clearbook.domain.codes import obligation_id, trade_id
-from clearbook.domain.days import EARLY_TRADES, START, Days, day_of, phase_of
-from clearbook.domain.obligation import Concluded, Obligation, Penalised, trade_slot
+from clearbook.domain.days import Days, day_of
+from clearbook.domain.obligation import Concluded, Deal, Obligation, trade_slot
 from clearbook.domain.records.models import Default, Trade
 from clearbook.domain.reference.terms import Terms
 from clearbook.domain.refusal import Refusal
@@ -27,21 +25,8 @@ _FINAL_SESSION_ENDS_TRADING_SINCE = 2
 Turn = tuple[int, dt.datetime, int]
 
 
-class CompactTrade(Struct, array_like=True, gc=False):
-    """A received trade, in a form that suits a million of them. `slot` is 0 until it has been placed in its day."""
-
-    id: str
-    time: dt.datetime
-    buyer: str
-    seller: str
-    quantity: int
-    price: Decimal
-    trading_day: dt.date | None
-    rank: int
-    file: int = 0
-    line: int = 0
-    edition: int = editions.FIRST
-    slot: int = 0
+class CompactTrade(Deal):
+    """A received trade, in a form that suits a million of them."""
 
     @classmethod
     def of(cls, received: Received[Trade]) -> "CompactTrade":
@@ -118,7 +103,8 @@ def declare_default(book: Book, received: Received[Default]) -> Iterator[Applied
         **origin(received),
     ).placed(book.reference.days)
     _check(book, trade)
-    short = _is_short(book, default, trade) if book.booked_defaults is None else book.booked_defaults[default.id]
+    booked = book.rules.replay.booked_defaults
+    short = _is_short(book, default, trade) if booked is None else booked[default.id]
     if short:
         trade.buyer, trade.seller = trade.seller, trade.buyer
     day = day_of(trade.slot)
@@ -127,16 +113,8 @@ def declare_default(book: Book, received: Received[Default]) -> Iterator[Applied
     yield (forced := open_side(book, trade, bought=short, forced=True))
     if default.penalty:
         obligation, _, _ = forced
-        penalty = Penalised(
-            date=day,
-            code=book.code,
-            account=default.account,
-            kind="default_penalty",
-            clause=book.contract.liability or "",
-            contracts=default.quantity,
-            amount=-default.penalty,
-        )
-        yield cast(Obligation, obligation).apply(penalty)
+        clause = book.contract.liability or ""
+        yield cast(Obligation, obligation).penalise(day, "default_penalty", clause, default.quantity, default.penalty)
 
 
 def _is_short(book: Book, default: Default, trade: CompactTrade) -> bool:
@@ -205,30 +183,10 @@ def open_side(
     book: Book, trade: CompactTrade, bought: bool, forced: bool = False, transferred: bool = False
 ) -> AppliedEvent:
     """Makes the obligation of one side."""
-    account, counterparty = (trade.buyer, trade.seller) if bought else (trade.seller, trade.buyer)
-    id, phase = obligation_id(book.code, trade.id, bought, account), phase_of(trade.slot)
-    obligation = Obligation(id, book.used_versions.get(id, 0))
-    concluded = Concluded(
-        date=day_of(trade.slot),
-        code=book.code,
-        account=account,
-        change=trade.quantity if bought else -trade.quantity,
-        price=trade.price,
-        time=trade.time,
-        counterparty=counterparty,
-        rank=trade.rank,
-        file=trade.file,
-        line=trade.line,
-        early=phase == EARLY_TRADES,
-        named_day=trade.trading_day is not None,
-        forced=forced,
-        transferred=transferred,
-        transfer=phase == START,
-        edition=trade.edition,
-    )
-    applied = obligation.apply(concluded)
+    obligation = Obligation(obligation_id(book.code, trade.id, bought, trade.buyer if bought else trade.seller))
+    concluded = obligation.conclude(trade, bought, forced, transferred)
     book.open.add(obligation)
-    return applied
+    return concluded
 
 
 class SharedValues:

@@ -11,7 +11,6 @@ from clearbook.domain.clearing.term_changes import pending_price
 from clearbook.domain.clearing.trading import CompactTrade, check_parties_and_term, open_side, position_before
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DAY, EARLY_TRADES, START, day_of, slot
-from clearbook.domain.obligation import Repriced
 from clearbook.domain.records.models import Transfer
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import SessionCleared, TransferRecorded
@@ -38,7 +37,7 @@ def transfer(book: Book, received: Received[Transfer]) -> Iterator[AppliedEvent]
         **origin(received),
     )
     check_parties_and_term(book, move)
-    if record.from_account != MARKET and book.booked_defaults is None:
+    if record.from_account != MARKET and book.rules.replay.booked_defaults is None:
         held = position_before(book, record.from_account, move)
         if (held if long else -held) < move.quantity:
             raise Refusal(
@@ -58,7 +57,7 @@ def reprice_transfers(book: Book, session: SessionCleared) -> Iterator[AppliedEv
     unpriced = {each.rank for each in records if each.record.price is None}
     for each in sorted(ahead, key=lambda each: each.id):
         if each.rank in unpriced and (price := _price_before(book, day_of(each.slot), session)) != each.price:
-            yield each.apply(Repriced(day_of(each.slot), book.code, each.account, cast(Decimal, price)))
+            yield each.reprice(cast(Decimal, price))
 
 
 def _price_before(book: Book, day: date, last: SessionCleared | None) -> Decimal | None:

@@ -10,9 +10,8 @@ from clearbook.domain.clearing.book import Book
 from clearbook.domain.corrections.history import History
 from clearbook.domain.corrections.restatement import Restatement
 from clearbook.domain.corrections.starting_point import booked_open
-from clearbook.domain.days import EARLY_TRADES, day_of, phase_of
 from clearbook.domain.money import ZERO
-from clearbook.domain.obligation import Cancelled, Concluded, Corrected, Obligation, Posting
+from clearbook.domain.obligation import Deal, Obligation, Posting
 from clearbook.domain.records.models import Correction
 from clearbook.domain.series import DeliveryFinished, Restated, Series, same_beginning
 
@@ -44,20 +43,21 @@ def adjusting_events(
     last_day = day if book.series.rescheduled else date.max
     for id in ids:
         obligation, by_account = still_open.get(id) or Obligation(id, versions.get(id, 0)), postings.pop(id, {})
-        yield from _take_back(obligation, replayed.get(id), by_account, day, book.code)
+        for account in sorted(each for each in by_account if id not in replayed or each != replayed[id].account):
+            yield from obligation.take_back(day, account, by_account[account], for_good=id not in replayed)
         if id in replayed:
             own = by_account.get(replayed[id].account, [])
             if id in still_open or id in ended:
                 ahead += [(obligation, each) for each in own if each.date > last_day]
                 past = [each for each in own if each.date <= last_day]
-                yield _put_right(obligation, replayed[id], past, day, book.code, renewed(id))
+                yield _put_right(obligation, replayed[id], past, day, renewed(id))
             else:
-                yield from _add(obligation, replayed[id], own, day, book.code)
+                yield from _add(obligation, replayed[id], own, day)
         if obligation.open and id not in still_open:
             reopened.append(obligation)
     # A new calendar or schedule can move a trade of a later day, and until that day it is in no one's position.
     for obligation, posting in sorted(ahead, key=lambda each: each[1].date):
-        yield obligation.apply(Corrected.of(posting.date, book.code, obligation.account, [posting], obligation))
+        yield obligation.correct(posting.date, [posting], obligation)
     book.open.drop_ended(reopened)
 
 
@@ -90,43 +90,19 @@ def _voided(delivery: DeliveryFinished) -> DeliveryFinished:
     return replace(delivery, contracts=0, due=0, late=0, failed=0, delivered=0, cash=ZERO, securities={})
 
 
-def _take_back(
-    obligation: Obligation, replayed: Obligation | None, by_account: dict[str, list[Posting]], day: date, code: str
-) -> Iterator[AppliedEvent]:
-    """Takes back what was booked to each account that the obligation does not belong to after all."""
-    for account in sorted(each for each in by_account if replayed is None or each != replayed.account):
-        yield obligation.apply(Corrected.of(day, code, account, by_account[account]))
-        if replayed is None:
-            contracts = abs(sum(each.contracts for each in by_account[account] if each.kind == "concluded"))
-            yield obligation.apply(Cancelled(day, code, account, contracts))
-
-
 def _put_right(
-    obligation: Obligation, replayed: Obligation, postings: list[Posting], day: date, code: str, renewed: bool
+    obligation: Obligation, replayed: Obligation, postings: list[Posting], day: date, renewed: bool
 ) -> AppliedEvent:
     # A transfer that gave no price follows the settlement price, which no posting of contracts shows.
     replaced = renewed or replayed.is_transfer or any(each.kind == "concluded" for each in postings)
-    return obligation.apply(replace(Corrected.of(day, code, replayed.account, postings, replayed), replaced=replaced))
+    return obligation.correct(day, postings, replayed, replaced)
 
 
-def _add(
-    obligation: Obligation, added: Obligation, postings: list[Posting], day: date, code: str
-) -> Iterator[AppliedEvent]:
-    concluded = Concluded(
-        date=day,
-        code=code,
-        account=added.account,
-        change=added.sign * added.quantity,
-        price=added.price,
-        time=added.time,
-        counterparty=added.counterparty,
-        rank=added.rank,
-        early=phase_of(added.slot) == EARLY_TRADES,
-        forced=added.forced,
-        trading_day=day_of(added.slot),
-        transfer=added.is_transfer,
-    )
-    yield obligation.apply(concluded)
+def _add(obligation: Obligation, added: Obligation, postings: list[Posting], day: date) -> Iterator[AppliedEvent]:
+    bought = added.sign > 0
+    buyer, seller = (added.account, added.counterparty) if bought else (added.counterparty, added.account)
+    deal = Deal("", added.time, buyer, seller, added.quantity, added.price, None, added.rank, slot=added.slot)
+    yield obligation.conclude(deal, bought, added.forced, added_on=day)
     since = [each for each in postings if each.kind != "concluded"]
     if since or obligation.standing() != added.standing():
-        yield obligation.apply(Corrected.of(day, code, added.account, since, added))
+        yield obligation.correct(day, since, added)

@@ -66,7 +66,7 @@ def correct(book: Book, group: Sequence[Received[Correction]], history: History)
         restatement = restate(book, trial, history, reach)
         if not any(map(is_of_series, corrections)) and not changes_anything(book.series, restatement):
             return
-        day, restatement.book.edition = corrections[0].date, group[0].edition
+        day = corrections[0].date
         _check_date(book, day)
         if restatement.book.series.listing:
             require_none_missing(restatement.book, slot(day, CORRECTIONS))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from clearbook.domain.aggregate import Received
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.delivery.close import charge_rate
 from clearbook.domain.clearing.pricing import (
     final_index,
@@ -32,8 +32,7 @@ def require_unchanged(book: Book, history: History, records: Sequence[Record], p
             require_in_time(book, each)
     if all(isinstance(record, Amendment) for record in records):
         return
-    after = Book(book.series, proposed, book.open)
-    after.edition = book.edition
+    after = Book(book.series, proposed, book.open, book.rules)
     changes = (_sessions(book, after), _trades(book, after, history, records))
     if change := next((each for found in changes for each in found), None):
         remedy = "if it is right all the same, give it as the record of a correction"
@@ -111,7 +110,7 @@ def would_have_used(book: Book, quotes: Sequence[Quote]) -> Iterator[tuple[Quote
     rates = {each.identity: each for each in quotes if isinstance(each, Rate) and (each.min or each.max)}
     indexes = sorted((each for each in quotes if isinstance(each, Index)), key=moment_of, reverse=True)
     for received in book.series.in_force("clearing", since=min(map(moment_of, quotes)).date()):
-        session, book.edition = received.record, received.edition
+        session, book = received.record, book.under(Rules(received.edition))
         if (rate := rates.get(rate_identity(book, session))) and takes_limits_from_rate(book, session):
             yield rate, session
         if session.price is None and (

@@ -1,12 +1,15 @@
 """Clears a series again, in memory, from the records in force."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from datetime import date
+from functools import cache
 from typing import Any
 
+from msgspec.structs import replace
+
 from clearbook.domain.aggregate import AppliedEvent, Received
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.book import Book, ReplayPolicy, Rules
 from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.clearing.ordering import in_business_order
@@ -52,12 +55,22 @@ def records_from(series: Series, first_day: date, days: Days) -> list[Received[A
 class Replay:
     """Each record is decided by its own edition of the rules, and each session by the values that it last used."""
 
-    def __init__(self, booked: Book, series: Series, history: History, start: StartingPoint) -> None:
-        """`series` says which records are in force."""
+    def __init__(
+        self,
+        booked: Book,
+        series: Series,
+        history: History,
+        start: StartingPoint,
+        named_days_must_trade: bool = True,
+        booked_defaults: Mapping[str, bool] | None = None,
+    ) -> None:
+        """`series` says which records are in force. The last two arguments are those of a ReplayPolicy."""
         self._booked, self._series, self._history, self._start = booked, series, history, start
-        self.book = Book(Series(booked.code), booked.reference, OpenObligations(None, map(copy, start.open)))
         still_trading = (each for each in booked.series.sessions if not each.final and each.delivery_price is None)
-        self.book.traded_through = max((each.date for each in still_trading), default=date.min)
+        traded_through = max((each.date for each in still_trading), default=date.min)
+        rules = Rules(booked.edition, replay=ReplayPolicy(traded_through, named_days_must_trade, booked_defaults))
+        self.book = Book(Series(booked.code), booked.reference, OpenObligations(None, map(copy, start.open)), rules)
+        self._under = cache(lambda edition: self.book.under(replace(rules, edition=edition)))
 
     def events(self) -> Iterator[AppliedEvent]:
         """Raises WouldRefuse."""
@@ -85,14 +98,16 @@ class Replay:
             yield step
 
     def _decide(self, step: Received[Any] | CompactTrade) -> Iterable[AppliedEvent]:
-        book = self.book
+        book = self._under(step.edition)
+        rules = book.rules
         if isinstance(step, Received) and isinstance(step.record, Resolution):
             replay_resolution(book, step, self._booked)
             return ()
         if isinstance(step, Received) and isinstance(step.record, Clearing):
             if is_after_expiry(book, step.record):
                 return ()
-            book.known = book.reference.lookups.before_event(book.code, self._series.quotes_known_at[step.rank])
+            quotes = book.reference.lookups.before_event(book.code, self._series.quotes_known_at[step.rank])
+            rules = replace(rules, quotes=quotes)
             if (accounts := self._history.accounts) is not None:
-                book.open = OpenObligations(None, (each for each in book.open.all() if each.account in accounts))
-        return decide(book, step)
+                book.open.keep_only(accounts)
+        return decide(book, step, rules)

@@ -51,9 +51,8 @@ def restate(
             if restatement := _restate_accounts(booked, corrected, theirs, sessions, reach):
                 return restatement
     start = starting_point(booked, sessions, history)
-    replay = Replay(booked, corrected, history, start)
-    replay.book.named_days_must_trade = not reach.only_reference
-    replay.book.booked_defaults = None if judge_positions else _booked_defaults(booked, history)
+    booked_defaults = None if judge_positions else _booked_defaults(booked, history)
+    replay = Replay(booked, corrected, history, start, not reach.only_reference, booked_defaults)
     differences = compare(booked, replay, history, start, reach.trades)
     return Restatement(replay.book, differences, None)
 

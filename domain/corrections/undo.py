@@ -5,18 +5,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from clearbook.domain.account import AccountCorrected, AccountEvent
-from clearbook.domain.obligation import Corrected, Obligation, ObligationEvent
 from clearbook.domain.refusal import Refusal, some_of
-
-
-def reverse_obligation(position: int, event: ObligationEvent, before: Obligation | None) -> Corrected:
-    """`before` is the obligation as it was before the undone ingests, if it was there at all.
-
-    An obligation's events are reversed latest first, so the last reversal is in the account that it had then.
-    """
-    now = before if before and before.account == event.account else None
-    reversal = Corrected.of(event.date, event.code, event.account, [each.negated() for each in event.postings()], now)
-    return replace(reversal, undoes=position, of_correction=bool(event.restated()))
 
 
 def reverse_account(position: int, event: AccountEvent | AccountCorrected) -> AccountCorrected:

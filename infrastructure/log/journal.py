@@ -1,6 +1,6 @@
 """Appends to the log, its hash tree and the report tables, all in the caller's one transaction."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from itertools import islice
 from operator import itemgetter
@@ -9,6 +9,7 @@ from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Event, Stream
 from clearbook.domain.catalogue import LEDGER, File, Ingested, encode
 from clearbook.domain.clearing.open_obligations import OpenObligations
+from clearbook.domain.codes import obligation_ids
 from clearbook.domain.records.fields import BEGINNING
 from clearbook.infrastructure.integrity.hashing import TreeWriter
 from clearbook.infrastructure.log import reading
@@ -43,6 +44,7 @@ class Journal:
         self.before = load_horizon(db, self.start)
         self._waiting: list[AppliedEvent] = []
         self._streams: dict[str, Stream] = {}
+        self._begun: dict[str, dict[str, int]] = {}
         self._projection = Projection(db, self._project)
         self._tree: TreeWriter | None = None
         self._latest = BEGINNING.isoformat()
@@ -57,6 +59,17 @@ class Journal:
         while len(self._waiting) >= _CHUNK:
             self.flush()
             self._waiting += islice(rest, _CHUNK)
+
+    def extend_series(self, code: str, entries: Iterable[AppliedEvent]) -> None:
+        """As `extend`, for events that may begin obligations whose streams an undone ingest has begun before."""
+        self.extend(_carried_on(entries, self._begun[code]) if self._begun.get(code) else entries)
+
+    def expect(self, code: str, deals: Iterable[str]) -> None:
+        """Looks up, all at once, the streams that deals with these ids would begin."""
+        history = self.history(code)
+        if history.has_undone_events():
+            ids = (id for deal in deals for id in obligation_ids(code, deal))
+            self._begun.setdefault(code, {}).update(history.versions(ids))
 
     def append(self, stream: str, event: Event) -> None:
         """To a stream that has no state to load."""
@@ -131,3 +144,10 @@ class Journal:
         """Whether or not it was finished."""
         if self._tree:
             self._tree.close()
+
+
+def _carried_on(entries: Iterable[AppliedEvent], begun: dict[str, int]) -> Iterator[AppliedEvent]:
+    for aggregate, version, event in entries:
+        if version == 1 and aggregate.id in begun:
+            aggregate.version = version = begun[aggregate.id] + 1
+        yield aggregate, version, event

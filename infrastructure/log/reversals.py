@@ -7,7 +7,7 @@ from clearbook.domain.account import AccountCorrected, AccountEvent
 from clearbook.domain.aggregate import AppliedEvent, Event, Stream
 from clearbook.domain.catalogue import UNDOS, Undone, UndoneIngest
 from clearbook.domain.clearing.open_obligations import OpenObligations
-from clearbook.domain.corrections.undo import reverse_account, reverse_obligation
+from clearbook.domain.corrections.undo import reverse_account
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import SeriesUndone
@@ -83,7 +83,7 @@ class SeriesReversal:
             before |= history.obligations(unseen, series)
             self._touched |= {id: Obligation(id, version) for id, version in history.versions(unseen).items()}
             for position, id, event in events:
-                yield self._touched[id].apply(reverse_obligation(position, event, before.get(id)))
+                yield self._touched[id].reverse(position, event, before.get(id))
 
     def restore(self, open: OpenObligations) -> None:
         """Once all the events have been taken, puts the open obligations back as they were."""

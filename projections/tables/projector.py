@@ -9,6 +9,7 @@ from functools import lru_cache
 from clearbook.domain.account import AccountCorrected, AccountEvent
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import Ingested
+from clearbook.domain.codes import is_bought
 from clearbook.domain.obligation import (
     Concluded,
     Corrected,
@@ -114,7 +115,7 @@ class Projection:
 
     def _origin(self, obligation: str, kind: str) -> Origin | None:
         if kind == "concluded":
-            return None if obligation.endswith("B") else SOLD
+            return None if is_bought(obligation) else SOLD
         return Origin(self.series, obligation) if kind == "default_penalty" else None
 
     def _other(self, position: int, event: Event, recorded_at: int) -> None:

@@ -31,9 +31,7 @@ UNDO = {
         "except Discrepancy:\n        pass",
     ),
     "feed_reverses_under_another_date": Plant(
-        "domain.corrections.undo:reverse_obligation",
-        "Corrected.of(event.date,",
-        "Corrected.of(event.date + event.date.resolution,",
+        "domain.obligation:Obligation.reverse", "(event.date,", "(event.date + event.date.resolution,"
     ),
     "feed_repeats_an_undone_payment": Plant("domain.corrections.undo:reverse_account", "booked.negated()", "booked"),
 }
@@ -48,7 +46,7 @@ CORRECTIONS = {
         "domain.corrections.accounts:correct_account", "max(correction.date, each.date)", "each.date"
     ),
     "late_reference_counts_in_a_restatement": Plant(
-        "domain.corrections.replay:Replay._decide", "book.known = book", "_ = book"
+        "domain.corrections.replay:Replay._decide", "rules = replace(rules, quotes=quotes)", "pass"
     ),
     "partial_replay_begins_after_the_wrong_day": Plant(
         "domain.corrections.starting_point:sound_sessions", "last.date < wrong_day", "last.date <= wrong_day"
@@ -86,8 +84,8 @@ EDITIONS = {
     "urka_keeps_the_ground_exchange": Plant("domain.clearing.resolutions:_power", "book.edition >=", "book.edition >"),
     "restatement_follows_todays_edition": Plant(
         "domain.corrections.replay:Replay._decide",
-        "return decide(book, step)",
-        "from msgspec.structs import replace; return decide(book, replace(step, edition=2))",
+        "self._under(step.edition)",
+        "self._under(3)",
     ),
 }
 TODAYS_EXCHANGE = {

@@ -4,7 +4,7 @@ import pytest
 
 from clearbook.domain import editions
 from clearbook.domain.aggregate import Received
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.money import exactly
@@ -49,7 +49,7 @@ class Scenario:
         received = Received(record := canonical(record, self._reference), self._rank, edition=self._edition)
         if isinstance(record, SeriesRecord):
             book = self._books.setdefault(record.code, Book(Series(record.code), self._reference, OpenObligations()))
-            return decide(book, received)
+            return decide(book, received, Rules(self._edition))
         if isinstance(record, Quote):
             self._reference.lookups.all.append(record)
             return []

@@ -11,7 +11,7 @@ from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES, ChargeRule
 from clearbook.domain.clearing.delivery.pairing import Graded, Pairs, grade, pair
-from clearbook.domain.clearing.expiry import cancel_delivery, finish_delivery
+from clearbook.domain.clearing.expiry import finish_delivery
 from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.clearing.netting import positions
 from clearbook.domain.clearing.sessions import require_none_missing, session_slot
@@ -19,7 +19,7 @@ from clearbook.domain.clearing.term_changes import pending_price, take_effect
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DELIVERY_REPORTS, slot
 from clearbook.domain.money import times
-from clearbook.domain.obligation import Compensated, Defaulted, Delivered, Obligation, Penalised, Undelivered
+from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Clearing, Delivery
 from clearbook.domain.refusal import Refusal, some_of
@@ -56,8 +56,8 @@ def close_delivery(book: Book, received: Received[Clearing]) -> Iterator[Applied
 
     yield book.series.apply(ClearingRecorded.of(received, day, code=book.code))
     yield from take_effect(book, day, obligations, Basis.of(final))
-    if cancelled:
-        yield from cancel_delivery(book, day, obligations)
+    if cancelled:  # 15.3
+        yield from (each.cancel_delivery(day) for each in obligations)
     else:
         delivered: Counter[str] = Counter()
         for obligation, met in zip(obligations, pairs, strict=True):
@@ -133,26 +133,15 @@ def _end(book: Book, day: date, o: Obligation, met: Pairs, price: Decimal) -> It
     """12.2.5, 12.2.6."""
     failed = sum(count for (own, _), count in met.items() if own == "failed")
     if delivered := _delivered(met):
-        yield o.apply(Delivered(day, book.code, o.account, -o.sign * delivered, price, book.terms(day).deliverables))
+        yield o.deliver(day, delivered, price, book.terms(day).deliverables)
     if let_down := o.open - failed:
-        yield o.apply(Undelivered(day, book.code, o.account, -o.sign * let_down))
+        yield o.go_undelivered(day, let_down)
     if failed:
-        yield o.apply(Defaulted(day, book.code, o.account, -o.sign * failed, "failed_delivery"))
+        yield o.default(day, failed, "failed_delivery")
 
 
 def _charge(book: Book, day: date, o: Obligation, met: Pairs, fees: Mapping[str, Decimal]) -> Iterator[AppliedEvent]:
     for kind, rule in DELIVERY_CHARGES.items():
         if contracts := _fitting(met, rule):
-            amount = times(fees[kind], -contracts if rule.pays else contracts)
-            charged = (Penalised if rule.pays else Compensated)(
-                date=day,
-                code=book.code,
-                account=o.account,
-                kind=kind,
-                clause=rule.clause,
-                contracts=contracts,
-                amount=amount,
-                term=book.contract.wording.words.get(kind),
-                rate=fees[kind],
-            )
-            yield o.apply(charged)
+            charge, term = o.penalise if rule.pays else o.compensate, book.contract.wording.words.get(kind)
+            yield charge(day, kind, rule.clause, contracts, times(fees[kind], contracts), term, fees[kind])

@@ -1,0 +1,99 @@
+"""The one way in which records are added to a series. An ingest, `verify` and an undo's search all go through it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from itertools import chain, islice
+from typing import Any
+
+from msgspec import Struct
+
+from clearbook.domain.aggregate import AppliedEvent, Received
+from clearbook.domain.clearing.admission import TradeIds, compact
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.decide import decide
+from clearbook.domain.clearing.ordering import Step
+from clearbook.domain.clearing.trading import CompactTrade
+from clearbook.domain.corrections.correct import CorrectionsRefused, correct
+from clearbook.domain.corrections.history import History, booked_trades, require_no_trade
+from clearbook.domain.invariants import guarded
+from clearbook.domain.records.models import Default, Record, Transfer
+from clearbook.domain.refusal import Refusal
+
+
+class Accepted(Struct, gc=False):
+    """The book has taken the record only once all its `events` have been read. Reading them may raise Breach."""
+
+    events: Iterable[AppliedEvent]
+
+
+class Duplicate(Struct):
+    """The series has had this trade. `superseded` says that a correction has since cancelled or replaced it."""
+
+    superseded: bool
+
+
+class Declined(Struct):
+    """The rules refuse it, and the book is as it was. Of corrections that were judged together, these are at fault."""
+
+    faults: Sequence[tuple[Received[Any] | CompactTrade, Refusal]]
+
+
+Verdict = Accepted | Duplicate | Declined
+
+
+class SeriesWriter:
+    def __init__(self, book: Book, history: Callable[[], History], sharing_ids: Iterable[Record]) -> None:
+        """`history` gives all that is booked so far. `sharing_ids` are as for TradeIds."""
+        self.book, self._history = book, history
+        self._ids = TradeIds(book.code, sharing_ids)
+
+    def screen(self, trades: Sequence[CompactTrade]) -> Iterator[tuple[CompactTrade, Duplicate | Declined | None]]:
+        """Compares placed trades with the booked ones and with each other, all at once. None marks a new one.
+
+        Whoever cannot rule out a repeat does this before submitting them. Of two with one id, the first counts.
+        """
+        known: dict[str, list[CompactTrade]] = defaultdict(list)
+        for trade in booked_trades(self._history(), self.book.code, (each.id for each in trades)):
+            known[trade.id].append(trade)
+        for trade in trades:
+            same_id = known[trade.id]
+            verdict = self._admit(trade, same_id) if same_id or trade.id in self._ids.others else None
+            if verdict is None:
+                same_id.append(trade)
+            yield trade, verdict
+
+    def submit(self, step: Step) -> Verdict:
+        try:
+            if type(step) is CompactTrade:
+                repeat = self._admit(step, ()) if step.id in self._ids.others else None
+                return repeat or Accepted(decide(self.book, step, self.book.rules))
+            events = guarded(self._events(step), self.book.open)
+            # A refusal comes before the first event, if it comes at all.
+            accepted = Accepted(chain(list(islice(events, 1)), events))
+        except CorrectionsRefused as refused:
+            return Declined(refused.faults)
+        except Refusal as refusal:
+            return Declined([(step[0] if isinstance(step, list) else step, refusal)])
+        for record in [each.record.record for each in step] if isinstance(step, list) else [step.record]:
+            self._ids.add(record)
+        return accepted
+
+    def _events(self, step: Step) -> Iterable[AppliedEvent]:
+        if isinstance(step, list):
+            return correct(self.book, step, self._history())
+        if isinstance(step, Received) and isinstance(step.record, Default | Transfer):
+            require_no_trade(self._history(), step.record)
+        return decide(self.book, step, self.book.rules)
+
+    def _admit(self, trade: CompactTrade, same_id: Sequence[CompactTrade]) -> Duplicate | Declined | None:
+        days, series = self.book.reference.days, self.book.series
+        try:
+            if self._ids.is_new(trade, same_id, days):
+                return None
+        except Refusal as refusal:
+            return Declined([(trade, refusal)])
+        if any(trade.same_as(each) for each in same_id if each.rank not in series.corrected):
+            return Duplicate(superseded=False)
+        put_in = (each.record for each in series.in_force("trade", since=date.max) if each.record.id == trade.id)
+        return Duplicate(superseded=not any(trade.same_as(compact(each, days)) for each in put_in))
