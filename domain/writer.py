@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain, islice
-from typing import Any
+from typing import Any, cast
 
 from msgspec import Struct
 
@@ -75,7 +75,9 @@ class SeriesWriter:
             return Declined(refused.faults)
         except Refusal as refusal:
             return Declined([(step[0] if isinstance(step, list) else step, refusal)])
-        for record in [each.record.record for each in step] if isinstance(step, list) else [step.record]:
+        for record in (
+            [each.record.record for each in step] if isinstance(step, list) else [cast(Received[Any], step).record]
+        ):
             self._ids.add(record)
         return accepted
 

@@ -11,6 +11,7 @@ from clearbook.audit.replay import Ingests
 from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
 from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.open_obligations import OpenObligations
+from clearbook.domain.clearing.ordering import Step
 from clearbook.domain.clearing.trading import CompactTrade, SharedValues
 from clearbook.domain.corrections.correct import correct, is_of_series
 from clearbook.domain.corrections.late_reference import require_unchanged
@@ -37,7 +38,6 @@ from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.reversals import SeriesReversal
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.sql import Reader
-from clearbook.projections.explain import Step
 
 # The reference events that an ingest judges together, by the order in which it does so.
 _JUDGED_TOGETHER = {

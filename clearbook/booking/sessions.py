@@ -1,4 +1,4 @@
-"""Prepares one series' new sessions. Rows of the exchange's files that cannot be used, and need not be, are left out."""
+"""Prepares a series' sessions. Rows of the exchange's files that cannot be used, and need not be, are left out."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -31,7 +31,7 @@ def list_series(book: Book, received: Received[Listing]) -> list[AppliedEvent]:
             "missing_date",
             f"the exchange names the last trading day of {book.code}{contract.cite('term')}; give last_trading_day",
         )
-    if book.named_days_must_trade and not contract.is_perpetual:
+    if book.rules.replay.named_days_must_trade and not contract.is_perpetual:
         reference.days.require_trading(last_day)
     if last_day < listing.first_trading_day:
         raise Refusal(
