@@ -84,6 +84,11 @@ class Days:
     def schedule(self, day: date) -> Schedule:
         return self.schedules[max(start for start in self.schedules if start <= day)]
 
+    def trading_day_of(self, time: datetime) -> date:
+        """The trading day that a Moscow time belongs to. A closed date, and an evening, belong to the next one."""
+        day, next_day = time.date(), self.schedule(time.date()).next_day
+        return day if self.trades(day) and (next_day is None or time.time() < next_day) else self.after(day)
+
     def slot_of_trade(self, time: datetime, trading_day: date | None) -> int:
         """The slot of a trade, from its Moscow time and the trading day that it names, if any."""
         day, clock = time.date(), time.time()
@@ -98,11 +103,10 @@ class Days:
             self.require_trading(trading_day)
             if trading_day > day:
                 return slot(trading_day, EARLY_TRADES)
-        elif not self.trades(day):
-            self._require_weekend_trading(day)
-            return slot(self.after(day), EARLY_TRADES)
-        elif schedule.next_day is not None and clock >= schedule.next_day:
-            return slot(self.after(day), EARLY_TRADES)
+        elif (own := self.trading_day_of(time)) > day:
+            if not self.trades(day):
+                self._require_weekend_trading(day)
+            return slot(own, EARLY_TRADES)
         return slot(day, EARLY_TRADES if schedule.intraday is not None and clock < schedule.intraday else LATE_TRADES)
 
     def _require_weekend_trading(self, day: date) -> None:

@@ -23,8 +23,9 @@ from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import EVENTS, decode
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure.log import schema
-from clearbook.infrastructure.log.reading import Stored, to_time
+from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.stores.sql import LOG, Reader
+from clearbook.infrastructure.stores.times import to_time
 
 Reading = Callable[[], AbstractContextManager[Reader]]
 

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.log import schema
-from clearbook.infrastructure.log.reading import to_microseconds, to_time
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.sql import LOG, Row, Table
+from clearbook.infrastructure.stores.times import to_microseconds, to_time
 
 # `accounts` is JSON, and null for all. Times count microseconds, and are 0 for none.
 TOKENS = Table(

@@ -7,12 +7,11 @@ Only corrections that the view knows of count.
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
-from clearbook.domain.catalogue import decode
 from clearbook.domain.codes import obligation_ids
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.obligation import Corrected
 from clearbook.domain.records.fields import END
-from clearbook.infrastructure.stores.sql import Row
+from clearbook.infrastructure.stores.sql import Row, Where
 from clearbook.projections.reports.balances import BalanceRow
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.deliveries import DeliveryRow
@@ -24,7 +23,8 @@ from clearbook.projections.reports.statement import StatementRow
 from clearbook.projections.reports.trades import TradeRow
 from clearbook.projections.tables.definitions import BOTH
 from clearbook.projections.tables.standings import RESTATED_LAYER
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views import spans
+from clearbook.projections.views.view import View
 
 # A correction is recorded just before the events that it causes, and so before the rows that those make.
 _DATE_OF_CORRECTION = """(
@@ -40,12 +40,12 @@ def corrected_rows(view: View, rows: Sequence[object]) -> list[bool]:
 
 def _among(view: View, table: str, condition: str, columns: Sequence[str], keys: Sequence[Row]) -> list[bool]:
     """Whether the table has a row of a correction for each key. `condition` tells such rows from the others."""
-    where = Where().add(condition).add(view.horizon.sql())
+    where = Where(condition)
     if view.corrected_by < END.isoformat():
         where.add(f"{_DATE_OF_CORRECTION} <= ?", view.corrected_by)
     for column, values in zip(columns, zip(*keys, strict=True), strict=True):
         where.among(column, sorted(set(values)))
-    found = set(view.db.rows(f"SELECT DISTINCT {', '.join(columns)} FROM {table} t WHERE {where}", where.parameters))
+    found = set(view.rows(f"DISTINCT {', '.join(columns)}", f"{table} t", where))
     return [key in found for key in keys]
 
 
@@ -88,8 +88,7 @@ def _statement(view: View, rows: Sequence[StatementRow]) -> list[bool]:
 
 def _corrections_of(view: View, obligations: list[str]) -> list[tuple[str, Corrected]]:
     where = Where().among("originator_id", obligations).add("topic = ?", Corrected.type)
-    sql = f"SELECT originator_id, state FROM stored_events WHERE {where} AND {view.horizon.sql('notification_id')}"
-    events = ((id, cast(Corrected, decode(Corrected.type, data))) for id, data in view.db.rows(sql, where.parameters))
+    events = ((each.aggregate, cast(Corrected, each.event())) for each in spans.events_where(view, where))
     return [
         (id, each) for id, each in events if each.date.isoformat() <= view.corrected_by and view.may_name(each.account)
     ]

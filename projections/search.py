@@ -7,19 +7,20 @@ from itertools import islice
 from clearbook.domain.codes import obligation_ids
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import series_codes
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.explain import explain
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.corrections import CORRECTIONS
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 
 def _until(view: View) -> Where:
-    return Where().add("date <= ?", view.as_of).add(view.horizon.sql())
+    return Where("date <= ?", view.as_of)
 
 
 def _latest_days(view: View, table: str, where: Where, most: int) -> list[date]:
-    sql = f"SELECT DISTINCT date FROM {table} WHERE {where} ORDER BY date DESC LIMIT ?"
-    return [date.fromisoformat(day) for (day,) in view.db.rows(sql, [*where.parameters, most])]
+    days = view.rows("DISTINCT date", table, where, f"ORDER BY date DESC LIMIT {most:d}")
+    return [date.fromisoformat(day) for (day,) in days]
 
 
 def business_days(view: View, most: int) -> list[date]:
@@ -47,14 +48,12 @@ def margin_days(view: View, account: str | None, most: int) -> list[date]:
 
 def liveliest_series(view: View, most: int) -> list[str]:
     """Those in which something happened most lately."""
-    where = _until(view).add("series <> ''")
-    sql = f"SELECT series FROM spans WHERE {where} GROUP BY series ORDER BY MAX(date) DESC, series LIMIT ?"
-    return [code for (code,) in view.db.rows(sql, [*where.parameters, most])]
+    order = f"GROUP BY series ORDER BY MAX(date) DESC, series LIMIT {most:d}"
+    return [code for (code,) in view.rows("series", "spans", _until(view).add("series <> ''"), order)]
 
 
 def has_few_obligations(view: View, accounts: list[str] | None, most: int) -> bool:
-    where = Where().add(view.horizon.sql()).among("account", accounts)
-    return not view.db.rows(f"SELECT 1 FROM obligations WHERE {where} LIMIT 1 OFFSET ?", [*where.parameters, most])
+    return not view.rows("1", "obligations", Where().among("account", accounts), f"LIMIT 1 OFFSET {most:d}")
 
 
 def names_like(text: str, names: Iterable[str], most: int) -> list[str]:
@@ -70,8 +69,7 @@ def series_like(view: View, text: str, most: int) -> list[str]:
 
 def correction_dates(view: View) -> dict[str, date]:
     """The date of each correction by its id, whether or not the reader may see it."""
-    where = _until(view).add("type = 'correction'")
-    rows = view.db.rows(f"SELECT identity, date FROM records WHERE {where}", where.parameters)
+    rows = view.rows("identity, date", "records", _until(view).add("type = 'correction'"))
     return {id: date.fromisoformat(day) for id, day in rows}
 
 
@@ -86,8 +84,7 @@ def corrections_like(view: View, text: str, most: int) -> list[str]:
 
 def resolutions_like(view: View, text: str, most: int) -> list[tuple[str, str]]:
     """The id of each, and its series."""
-    sql = f"SELECT DISTINCT identity, code FROM records WHERE type = 'resolution' AND {view.horizon.sql()}"
-    found = sorted(view.db.rows(sql))
+    found = sorted(view.rows("DISTINCT identity, code", "records", Where("type = 'resolution'")))
     ids = names_like(text, (id for id, _ in found), most)
     return [(id, code) for id, code in found if id in ids][:most]
 

@@ -12,7 +12,7 @@ from clearbook.domain.refusal import Breach, Refusal
 from clearbook.domain.series import Restated, SessionCleared
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.log.damage import UNREADABLE, Damaged, reading_stored
+from clearbook.infrastructure.log.damage import Damaged, reading_stored
 from clearbook.infrastructure.log.horizon import Stretch
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.stores.sql import Reader, Row
@@ -134,7 +134,7 @@ class Run:
         for first_row in rows:
             cause, row = Stored._make(first_row), cast(Row | None, first_row)
             self._position, self._recorded_at = cause.position, cause.recorded_at
-            for aggregate, version, event in self._books.recompute(cause, _event_of(cause)):
+            for aggregate, version, event in self._books.recompute(cause, cause.event()):
                 row = row or next(rows, None)
                 # Nearly every event is the same to the byte, which one comparison of plain tuples tells.
                 if row is None or row[1:5] != (aggregate.id, version, event.type, encode(event)):
@@ -152,7 +152,7 @@ class Run:
     def _same_in_substance(self, stored: Stored | None, aggregate: Aggregate, version: int, event: Event) -> Event:
         """Returns the stored event. An encoder may change its spelling, and a release the wording of a note."""
         if stored and (stored.aggregate, stored.type) == (aggregate.id, event.type):
-            own = _event_of(stored)
+            own = stored.event()
             same = _without_wording(own) == _without_wording(decode(event.type, encode(event)))
             if same and (stored.version == version or self._books.may_have_version(stored, own)):
                 aggregate.version += stored.version - version
@@ -164,13 +164,6 @@ class Run:
             self._position,
             f"the log has {found}, but the rules give {event.type} of {aggregate.id}, {encode(event).decode()}",
         )
-
-
-def _event_of(stored: Stored) -> Event:
-    try:
-        return stored.event()
-    except UNREADABLE as error:
-        raise Damaged(f"it is no {stored.type} event that can be read") from error
 
 
 def _without_wording(event: Event) -> Event:

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 from clearbook.domain.obligation import Obligation
 from clearbook.infrastructure.integrity import Discrepancy
+from clearbook.infrastructure.log.index import OPEN, SPANS
 from clearbook.infrastructure.log.loading import open_rows
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
-from clearbook.projections.tables.definitions import GROWING, OPEN, SPANS
+from clearbook.projections.tables.definitions import GROWING
 
 _LONGEST_ROW = 300
 _REMEDY = "`clearbook rebuild` remakes the tables"

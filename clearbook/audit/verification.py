@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from clearbook.audit.dependants import dependants
 from clearbook.audit.hashes import check_range, check_tree, ranges
 from clearbook.audit.house_books import HouseBooks
+from clearbook.audit.proofs import require_within
 from clearbook.audit.replay import Ingests, Run, runs
 from clearbook.audit.rows import check_coverage, compare_open
 from clearbook.audit.series_books import SeriesBooks
@@ -15,7 +16,6 @@ from clearbook.domain.money import exactly
 from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint
-from clearbook.infrastructure.integrity.proofs import require_within
 from clearbook.infrastructure.integrity.tree import TREE, WIDTH
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.damage import Damaged

@@ -22,6 +22,7 @@ from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, canonical, 
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.log.loading import OpenTable, StoredLookups, load_reference, load_series, recorded
+from clearbook.infrastructure.log.lookups import corrected_series
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress
 from clearbook.receipt import Receipt, Refused
@@ -125,8 +126,7 @@ class Context:
 
     @cached_property
     def _corrected_series(self) -> set[str]:
-        sql = f"SELECT DISTINCT code FROM terms WHERE booked_on <> '' AND {self.journal.before.sql()}"
-        return {code for (code,) in self.db.rows(sql)}
+        return corrected_series(self.db, self.journal.before)
 
     def warn_superseded(self, culprit: Culprit, what: str) -> None:
         message = f"{what} was skipped as a duplicate, but a correction has since cancelled or replaced it"

@@ -12,7 +12,6 @@ from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.accounts import fee_id
 from clearbook.domain.codes import CLEARING, MARKET
 from clearbook.domain.corrections.late_reference import would_have_used
-from clearbook.domain.days import CLOSE, START, day_of, slot
 from clearbook.domain.doubts import (
     LONGEST_GAP,
     dropped_figures,
@@ -26,7 +25,8 @@ from clearbook.domain.records.models import ACCOUNT_FIELDS, Cancel, Clearing, Co
 from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.domain.series import Series
 from clearbook.infrastructure.log.loading import account_record
-from clearbook.infrastructure.stores.sql import batches, marks
+from clearbook.infrastructure.log.lookups import last_correction, last_session, last_trade, series_using_quotes
+from clearbook.projections.views.accounts import ever_named, maybe_new
 from clearbook.projections.views.view import View
 
 
@@ -48,11 +48,7 @@ def warn_late_quotes(context: Context, quotes: Sequence[Received[Quote]]) -> Non
     if not late:
         return
     first = min(moment_of(each.record).date() for each in late)
-    sql = (
-        f"SELECT DISTINCT code FROM sessions WHERE slot >= ? AND {context.journal.before.sql()}"
-        """ AND (state LIKE '%"fx_rate"%' OR state LIKE '%"final"%')"""
-    )
-    for (code,) in sorted(context.db.rows(sql, (slot(first, START),))):
+    for code in series_using_quotes(context.db, context.journal.before, first):
         for quote, session in would_have_used(context.open_book(code), [each.record for each in late]):
             message = (
                 f"{quote.type} {quote.identity} comes after the {session.session} session of {code} on {session.date}, "
@@ -64,7 +60,7 @@ def warn_late_quotes(context: Context, quotes: Sequence[Received[Quote]]) -> Non
 def doubt_backdated(context: Context, records: Sequence[tuple[Received[Any], date]]) -> None:
     """Each record or correction comes with the first date on which it moves an account's money."""
     dated = [(each, day) for each, day in records if getattr(each.record, "target", each.record).type != "fee"]
-    latest = _last_session(context, date.max) if dated else None
+    latest = last_session(context.db, context.journal.before) if dated else None
     for each, day in dated:
         if is_backdated(day, latest):
             message = (
@@ -74,7 +70,7 @@ def doubt_backdated(context: Context, records: Sequence[tuple[Received[Any], dat
 
 
 def doubt_replacements(context: Context, series: Series, corrections: Sequence[Received[Correction]]) -> None:
-    """The series must not have taken the corrections yet."""
+    """Warns of figures that a correction leaves out of a session or listing. Call it before the series takes them."""
     given = [(each, each.record.record) for each in corrections if isinstance(each.record.record, Clearing | Listing)]
     first_day = min((record.date for _, record in given if isinstance(record, Clearing)), default=date.max)
     booked = {each.record.identity: each.record for each in series.in_force("clearing", since=first_day)}
@@ -110,9 +106,9 @@ def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -
     days, previous = context.reference.days, None
     for day in sorted(new):
         earlier = previous
-        for look_up in (_last_session, _last_trade, _last_correction):
+        for look_up in (last_session, last_trade, last_correction):
             if earlier is None or is_gap(earlier, day, days):
-                earlier = max(filter(None, (earlier, look_up(context, day))), default=None)
+                earlier = max(filter(None, (earlier, look_up(context.db, context.journal.before, day))), default=None)
         if earlier and is_gap(earlier, day, days):
             message = (
                 f"{day} is more than {LONGEST_GAP} trading days after {earlier}, "
@@ -122,35 +118,12 @@ def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -
         previous = day
 
 
-def _last_session(context: Context, until: date) -> date | None:
-    return _last_day(context, "sessions", until)
-
-
-def _last_trade(context: Context, until: date) -> date | None:
-    return _last_day(context, "prices", until)
-
-
-def _last_day(context: Context, table: str, until: date) -> date | None:
-    sql = f"SELECT slot FROM {table} WHERE slot <= ? AND {context.journal.before.sql()} ORDER BY slot DESC LIMIT 1"
-    return next((day_of(at) for (at,) in context.db.rows(sql, (slot(until, CLOSE),))), None)
-
-
-def _last_correction(context: Context, until: date) -> date | None:
-    sql = f"SELECT MAX(date) FROM records WHERE type = 'correction' AND date <= ? AND {context.journal.before.sql()}"
-    ((day,),) = context.db.rows(sql, (until.isoformat(),))
-    return date.fromisoformat(day) if day else None
-
-
 def doubt_accounts(context: Context) -> None:
     """It reads the running totals, so the ingest must have been finished."""
-    if not (candidates := _maybe_new_accounts(context)):
+    if not (candidates := maybe_new(context.db, context.journal.before)):
         return
     by_look: dict[str, set[str]] = defaultdict(set)
-    for account in (
-        MARKET,
-        CLEARING,
-        *(account for (account,) in context.db.rows("SELECT DISTINCT account FROM holdings")),
-    ):
+    for account in (MARKET, CLEARING, *ever_named(context.db)):
         by_look[look_of(account)].add(account)
     start, end = context.journal.start, context.journal.position
     similar: dict[str, str] = {}
@@ -163,18 +136,6 @@ def doubt_accounts(context: Context) -> None:
     for account, other in similar.items():
         message = f"the new account {account!r} differs from {other!r} only by case, spacing or look-alike letters"
         context.findings.warn("similar_account", message, culprits.get(account))
-
-
-def _maybe_new_accounts(context: Context) -> set[str]:
-    """The accounts of this ingest, less those that a standing ingest was the first to know."""
-    db, before = context.db, context.journal.before
-    accounts = {
-        account for (account,) in db.rows("SELECT account FROM standings WHERE position > ?", (before.position,))
-    }
-    for batch in batches(sorted(accounts)):
-        sql = f"SELECT DISTINCT account FROM holdings WHERE account IN {marks(batch)} AND {before.sql()}"
-        accounts -= {account for (account,) in db.rows(sql, batch)}
-    return accounts
 
 
 def _is_known(context: Context, account: str, position: int) -> bool:

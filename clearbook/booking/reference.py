@@ -9,12 +9,13 @@ from clearbook.booking.doubts import doubt_quotes, warn_late_quotes
 from clearbook.domain.aggregate import Received
 from clearbook.domain.corrections.late_reference import require_unchanged
 from clearbook.domain.corrections.reference_data import correct_reference, may_restate
-from clearbook.domain.days import CLOSE, START, WEEKEND_TRADING_FROM, slot
+from clearbook.domain.days import WEEKEND_TRADING_FROM
 from clearbook.domain.records.models import Calendar, Correction, Quote, Rate, type_names
 from clearbook.domain.reference.aggregate import ReferenceCorrected, WeekendTradingAdopted
 from clearbook.domain.reference.rules import adopt, calendar_news, in_order_of_likeness, publish
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log.loading import series_codes
+from clearbook.infrastructure.log.lookups import series_cleared
 
 #: Records that stand or fall together.
 Group = list[Received[Any]]
@@ -124,6 +125,5 @@ def _within_reach(context: Context, event: ReferenceCorrected) -> list[str]:
     """Spares loading most series."""
     horizon, (old, new) = context.journal.horizon(), event.records()
     if isinstance(rate := new or old, Rate):
-        sql = f"SELECT DISTINCT code FROM sessions WHERE slot BETWEEN ? AND ? AND {horizon.sql()}"
-        return [code for (code,) in context.db.rows(sql, (slot(rate.date, START), slot(rate.date, CLOSE)))]
+        return series_cleared(context.db, horizon, rate.date, rate.date)
     return series_codes(context.db, horizon)

@@ -14,6 +14,8 @@ from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Store
+from clearbook.projections.tables.founding import create_ledger
+from clearbook.projections.tables.projector import Projection
 from clearbook.reading.queries import BadQuery
 
 T = TypeVar("T")
@@ -44,11 +46,11 @@ def transact(store: Store, job: Callable[[Journal], T], dry_run: bool, founding:
         while True:
             with store.writing() as db, schema.naming_damage():
                 if founding and not schema.holds_ledger(db):
-                    schema.create_ledger(db, datetime.now(UTC))
+                    create_ledger(db, datetime.now(UTC))
                     if not dry_run:  # The founding commits by itself, and the job then queues for the lock again.
                         continue
                 schema.require_ledger(db, store.name, report_tables="current")
-                with closing(Journal(db, datetime.now(UTC))) as journal:
+                with closing(Journal(db, datetime.now(UTC), Projection)) as journal:
                     result = job(journal)
                 if dry_run:
                     raise _RollBack

@@ -29,6 +29,7 @@ from clearbook.infrastructure.log.reversals import (
 )
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Store
+from clearbook.infrastructure.stores.times import to_time
 from clearbook.reading.queries import BadQuery
 from clearbook.receipt import IngestUndone, Problem, Refused, UndoReceipt
 
@@ -108,4 +109,4 @@ def _reverse(journal: Journal, ingests: list[Stretch]) -> dict[str, Decimal]:
 def _described(stored: reading.Stored) -> IngestUndone:
     event = cast(Ingested, stored.event())
     files = [each.name for each in event.files if each.name]
-    return IngestUndone(stored.position, reading.to_time(stored.recorded_at), event.by, files, event.accepted)
+    return IngestUndone(stored.position, to_time(stored.recorded_at), event.by, files, event.accepted)

@@ -15,7 +15,7 @@ import msgspec
 from clearbook.audit import verification
 from clearbook.audit.cluster import cluster
 from clearbook.cli.common import REFUSED, USAGE, fail, location, progress_bar, say, wait_option, with_store, write_out
-from clearbook.infrastructure.integrity import Discrepancy, proofs, signing
+from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey, is_key_name, read_text
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.output import printable

@@ -19,6 +19,7 @@ from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.horizon import Horizon
 from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.stores.base import Connection, Store
+from clearbook.infrastructure.stores.times import to_microseconds
 from clearbook.projections.explain import Explanation, explain
 from clearbook.projections.reports import charge_details
 from clearbook.projections.reports.base import Keyed, Query, R, Report
@@ -63,7 +64,7 @@ def _positions(db: Connection, known_at: int | datetime | None) -> tuple[int, in
     if known_at is None:
         return head, head
     if isinstance(known_at, datetime):
-        moment = reading.to_microseconds(with_zone(known_at))
+        moment = to_microseconds(with_zone(known_at))
         found = db.rows(
             "SELECT position FROM ingests WHERE recorded_at <= ? ORDER BY recorded_at DESC LIMIT 1", (moment,)
         )
@@ -82,7 +83,7 @@ def run(report: Report[R], view: View, query: Query, at_once: int = _ROWS_AT_ONC
     rows = None
     # The exact context is left before each yield, since a generator would carry it into the caller's own sums.
     while True:
-        with exactly(), schema.reading_damage():
+        with exactly(), schema.reporting():
             rows = rows or report.run(view, query)
             batch = list(islice(rows, at_once))
         yield from batch
@@ -141,7 +142,7 @@ def time_not_taken(day: date | None) -> BadQuery:
 def hints(report: Report[Any], view: View, query: Query) -> list[str]:
     """What to tell the reader beside the rows, such as that a filter names no known account."""
     query = _spelled(view, query)
-    with schema.reading_damage():
+    with schema.reporting():
         return list(hints_for(report, view, query))
 
 
@@ -149,14 +150,14 @@ def explanation(view: View, obligation: str) -> Explanation | None:
     if view.time is not None:
         raise time_not_taken(view.as_of)
     id = read_obligation(view, obligation)
-    with schema.reading_damage():
+    with schema.reporting():
         return explain(view, id)
 
 
 def why(view: View, query: Query) -> Why | None:
     """Why a charge was due. The query names it by account, code, kind and, in `since`, its day."""
     query = _spelled(view, query)
-    with exactly(), schema.reading_damage():
+    with exactly(), schema.reporting():
         return charge_details.why(view, query)
 
 
@@ -181,7 +182,7 @@ def read_name(text: str, what: str) -> str:
 def read_code(view: View, text: str) -> str:
     """A code as reports print it. One with no month must be that of a known perpetual."""
     text = read_name(text, "code")
-    with schema.reading_damage():
+    with schema.reporting():
         if codes.full_code(text):
             return view.reference.code(text) or text
         if codes.is_perpetual(text) and (perpetual := view.reference.code(text) or _ever_a_perpetual(view, text)):

@@ -9,6 +9,7 @@ from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.stores.sql import LOG, Row, Table, batches
 from clearbook.projections.tables.definitions import TABLES
+from clearbook.projections.tables.founding import create_tables
 
 # Each with how many rows to move at once: a row of the tree is 8 KiB.
 _TABLES = {LOG: 8192, TREE: 256} | dict.fromkeys(TABLES, 8192)
@@ -29,7 +30,7 @@ def copy_ledger(source: Store, target: Store, on_rows: Callable[[str, int], None
                 _require_room(db, target.name)
         with schema.reading_damage(), target.writing() as db:
             _require_room(db, target.name)
-            schema.create_tables(db)
+            create_tables(db)
             done = 0
             for table, rows in chain([first], snapshot):
                 db.insert(table, rows)

@@ -8,11 +8,13 @@ from clearbook.domain.money import exactly
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure.integrity.tree import TREE, Tiles, leaf_hashes
 from clearbook.infrastructure.log import reading, schema
+from clearbook.infrastructure.log.index import OPEN
 from clearbook.infrastructure.log.loading import open_rows
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.sql import batches
-from clearbook.projections.tables.definitions import OPEN, TABLES
+from clearbook.projections.tables.definitions import TABLES
+from clearbook.projections.tables.founding import record_table_version
 from clearbook.projections.tables.projector import Projection
 
 
@@ -27,7 +29,7 @@ def rebuild(store: Store, progress: Progress) -> int:
             head = check_hashes(db, progress)
             for table in TABLES:
                 db.clear(table)
-            schema.record_table_version(db)
+            record_table_version(db)
             _project(db, head, progress)
     return head
 

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request
 from msgspec.structs import astuple
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 
+from clearbook.audit.proofs import ConsistencyProof, InclusionProof
 from clearbook.domain.refusal import quote
 from clearbook.following.feed import Bookmark, read_bookmark
 from clearbook.following.feed import read_page as read_feed
-from clearbook.infrastructure.integrity.proofs import ConsistencyProof, InclusionProof
 from clearbook.infrastructure.output import json_row
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS

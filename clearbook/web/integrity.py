@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from clearbook.following import feed
-from clearbook.infrastructure.integrity import Discrepancy, proofs
+from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, read_text, to_base64
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.base import Connection

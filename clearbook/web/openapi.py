@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from clearbook.infrastructure.integrity.proofs import ConsistencyProof, InclusionProof
+from clearbook.audit.proofs import ConsistencyProof, InclusionProof
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Report

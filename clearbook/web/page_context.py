@@ -11,6 +11,7 @@ from starlette.responses import Response
 
 from clearbook.domain.money import exactly
 from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections import search
 from clearbook.projections.corrected_rows import corrected_rows
 from clearbook.projections.reports.base import Query, R, Report
@@ -40,7 +41,7 @@ class PageContext:
         self._recorded_at = self._time_of(view.known_at)
 
     def _time_of(self, position: int) -> datetime | None:
-        return next((reading.to_time(each.recorded_at) for each in reading.at(self.view.db, [position])), None)
+        return next((to_time(each.recorded_at) for each in reading.at(self.view.db, [position])), None)
 
     def view_for(self, report: Report[Any]) -> View:
         return self._view_asked_for if report.takes_time else self.view

@@ -16,7 +16,7 @@ from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.lookups import Lookups
 from clearbook.domain.reference.terms import Terms, contract_of, terms_on
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import Note, Series
+from clearbook.domain.series import Note, Series, SessionCleared, price_in_force
 
 # Until this edition, a closure could end a series before a resolution that named its last day took effect.
 _NAMED_DAY_HOLDS_SINCE = 2
@@ -87,8 +87,12 @@ class Book:
 
     @property
     def price(self) -> Decimal | None:
-        """The last settlement price."""
-        return self.series.last.price if self.series.last else self.listing.initial_price
+        """The last settlement price that has been booked."""
+        return self.price_on(date.min)
+
+    def price_on(self, day: date, last: SessionCleared | None = None) -> Decimal | None:
+        """The price in force on a day, after the series' last session or after the one given."""
+        return price_in_force(self.listing, self.series.resolutions, last or self.series.last, day)
 
     def note(self, day: date, kind: str, message: str, *figures: Decimal) -> Note:
         return Note(day, kind, message, figures if self.edition >= _NOTES_HAVE_FIGURES_SINCE else ())

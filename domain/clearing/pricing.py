@@ -7,7 +7,6 @@ from typing import NamedTuple, cast
 
 from clearbook.domain.clearing.book import Book, require_valid_price
 from clearbook.domain.clearing.margin import Basis
-from clearbook.domain.clearing.term_changes import pending_price
 from clearbook.domain.doubts import is_large_change, is_large_move
 from clearbook.domain.money import plain, rounded
 from clearbook.domain.records.models import Clearing, Index, Rate, Resolution
@@ -208,8 +207,8 @@ def _check_value(book: Book, record: Clearing, basis: Basis, price: Decimal) -> 
 
 
 def _large_moves(book: Book, record: Clearing, price: Decimal) -> Iterator[Note]:
-    last, resolved = book.series.last, pending_price(book, record.date)
-    before, limit = book.price if resolved is None else resolved, (last or book.listing).price_limit
+    last = book.series.last
+    before, limit = book.price_on(record.date), (last or book.listing).price_limit
     if before is not None and is_large_move(price, before, limit):
         bound = f"twice the limit of {limit:f}" if limit else "50%"
         message = (

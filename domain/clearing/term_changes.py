@@ -15,16 +15,10 @@ from clearbook.domain.reference.terms import Change
 from clearbook.domain.series import SessionCleared
 
 
-def pending_changes(book: Book, day: date, last: SessionCleared | None = None) -> list[Change]:
-    """Those in force on a day that took effect after the series' last session, or after the one given."""
-    last = last or book.series.last
+def pending_changes(book: Book, day: date) -> list[Change]:
+    """Those in force on a day that took effect after the series' last session."""
+    last = book.series.last
     return [each for each in book.terms(day).changes if last is None or each.effective > last.date]
-
-
-def pending_price(book: Book, day: date, last: SessionCleared | None = None) -> Decimal | None:
-    """The settlement price that a resolution has set since that session, if any has."""
-    resolutions = (each for each in reversed(pending_changes(book, day, last)) if isinstance(each, Resolution))
-    return next((each.settlement_price for each in resolutions if each.settlement_price is not None), None)
 
 
 def take_effect(book: Book, day: date, obligations: Sequence[Obligation], basis: Basis) -> Iterator[AppliedEvent]:

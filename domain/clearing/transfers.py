@@ -1,13 +1,12 @@
 """A position moves between accounts, or into the books, without a trade."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time
+from datetime import datetime, time
 from decimal import Decimal
 from typing import cast
 
 from clearbook.domain.aggregate import AppliedEvent, Received, origin
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.term_changes import pending_price
 from clearbook.domain.clearing.trading import CompactTrade, check_parties_and_term, open_side, position_before
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DAY, EARLY_TRADES, START, day_of, slot
@@ -19,7 +18,7 @@ from clearbook.domain.series import SessionCleared, TransferRecorded
 def transfer(book: Book, received: Received[Transfer]) -> Iterator[AppliedEvent]:
     """Ruling: each account gets an obligation, as from a trade at the start of the day, free of tick and limit."""
     record = received.record
-    price = _price_before(book, record.date, book.series.last) if record.price is None else record.price
+    price = book.price_on(record.date - DAY) if record.price is None else record.price
     book.reference.days.require_trading(record.date)
     book.require_uncleared(slot(record.date, EARLY_TRADES), "this transfer")
     if price is None:
@@ -56,12 +55,5 @@ def reprice_transfers(book: Book, session: SessionCleared) -> Iterator[AppliedEv
     records = book.series.in_force("transfer", since=session.date) if ahead else []
     unpriced = {each.rank for each in records if each.record.price is None}
     for each in sorted(ahead, key=lambda each: each.id):
-        if each.rank in unpriced and (price := _price_before(book, day_of(each.slot), session)) != each.price:
+        if each.rank in unpriced and (price := book.price_on(day_of(each.slot) - DAY, session)) != each.price:
             yield each.reprice(cast(Decimal, price))
-
-
-def _price_before(book: Book, day: date, last: SessionCleared | None) -> Decimal | None:
-    """The settlement price as a day begins: that of the last session, unless a resolution has since set another."""
-    if (resolved := pending_price(book, day - DAY, last)) is not None:
-        return resolved
-    return last.price if last else book.listing.initial_price

@@ -7,9 +7,9 @@ from typing import Any
 
 from clearbook.infrastructure.integrity import merkle
 from clearbook.infrastructure.integrity.merkle import HASH_SIZE, LEAF_PREFIX
-from clearbook.infrastructure.log.reading import to_time
 from clearbook.infrastructure.stores.base import Connection, StorageError
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
+from clearbook.infrastructure.stores.times import to_time
 
 TREE = Table("hash_tree", {"level": "integer", "tile": "integer", "hashes": "bytes"}, key=("level", "tile"))
 _HEIGHT = 8

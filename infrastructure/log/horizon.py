@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 from clearbook.domain.catalogue import UNDOS, Undone
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.stores.sql import Reader, unindexed
+from clearbook.infrastructure.stores.sql import LOG, Reader, Where, unindexed
 
 
 class Stretch(NamedTuple):
@@ -15,6 +15,11 @@ class Stretch(NamedTuple):
 
     first: int
     last: int
+
+
+class Select(NamedTuple):
+    sql: str
+    parameters: list[object]
 
 
 class Undo(NamedTuple):
@@ -45,9 +50,12 @@ class Horizon:
         before = bisect_right(self.void, position, key=lambda stretch: stretch.first)
         return position <= self.position and not (before and position <= self.void[before - 1].last)
 
-    def sql(self, column: str = "position") -> str:
-        """The condition that a row counts. It has no parameters."""
-        return f"{unindexed(column)} <= {self.position:d}{_outside(unindexed(column), self.void)}"
+    def select(self, columns: str, table: str, where: Where | None = None, rest: str = "") -> Select:
+        """A query of the rows that count. This is the one place where undone ingests are left out of a table."""
+        position = unindexed("notification_id" if table == LOG.name else f"{table.split()[-1]}.position")
+        counts = f"{position} <= {self.position:d}{_outside(position, self.void)}"
+        where = where or Where()
+        return Select(f"SELECT {columns} FROM {table} WHERE {where} AND {counts} {rest}", where.parameters)
 
 
 def _outside(position: str, stretches: Sequence[Stretch]) -> str:

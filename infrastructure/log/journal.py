@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from itertools import islice
 from operator import itemgetter
+from typing import Protocol
 
 from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Event, Stream
@@ -15,27 +16,41 @@ from clearbook.infrastructure.integrity.hashing import TreeWriter
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
+from clearbook.infrastructure.log.index import OPEN, SPANS
 from clearbook.infrastructure.log.loading import open_rows
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.base import Connection
-from clearbook.infrastructure.stores.sql import LOG, Row, Table, batches, marks
-from clearbook.projections.tables.definitions import OPEN, SPANS
-from clearbook.projections.tables.projector import Projection
+from clearbook.infrastructure.stores.sql import LOG, Reader, Row, Table, batches, marks
+from clearbook.infrastructure.stores.times import to_microseconds
 
 # Few enough events to stay in the processor's cache from encoding to projection.
 _CHUNK = 512
 
 
+#: Takes new rows of a table.
+Write = Callable[[Table, list[Row]], None]
+
+
+class Projector(Protocol):
+    """Makes the tables' rows from events. `series`, `day` and `first` are those of the span that is still growing."""
+
+    series: str
+    day: date
+    first: int
+
+    def add(self, first: int, events: Iterable[tuple[str, Event]], recorded_at: int) -> None: ...
+
+
 class Journal:
     """One ingest's events. They all bear one time, which is never before that of the last ingest."""
 
-    def __init__(self, db: Connection, now: datetime) -> None:
+    def __init__(self, db: Connection, now: datetime, projector: Callable[[Reader, Write], Projector]) -> None:
         self.db = db
         #: Called after each chunk of events.
         self.on_write: Callable[[], None] = lambda: None
         self.start = self._written = reading.head(db)
         previous = next(reading.at(db, [self.start]), None)
-        self._recorded_at = max(reading.to_microseconds(now), previous.recorded_at + 1 if previous else 0)
+        self._recorded_at = max(to_microseconds(now), previous.recorded_at + 1 if previous else 0)
         with reading_stored():
             ended = previous.event() if previous else None
         #: The highest rank given out before this ingest.
@@ -45,7 +60,7 @@ class Journal:
         self._waiting: list[AppliedEvent] = []
         self._streams: dict[str, Stream] = {}
         self._begun: dict[str, dict[str, int]] = {}
-        self._projection = Projection(db, self._project)
+        self._projection = projector(db, self._project)
         self._tree: TreeWriter | None = None
         self._latest = BEGINNING.isoformat()
 

@@ -20,8 +20,8 @@ from clearbook.domain.series import CorrectionRecorded, Restated, Series
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon
-from clearbook.infrastructure.stores.sql import Reader, Row, batches, marks
-from clearbook.projections.tables.event_rows import SPELLINGS, as_text
+from clearbook.infrastructure.log.index import SPELLINGS, as_text
+from clearbook.infrastructure.stores.sql import Reader, Row, Where, batches, marks
 
 # Whoever wants the latest value reads two; whoever wants a year's reads on in larger pages.
 _QUOTES_AT_ONCE = (4, 64, 500)
@@ -40,14 +40,14 @@ class Recorded(NamedTuple):
 def recorded(db: Reader, type: str, identities: Iterable[str], horizon: Horizon) -> Iterator[Recorded]:
     """Every record ever given with one of these identities. Those of one identity come oldest first."""
     for batch in batches(identities):
-        sql = f"SELECT position, code FROM records WHERE type = ? AND identity IN {marks(batch)} AND {horizon.sql()}"
-        yield from _read_records(db, type, dict(db.rows(sql, (type, *batch))))
+        found = horizon.select("position, code", "records", Where("type = ?", type).among("identity", batch))
+        yield from _read_records(db, type, dict(db.rows(*found)))
 
 
 def recorded_from(db: Reader, type: str, prefix: str, horizon: Horizon) -> list[Recorded]:
     """The same, for the identities that begin with this word."""
-    sql = f"SELECT position, code FROM records WHERE type = ? AND identity > ? AND identity < ? AND {horizon.sql()}"
-    return _read_records(db, type, dict(db.rows(sql, (type, f"{prefix} ", f"{prefix}!"))))
+    where = Where("type = ? AND identity > ? AND identity < ?", type, f"{prefix} ", f"{prefix}!")
+    return _read_records(db, type, dict(db.rows(*horizon.select("position, code", "records", where))))
 
 
 @reading_stored()
@@ -84,8 +84,8 @@ class StoredLookups:
             yield from sorted((each for each in of_day if moment_of(each) <= until), key=moment_of, reverse=True)
 
     def _latest_first(self, type: str, name: str, until: date) -> Iterator[Quote]:
-        sql = f"SELECT position FROM records WHERE type = ? AND identity > ? AND identity < ? AND {self._known().sql()}"
-        rows = self._db.stream(f"{sql} ORDER BY identity DESC", (type, f"{name} ", f"{name} {until}!"))
+        where = Where("type = ? AND identity > ? AND identity < ?", type, f"{name} ", f"{name} {until}!")
+        rows = self._db.stream(*self._known().select("position", "records", where, "ORDER BY identity DESC"))
         for batch in batches((position for (position,) in rows), *_QUOTES_AT_ONCE):
             plain = {
                 each.position: each.record
@@ -104,11 +104,8 @@ class StoredLookups:
         return StoredLookups(self._db, self.horizon, (stream, version))
 
     def listed_as(self, spelling: str) -> list[str]:
-        sql = (
-            f"SELECT position, code FROM records WHERE type IN {marks(SPELLINGS)} "
-            f"AND identity = ? AND {self.horizon.sql()}"
-        )
-        return [code for _, code in sorted(self._db.rows(sql, (*SPELLINGS, spelling)))]
+        where = Where("identity = ?", spelling).among("type", SPELLINGS)
+        return [code for _, code in sorted(self._db.rows(*self.horizon.select("position, code", "records", where)))]
 
 
 def standing_events(db: Reader, aggregates: list[str], horizon: Horizon) -> list[reading.Stored]:
@@ -147,7 +144,7 @@ def load_series(db: Reader, code: str, horizon: Horizon, corrected_by: date = EN
 
 
 def series_codes(db: Reader, horizon: Horizon) -> list[str]:
-    return [code for (code,) in db.rows(f"SELECT DISTINCT code FROM terms WHERE {horizon.sql()} ORDER BY code")]
+    return [code for (code,) in db.rows(*horizon.select("DISTINCT code", "terms", rest="ORDER BY code"))]
 
 
 def listed_contract(db: Reader, code: str, horizon: Horizon, reference: Reference) -> Contract | None:

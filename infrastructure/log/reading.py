@@ -1,17 +1,15 @@
 """Reading the log."""
 
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from clearbook.domain.aggregate import Event
 from clearbook.domain.catalogue import LEDGER, decode
+from clearbook.infrastructure.log.damage import UNREADABLE, Damaged
 from clearbook.infrastructure.stores.sql import LOG, Reader, Row, batches, marks, unindexed
 
 _SELECT = f"SELECT {', '.join(LOG.columns)} FROM {LOG.name}"
 _PAGE, _FEW = 5000, 500
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 
 
 class Stored(NamedTuple):
@@ -25,15 +23,10 @@ class Stored(NamedTuple):
     recorded_at: int
 
     def event(self) -> Event:
-        return decode(self.type, self.data)
-
-
-def to_microseconds(time: datetime) -> int:
-    return (time - _EPOCH) // _MICROSECOND
-
-
-def to_time(microseconds: int) -> datetime:
-    return _EPOCH + microseconds * _MICROSECOND
+        try:
+            return decode(self.type, self.data)
+        except UNREADABLE as error:
+            raise Damaged(f"position {self.position} holds no {self.type} event that can be read") from error
 
 
 def head(db: Reader) -> int:

@@ -1,25 +1,20 @@
-"""Making a ledger, and recognising one."""
+"""Recognising a ledger, and opening one that this release understands."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from decimal import InvalidOperation
 from typing import Literal
 
 import msgspec
 
 from clearbook.domain import editions
-from clearbook.domain.catalogue import FORMAT, LEDGER, Founded
-from clearbook.domain.records.fields import BEGINNING
-from clearbook.domain.reference import built_in
-from clearbook.domain.reference.aggregate import Reference
-from clearbook.domain.reference.lookups import NothingRecorded
-from clearbook.infrastructure.integrity.tree import TREE
+from clearbook.domain.catalogue import FORMAT, LEDGER
+from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.log import index
 from clearbook.infrastructure.log.damage import UNREADABLE, Damaged, reading_stored
-from clearbook.infrastructure.log.journal import Journal
+from clearbook.infrastructure.log.index import VERSION
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.stores.sql import LOG
-from clearbook.projections.tables import definitions
-from clearbook.projections.tables.definitions import TABLES, VERSION
 
 
 def holds_ledger(db: Connection) -> bool:
@@ -51,28 +46,14 @@ def reading_damage() -> Iterator[None]:
         yield
 
 
-def create_tables(db: Connection) -> None:
-    for table in (LOG, TREE, *TABLES):
-        db.create(table)
-    db.protect(LOG)
-    record_table_version(db)
-
-
-def record_table_version(db: Connection) -> None:
-    is_new = VERSION.name not in db.tables()
-    db.clear(VERSION)
-    db.insert(VERSION, [(definitions.TABLE_VERSION,)])
-    if is_new:
-        db.share(VERSION, like=LOG)
-
-
-def create_ledger(db: Connection, now: datetime) -> None:
-    """The built-in terms and calendar go into the log, so that no later release's own can change these books."""
-    create_tables(db)
-    journal = Journal(db, now)
-    journal.append(LEDGER, Founded(BEGINNING, FORMAT))
-    journal.extend(built_in.founding_events(Reference(NothingRecorded())))
-    journal.finish()
+@contextmanager
+def reporting() -> Iterator[None]:
+    """For a report. It reads cells as it goes, so a cell that cannot be read is damage, and any other error a bug."""
+    with naming_damage():
+        try:
+            yield
+        except (msgspec.DecodeError, InvalidOperation, Refusal) as error:
+            raise Damaged(f"{type(error).__name__} {quote(error)}") from error
 
 
 class _Versions(msgspec.Struct):
@@ -108,14 +89,14 @@ def require_understood(db: Connection, name: str) -> int | None:
 def require_tables(db: Connection, name: str, present: set[str], current: bool) -> None:
     """A reader can do with report tables of an earlier version. Whoever writes or checks them needs `current` ones."""
     ((version,),) = db.rows(f"SELECT MAX(version) FROM {VERSION.name}") if VERSION.name in present else [(1,)]
-    is_earlier = isinstance(version, int) and version < definitions.TABLE_VERSION
-    is_later = isinstance(version, int) and version > definitions.TABLE_VERSION
-    if version == definitions.TABLE_VERSION or (is_earlier and not current):
+    is_earlier = isinstance(version, int) and version < index.TABLE_VERSION
+    is_later = isinstance(version, int) and version > index.TABLE_VERSION
+    if version == index.TABLE_VERSION or (is_earlier and not current):
         return
     upgrade = ", or upgrade clearbook" if is_later else ""
     raise StorageError(
         f"the report tables of {name} are of version {version}, and this clearbook's are of version "
-        f"{definitions.TABLE_VERSION}; run `clearbook rebuild`{upgrade}"
+        f"{index.TABLE_VERSION}; run `clearbook rebuild`{upgrade}"
     )
 
 

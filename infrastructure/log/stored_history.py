@@ -8,12 +8,12 @@ from typing import Any, cast
 from clearbook.domain.catalogue import decode
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Concluded, MarginSettled, Obligation, ObligationEvent
-from clearbook.domain.series import Series
+from clearbook.domain.series import Series, SeriesUndone
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.loading import OpenTable, standing_events
-from clearbook.infrastructure.stores.sql import LOG, Reader, batches, marks, unindexed
+from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches, marks, unindexed
 
 # A session marks an obligation, and at most a few more events follow before the next one does.
 _LAST_FEW = 3
@@ -77,8 +77,11 @@ class StoredHistory:
 
     def has_undone_events(self) -> bool:
         """Whether a new obligation of this series can find its stream begun."""
-        sql = f"SELECT 1 FROM spans WHERE series = ? AND NOT ({self._horizon.sql()}) LIMIT 1"
-        return bool(self._horizon.void and self._db.rows(sql, (self._code,)))
+        if not self._horizon.void:
+            return False
+        # Each undo of a series' events begins with an event in the series' own stream.
+        sql = f"SELECT 1 FROM {LOG.name} WHERE originator_id = ? AND topic = ? LIMIT 1"
+        return bool(self._db.rows(sql, (self._code, SeriesUndone.type)))
 
     @reading_stored()
     def obligations(self, ids: Iterable[str], series: Series) -> dict[str, Obligation]:
@@ -128,10 +131,8 @@ class StoredHistory:
         else:
             id, position = "originator_id", unindexed("notification_id")
             stretches = [Stretch(min(stretches).first, self._horizon.position)] if stretches else []
-        sql = (
-            f"SELECT originator_id, topic, state FROM {LOG.name} WHERE {id} IN ({own})"
-            f" AND {position} BETWEEN ? AND ? AND {self._horizon.sql('notification_id')} ORDER BY {position}"
-        )
+        where = Where(f"{id} IN ({own}) AND {position} BETWEEN ? AND ?")
+        sql, _ = self._horizon.select("originator_id, topic, state", LOG.name, where, f"ORDER BY {position}")
         rows = (row for stretch in stretches for row in self._db.stream(sql, (*values, *stretch)))
         events = ((id, cast(ObligationEvent, decode(type, data))) for id, type, data in rows)
         return _AccountsHistory(self, accounts, ((id, event) for id, event in events if event.date >= since))

@@ -11,7 +11,7 @@ from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.loading import Recorded, load_series, recorded
-from clearbook.infrastructure.stores.sql import Reader, unindexed
+from clearbook.infrastructure.stores.sql import Reader, Where, unindexed
 
 
 def groundless(db: Reader, ingest: Stretch, horizon: Horizon, reference: Reference) -> Iterator[tuple[int, Refusal]]:
@@ -32,10 +32,10 @@ def groundless(db: Reader, ingest: Stretch, horizon: Horizon, reference: Referen
 
 def inadmissible(db: Reader, ingest: Stretch, horizon: Horizon) -> Iterator[tuple[int, Refusal]]:
     """The position of each record that was booked although the ledger had one with its identity."""
+    same = Where(f"type = later.type AND identity = later.identity AND {unindexed('position')} < later.position")
     sql = (
-        "SELECT position, type, identity FROM records later WHERE position BETWEEN ? AND ? AND EXISTS ("
-        "SELECT 1 FROM records WHERE type = later.type AND identity = later.identity"
-        f" AND {unindexed('position')} < later.position AND {horizon.sql()})"
+        "SELECT position, type, identity FROM records later"
+        f" WHERE position BETWEEN ? AND ? AND EXISTS ({horizon.select('1', 'records', same).sql})"
     )
     for position, type, identity in sorted(db.rows(sql, ingest)):
         if type in RECORDS:

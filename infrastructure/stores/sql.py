@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import chain, islice, repeat
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -19,6 +20,12 @@ class Table:
     key: tuple[str, ...]
     indexes: tuple[tuple[str, ...], ...] = ()
     unique: tuple[str, ...] = ()
+
+
+def table_of(name: str, columns: str, key: str, *indexes: str) -> Table:
+    """A column is text unless it is marked # as an integer."""
+    types: dict[str, ColumnType] = {each.lstrip("#"): "integer" if "#" in each else "text" for each in columns.split()}
+    return Table(name, types, tuple(key.split()), tuple(tuple(each.split()) for each in indexes))
 
 
 # The table of the `eventsourcing` recorder, plus the time. Positions are given out under the write lock, from 1.
@@ -62,3 +69,27 @@ def batches(items: Iterable[T], *sizes: int) -> Iterator[list[T]]:
 def unindexed(column: str) -> str:
     """A column of positions, spelled so that no planner prefers its index to the one that was made for the query."""
     return f"{column} + 0"
+
+
+class Where:
+    """Conditions, each left out if its value is None. Users' values only ever travel as parameters."""
+
+    def __init__(self, condition: str | None = None, *values: object) -> None:
+        self._conditions: list[str] = []
+        self.parameters: list[object] = []
+        if condition:
+            self.add(condition, *values)
+
+    def add(self, condition: str, *values: object) -> "Where":
+        if None not in values:
+            self._conditions.append(condition)
+            self.parameters += [each.isoformat() if isinstance(each, date) else each for each in values]
+        return self
+
+    def among(self, column: str, values: Sequence[str] | None) -> "Where":
+        if values is None:
+            return self
+        return self.add(f"{column} IN {marks(values)}" if values else "1 = 0", *values)
+
+    def __str__(self) -> str:
+        return " AND ".join(self._conditions) or "1 = 1"

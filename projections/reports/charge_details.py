@@ -15,14 +15,13 @@ from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
 from clearbook.domain.codes import trade_id
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised
-from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.stores.sql import marks, unindexed
+from clearbook.infrastructure.stores.sql import Where, marks, unindexed
 from clearbook.projections.explain import charges
 from clearbook.projections.explain.sources import Sources, cite, one_line
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.views import spans
 from clearbook.projections.views.corrections import correction_named, restating_before
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 _CHARGING = (Penalised.type, Compensated.type, Corrected.type)
 
@@ -93,7 +92,9 @@ def _parts(view: View, query: Query) -> Iterator[_Part]:
 def _of_account(view: View, account: str) -> Iterator[_Part]:
     """All its charges of the kind `other`."""
     types = AccountCharged.type, AccountCorrected.type
-    for stored in _events(view, Where().add("originator_id = ? AND topic IN (?, ?)", account_stream(account), *types)):
+    for stored in spans.events_where(
+        view, Where("originator_id = ? AND topic IN (?, ?)", account_stream(account), *types)
+    ):
         match event := stored.event():
             case AccountCharged():
                 yield _Part(stored.position, None, event, event.date, 1, event.amount)
@@ -102,22 +103,18 @@ def _of_account(view: View, account: str) -> Iterator[_Part]:
 
 
 def _of_obligations(view: View, query: Query, day: date) -> Iterator[_Part]:
-    own = Where().add("account = ? AND code = ?", query.account, query.code or "")
+    own = Where("account = ? AND code = ?", query.account, query.code or "")
     bearers = "id FROM obligations"
     if query.kind == "default_penalty":  # Its row names its obligation, which spares a search of them all.
         bearers, own = "source FROM charges", own.add("date = ? AND kind = ?", day, query.kind)
     first, _ = spans.bounds(view, query.code, day)
-    where = Where().add(f"originator_id IN (SELECT {bearers} WHERE {own})", *own.parameters)
+    where = Where(f"originator_id IN (SELECT {bearers} WHERE {own})", *own.parameters)
     where.add(f"topic IN {marks(_CHARGING)} AND {unindexed('notification_id')} >= ?", *_CHARGING, first)
-    for stored in _events(view, where):
+    for stored in spans.events_where(view, where):
         event = cast(ObligationEvent, stored.event())
         for each in event.postings():
             if (event.account, each.kind) == (query.account, query.kind):
                 yield _Part(stored.position, stored.aggregate, event, each.date, each.contracts, each.money)
-
-
-def _events(view: View, where: Where) -> Iterator[reading.Stored]:
-    return spans.events_where(view, where.add(view.horizon.sql("notification_id")))
 
 
 def why(view: View, query: Query) -> Why | None:

@@ -7,9 +7,10 @@ from msgspec import Struct
 
 from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS
 from clearbook.domain.money import ZERO
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.explain.charges import clause_of
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 
 class ChargeRow(Struct, frozen=True):
@@ -27,12 +28,12 @@ class ChargeRow(Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
-    where = Where().add("date <= ?", view.as_of).add("date >= ?", query.since).add("date >= ?", *query.start(1))
-    where.add(view.horizon.sql()).add("counted <> ?", view.uncounted)
+    where = Where("date <= ?", view.as_of).add("date >= ?", query.since).add("date >= ?", *query.start(1))
+    where.add("counted <> ?", view.uncounted)
     where.among("account", query.accounts(view)).add("code = ?", query.code).add("kind = ?", query.kind)
     order = "date, code, account, kind, source"
-    sql = f"SELECT {order}, rate, contracts, amount FROM charges WHERE {where} ORDER BY {order}"
-    for key, rows in groupby(view.db.stream(sql, where.parameters), lambda row: row[:5]):
+    found = view.stream(f"{order}, rate, contracts, amount", "charges", where, f"ORDER BY {order}")
+    for key, rows in groupby(found, lambda row: row[:5]):
         by_rate: Counter[str] = Counter()
         amount = ZERO
         for *_, rate, contracts, money in rows:

@@ -13,6 +13,7 @@ from clearbook.domain.codes import CLEARING
 from clearbook.domain.money import ZERO
 from clearbook.domain.series import CorrectionRecorded
 from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.views.corrections import (
     BookedCorrection,
@@ -22,7 +23,7 @@ from clearbook.projections.views.corrections import (
     restating_at,
 )
 from clearbook.projections.views.scope import visible_record
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 _RESTATINGS_KEPT = 1000
 
@@ -74,10 +75,9 @@ def _rows(view: View, query: Query) -> Keyed[CorrectionRow]:
 
 def _recorded(view: View, query: Query) -> dict[tuple[str, str], list[int]]:
     """By date and id, where each correction is recorded: once, and once more in each other series that it restates."""
-    where = Where().add("type = 'correction' AND date <= ?", view.as_of).add("date >= ?", query.since)
-    sql = f"SELECT date, identity, position FROM records WHERE {where.add(view.horizon.sql())} ORDER BY date, position"
+    where = Where("type = 'correction' AND date <= ?", view.as_of).add("date >= ?", query.since)
     positions = defaultdict(list)
-    for day, id, position in view.db.rows(sql, where.parameters):
+    for day, id, position in view.rows("date, identity, position", "records", where, "ORDER BY date, position"):
         positions[day, id].append(position)
     return positions
 

@@ -5,8 +5,9 @@ from itertools import groupby
 import msgspec
 
 from clearbook.domain.series import DeliveryFinished
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 
 class DeliveryRow(msgspec.Struct, frozen=True):
@@ -27,11 +28,11 @@ class DeliveryRow(msgspec.Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[DeliveryRow]:
-    where = Where().add(view.horizon.sql()).add("booked_on <= ?", view.corrected_by)
+    where = Where("booked_on <= ?", view.corrected_by)
     where.among("account", query.accounts(view)).add("code = ?", query.code)
     where.add("(code, account) > (?, ?)", *query.start(2))
-    sql = f"SELECT code, account, state FROM deliveries WHERE {where} ORDER BY code, account, position"
-    for key, rows in groupby(view.db.stream(sql, where.parameters), lambda row: row[:2]):
+    found = view.stream("code, account, state", "deliveries", where, "ORDER BY code, account, position")
+    for key, rows in groupby(found, lambda row: row[:2]):
         states = (msgspec.json.decode(state, type=DeliveryFinished) for _, _, state in rows)
         # A correction can void a delivery, and a later session make it again: that one is not yet in this view.
         booked = [each for each in states if each.corrected or each.date <= view.as_of]

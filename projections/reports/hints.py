@@ -6,10 +6,11 @@ from typing import Any
 
 from clearbook.domain.doubts import look_of
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import series_codes, standing_events
+from clearbook.infrastructure.stores.sql import Where
+from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Query, Report
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 UNFUNDED_LEFT_OUT = (
     "shortfall exceptions leave out accounts with no collateral record; "
@@ -39,7 +40,7 @@ def before_first_ingest(view: View) -> str | None:
         if view.position < position:
             return (
                 f"nothing had been booked by then: the first ingest ends at position {position}, recorded at "
-                f"{reading.to_time(recorded_at):%Y-%m-%d %H:%M:%S} UTC. Known at is when records were booked; "
+                f"{to_time(recorded_at):%Y-%m-%d %H:%M:%S} UTC. Known at is when records were booked; "
                 "for the books of a business date, use as of"
             )
     return None
@@ -47,14 +48,13 @@ def before_first_ingest(view: View) -> str | None:
 
 def is_account(view: View, account: str) -> bool:
     """Whether the reader may see the account, and anything that still stands has been booked to it on any date."""
-    sql = f"SELECT 1 FROM standings WHERE account = ? AND {view.horizon.sql()} LIMIT 1"
-    return view.may_name(account) and bool(view.db.rows(sql, [account]))
+    return view.may_name(account) and bool(view.rows("1", "standings", Where("account = ?", account), "LIMIT 1"))
 
 
 def known_accounts(view: View) -> list[str]:
     """All that the reader may see, except those that only an undone ingest named."""
-    stands = f"EXISTS (SELECT 1 FROM standings s WHERE s.account = h.account AND {view.horizon.sql('s.position')})"
-    where = Where().add(stands).among("account", Query().accounts(view))
+    stands, _ = view.horizon.select("1", "standings s", Where("s.account = h.account"))
+    where = Where(f"EXISTS ({stands})").among("account", Query().accounts(view))
     sql = f"SELECT account FROM (SELECT DISTINCT account FROM holdings) h WHERE {where} ORDER BY 1"
     return [account for (account,) in view.db.rows(sql, where.parameters)]
 

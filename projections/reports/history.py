@@ -10,10 +10,12 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.reading import Stored
+from clearbook.infrastructure.stores.sql import Where
+from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.views import spans
 from clearbook.projections.views.scope import censored, may_see
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 _MANY_OBLIGATIONS = 8_000
 _EVENTS_TRIED = 20_000
@@ -65,7 +67,7 @@ def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
         if query.obligation in (None, obligation) and may_see(stored.type, account, view.scope):
             data = censored(msgspec.json.decode(stored.data), view.scope)
             row = HistoryRow(
-                stored.position, reading.to_time(stored.recorded_at), day, stored.type, obligation, code, account, data
+                stored.position, to_time(stored.recorded_at), day, stored.type, obligation, code, account, data
             )
             yield (stored.position,), row
 
@@ -83,7 +85,7 @@ def _candidates(view: View, query: Query) -> Iterable[Stored]:
 def _in_spans(view: View, query: Query, first: int) -> Iterator[Stored]:
     if query.code is None and query.since is None and view.as_of == END:
         return reading.between(view.db, first, view.known_at)
-    where = Where().add("position >= ? AND first <= ?", first, view.known_at).add("series IN ('', ?)", query.code)
+    where = Where("position >= ? AND first <= ?", first, view.known_at).add("series IN ('', ?)", query.code)
     where.add("date >= ?", query.since).add("date <= ?", view.as_of)
     found = view.db.stream(f"SELECT first, position FROM spans WHERE {where} ORDER BY position", where.parameters)
     return (

@@ -7,6 +7,7 @@ from clearbook.domain.catalogue import Ingested
 from clearbook.domain.records.fields import END
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Undo, undos
+from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.views.view import View
 
@@ -51,14 +52,14 @@ def _row(view: View, stored: reading.Stored, undo: Undo | None) -> IngestRow:
     end_of_undo = next(reading.at(view.db, [undo.own.last])) if undo else None
     return IngestRow(
         position=stored.position,
-        recorded_at=reading.to_time(stored.recorded_at),
+        recorded_at=to_time(stored.recorded_at),
         by=event.by,
         files=[each.name for each in event.files if each.name and sees_all],
         accepted=event.accepted,
         duplicates=event.duplicates,
         role=event.role if sees_all else None,
         undo_position=end_of_undo.position if end_of_undo else None,
-        undo_recorded_at=reading.to_time(end_of_undo.recorded_at) if end_of_undo else None,
+        undo_recorded_at=to_time(end_of_undo.recorded_at) if end_of_undo else None,
         undo_by=cast(Ingested, end_of_undo.event()).by if end_of_undo else None,
         undo_reason=undo.event.reason if undo and sees_all else None,
     )

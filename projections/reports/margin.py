@@ -6,8 +6,9 @@ from msgspec import Struct
 
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 _SESSIONS = {phase: name for name, phase in SESSION_PHASES.items()} | {CORRECTIONS: "correction"}
 
@@ -24,11 +25,11 @@ class MarginRow(Struct, frozen=True):
 
 def _rows(view: View, query: Query) -> Keyed[MarginRow]:
     first = max(slot(query.since, START) if query.since else 0, query.start(1)[0] or 0)
-    where = Where().add("slot BETWEEN ? AND ?", first, view.last_slot).add(view.horizon.sql())
+    where = Where("slot BETWEEN ? AND ?", first, view.last_slot)
     where.add("counted <> ?", view.uncounted).among("account", query.accounts(view)).add("code = ?", query.code)
     where.add("(slot, code, account) > (?, ?, ?)", *query.start(3))
-    sql = f"SELECT slot, code, account, contracts, amount FROM margin WHERE {where} ORDER BY slot, code, account"
-    for key, rows in groupby(view.db.stream(sql, where.parameters), lambda row: row[:3]):
+    found = view.stream("slot, code, account, contracts, amount", "margin", where, "ORDER BY slot, code, account")
+    for key, rows in groupby(found, lambda row: row[:3]):
         marked, amount = 0, ZERO
         for _, _, _, contracts, money in rows:
             marked, amount = marked + contracts, amount + Decimal(money)

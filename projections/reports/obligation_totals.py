@@ -18,10 +18,10 @@ from clearbook.domain.obligation import (
     Repriced,
 )
 from clearbook.infrastructure.log.loading import series_codes, standing_events
-from clearbook.infrastructure.stores.sql import batches
+from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Query
 from clearbook.projections.views import spans
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 # The first few are all that an excerpt wants, and the next make up a page.
 _OBLIGATIONS_AT_ONCE = (12, 40, 64)
@@ -83,7 +83,7 @@ def selected(view: View, query: Query) -> Iterator[tuple[Key, ObligationTotals]]
     for code in _codes(view, accounts):
         if code < (first_code or "") or query.code not in (None, code):
             continue
-        where = Where().add("code = ?", code).among("account", accounts).add("trading_day <= ?", view.as_of)
+        where = Where("code = ?", code).among("account", accounts).add("trading_day <= ?", view.as_of)
         if query.open:
             where.add(*_maybe_open(view, code))
         since = (query.since or date.min).isoformat(), ""
@@ -111,7 +111,7 @@ def totals_where(
     view: View, where: Where, after: Key = ("", ""), priced: Callable[[Decimal], bool] | None = None
 ) -> Iterator[tuple[Key, ObligationTotals]]:
     """The obligations of one series that meet a condition, after a trading day and id, at prices that are `priced`."""
-    versions = _versions(view, where.add(view.horizon.sql()), after)
+    versions = _versions(view, where, after)
     for batch in batches(
         (each for each in versions if not priced or priced(Decimal(each.price))), *_OBLIGATIONS_AT_ONCE
     ):
@@ -131,10 +131,8 @@ def _versions(view: View, where: Where, after: Key) -> Iterator[_Version]:
 
     Most readers want a page. Told so, the database need not sort the whole lot of several accounts.
     """
-    sql = (
-        f"SELECT code, trading_day, id, position, price FROM obligations o WHERE {where}"
-        " AND (trading_day, id) > (?, ?) ORDER BY trading_day, id"
-    )
+    later = Where(f"{where} AND (trading_day, id) > (?, ?)")
+    sql, _ = view.horizon.select(", ".join(_Version._fields), "obligations o", later, "ORDER BY trading_day, id")
     first = list(map(_Version._make, view.db.rows(f"{sql} LIMIT {_FIRST_VERSIONS}", [*where.parameters, *after])))
     if len(first) < _FIRST_VERSIONS:
         yield from first

@@ -12,6 +12,7 @@ import msgspec
 from clearbook.domain.account import required_margin, shortfall
 from clearbook.domain.days import day_of
 from clearbook.domain.money import ZERO
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.tables.standings import NOTHING, Totals
 from clearbook.projections.views.view import View
@@ -46,8 +47,9 @@ class _InitialMargins:
 
     def __init__(self, view: View, code: str) -> None:
         self._view, self._code = view, code
-        sql = "SELECT slot, resolution, booked_on, state FROM sessions WHERE code = ?"
-        rows = view.db.rows(f"{sql} AND {view.horizon.sql()} ORDER BY position, number", [code])
+        rows = view.rows(
+            "slot, resolution, booked_on, state", "sessions", Where("code = ?", code), "ORDER BY position, number"
+        )
         # Each row counts from its session's day or, as booked, from that of the correction that made it.
         dated = [(max(day_of(row[0]).isoformat(), "" if view.restated else row[2]), row) for row in rows]
         self._days: list[str] = []

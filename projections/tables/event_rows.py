@@ -1,27 +1,17 @@
 """The rows that an event other than an obligation's makes by itself."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded
 from clearbook.domain.aggregate import Event, Input
-from clearbook.domain.catalogue import encode
 from clearbook.domain.corrections.correct import is_of_series
-from clearbook.domain.records.models import Correction, Listing, Record
+from clearbook.domain.records.models import RECORDS, Correction, Listing, Record
 from clearbook.domain.reference.aggregate import CalendarChanged, SpecificationAdopted, spellings
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.series import CorrectionRecorded, DeliveryFinished, Listed, Resolved, Restated, SessionCleared
+from clearbook.infrastructure.log.index import ADJUSTMENT, SESSIONS, SPELLINGS, TERMS, as_text
 from clearbook.infrastructure.stores.sql import Row, Table
-from clearbook.projections.tables.definitions import DELIVERY_STATES, NOTES, RECORDS, SESSIONS, TERMS
-
-#: The types of the rows of RECORDS that find a series with terms of its own, by its code and by its short code.
-SPELLINGS = ("own code", "short code")
-#: The type of the rows of RECORDS that lead from an account to its corrected and undone money.
-ADJUSTMENT = "adjustment"
-
-
-def as_text(value: Any) -> str:
-    return encode(value).decode()
+from clearbook.projections.tables.definitions import DELIVERY_STATES, NOTES
 
 
 def rows_of(position: int, event: Event) -> Iterator[tuple[Table, Row]]:

@@ -17,9 +17,10 @@ from clearbook.domain.reference.canonical import identity
 from clearbook.domain.series import CorrectionRecorded, Restated
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import standing_events
+from clearbook.infrastructure.stores.sql import Where, unindexed
 from clearbook.projections.views import spans
 from clearbook.projections.views.scope import accounts_in
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 Fields = dict[str, Any]
 _OF_A_DELIVERY = {"delivered", "undelivered", *DELIVERY_CHARGES}
@@ -72,8 +73,8 @@ def booked_correction(view: View, position: int) -> BookedCorrection:
 
 
 def correction_named(view: View, id: str) -> BookedCorrection:
-    sql = f"SELECT position FROM records WHERE type = 'correction' AND identity = ? AND {view.horizon.sql()}"
-    return booked_correction(view, min(position for (position,) in view.db.rows(sql, [id])))
+    found = view.rows("position", "records", Where("type = 'correction' AND identity = ?", id))
+    return booked_correction(view, min(found)[0])
 
 
 def _displaced(view: View, position: int, event: Input, correction: Correction) -> Fields | None:
@@ -81,10 +82,8 @@ def _displaced(view: View, position: int, event: Input, correction: Correction) 
         return event.was
     if not isinstance(event, CorrectionRecorded) or event.replaces is None:
         return None
-    where = (
-        Where().add("type = ? AND identity = ?", *identity(correction.target)).add(view.horizon.at(position - 1).sql())
-    )
-    earlier = view.db.rows(f"SELECT position FROM records WHERE {where} ORDER BY 1", where.parameters)
+    where = Where(f"type = ? AND identity = ? AND {unindexed('position')} < ?", *identity(correction.target), position)
+    earlier = sorted(view.rows("position", "records", where))
     for stored in reversed(list(reading.at(view.db, (each for (each,) in earlier)))):
         given = cast(Input, stored.event())
         if (getattr(given, "replaces", None) or given.rank) == event.replaces:
@@ -113,8 +112,8 @@ def restating_before(view: View, code: str, position: int) -> int:
 
 
 def _restatement(view: View, code: str, condition: str, position: int, direction: str) -> int | None:
-    where = Where().add("code = ? AND booked_on <> ''", code).add(condition, position).add(view.horizon.sql())
-    found = view.db.rows(f"SELECT position FROM terms WHERE {where} ORDER BY 1 {direction} LIMIT 1", where.parameters)
+    where = Where("code = ? AND booked_on <> ''", code).add(condition, position)
+    found = view.rows("position", "terms", where, f"ORDER BY 1 {direction} LIMIT 1")
     return found[0][0] if found else None
 
 

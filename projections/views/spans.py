@@ -5,15 +5,15 @@ from datetime import date
 
 from clearbook.domain.records.fields import END
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.stores.sql import LOG, marks, unindexed
-from clearbook.projections.views.view import View, Where
+from clearbook.infrastructure.stores.sql import LOG, Where, marks, unindexed
+from clearbook.projections.views.view import View
 
 
 def bounds(view: View, code: str | None, since: date | None, until: date = END) -> tuple[int, int]:
     """The positions between which lie all the events of this series, or of any, with these dates."""
     if since is None and until == END:
         return 0, view.known_at
-    where = Where().add("series <> ''").add("series = ?", code).add("date >= ?", since).add("date <= ?", until)
+    where = Where("series <> ''").add("series = ?", code).add("date >= ?", since).add("date <= ?", until)
     ((first, last),) = view.db.rows(f"SELECT MIN(first), MAX(position) FROM spans WHERE {where}", where.parameters)
     return first or 0, last or 0
 
@@ -27,15 +27,14 @@ def business_dates(view: View) -> tuple[date, date]:
 
 def first_uncounted(view: View, code: str) -> int | None:
     """The series' first event that is dated or recorded too late for the view."""
-    where = Where().add("series = ? AND (date > ? OR position > ?)", code, view.as_of, view.position)
+    where = Where("series = ? AND (date > ? OR position > ?)", code, view.as_of, view.position)
     first: int | None = view.db.rows(f"SELECT MIN(first) FROM spans WHERE {where}", where.parameters)[0][0]
     return first
 
 
 def of_day(view: View, code: str, day: date) -> list[tuple[int, int]]:
     """The first and last position of each run of events that a series has on one date."""
-    where = Where().add("series = ? AND date = ?", code, day).add(view.horizon.sql())
-    return sorted(view.db.rows(f"SELECT first, position FROM spans WHERE {where}", where.parameters))
+    return sorted(view.rows("first, position", "spans", Where("series = ? AND date = ?", code, day)))
 
 
 def obligation_events(
@@ -47,16 +46,15 @@ def obligation_events(
     """
     for first, last in stretches:
         if accounts is None:
-            where = Where().add("notification_id BETWEEN ? AND ?", first, last)
+            where = Where("notification_id BETWEEN ? AND ?", first, last)
         else:
-            own = Where().add("code = ?", code).among("account", accounts)
-            where = Where().add(f"originator_id IN (SELECT id FROM obligations WHERE {own})", *own.parameters)
+            own = Where("code = ?", code).among("account", accounts)
+            where = Where(f"originator_id IN (SELECT id FROM obligations WHERE {own})", *own.parameters)
             where.add(f"{unindexed('notification_id')} BETWEEN ? AND ?", first, last)
         yield from events_where(view, where.add(f"topic IN {marks(types)}", *types), by_position=accounts is None)
 
 
 def events_where(view: View, where: Where, by_position: bool = False) -> Iterator[reading.Stored]:
-    """The events that meet a condition, in order. Unless they are found `by_position`, they are sorted afterwards."""
+    """The standing events that meet a condition, in order. Unless found `by_position`, they are sorted afterwards."""
     order = "notification_id" if by_position else unindexed("notification_id")
-    sql = f"SELECT {', '.join(LOG.columns)} FROM {LOG.name} WHERE {where} ORDER BY {order}"
-    return map(reading.Stored._make, view.db.stream(sql, where.parameters))
+    return map(reading.Stored._make, view.stream(", ".join(LOG.columns), LOG.name, where, f"ORDER BY {order}"))

@@ -10,14 +10,15 @@ from datetime import date, datetime
 from itertools import chain
 from typing import cast
 
-from clearbook.domain.catalogue import EVENTS
-from clearbook.domain.codes import CLEARING
+from clearbook.domain.catalogue import EVENTS, decode
+from clearbook.domain.codes import CLEARING, is_bought
 from clearbook.domain.days import EVENING, SESSION_PHASES, slot
 from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent, Posting
 from clearbook.infrastructure.log.loading import series_codes
+from clearbook.infrastructure.stores.sql import LOG, Where
 from clearbook.projections.tables.standings import NOTHING, Totals, totals_of
 from clearbook.projections.views import spans
-from clearbook.projections.views.view import Holdings, View, Where
+from clearbook.projections.views.view import Holdings, View
 
 _OF_OBLIGATIONS = [name for name, event in EVENTS.items() if issubclass(event, ObligationEvent)]
 # What happens when its trade or forced close is made, and not in a session.
@@ -51,7 +52,7 @@ def _changes(view: View, code: str, accounts: Sequence[str] | None, now: datetim
     # When each trade was made. A cancelled trade's postings sum to nothing, so any one time serves for them all.
     times = {id: _corrected_time(event) for id, event in corrections}
     booked = _events(view, code, view.as_of, _OF_OBLIGATIONS, accounts)
-    if following := _next_day_with_trades(view, code):
+    for following in _later_days(view, code, now):
         booked = chain(booked, _events(view, code, following, [Concluded.type], accounts))
 
     changes: dict[str, Totals] = defaultdict(lambda: NOTHING)
@@ -77,15 +78,31 @@ def _events(
 
 def _correction_days(view: View, code: str) -> list[date]:
     """The dates of the corrections that count in the view, and that can have changed its last day."""
-    where = Where().add("code = ? AND booked_on BETWEEN ? AND ?", code, view.as_of, view.corrected_by)
-    sql = f"SELECT DISTINCT booked_on FROM terms WHERE {where.add(view.horizon.sql())} ORDER BY 1"
-    return [date.fromisoformat(day) for (day,) in view.db.rows(sql, where.parameters)]
+    where = Where("code = ? AND booked_on BETWEEN ? AND ?", code, view.as_of, view.corrected_by)
+    return [date.fromisoformat(day) for (day,) in view.rows("DISTINCT booked_on", "terms", where, "ORDER BY 1")]
 
 
-def _next_day_with_trades(view: View, code: str) -> date | None:
-    where = Where().add("code = ? AND trading_day > ?", code, view.as_of).add(view.horizon.sql())
-    sql = f"SELECT trading_day FROM obligations WHERE {where} ORDER BY trading_day LIMIT 1"
-    return next((date.fromisoformat(day) for (day,) in view.db.rows(sql, where.parameters)), None)
+def _later_days(view: View, code: str, now: datetime) -> list[date]:
+    """The later trading days that hold a trade made by now: the next with any trade, and all that such trades name."""
+    where = Where("code = ? AND trading_day > ?", code, view.as_of)
+    following = [
+        date.fromisoformat(day) for (day,) in view.rows("trading_day", "obligations", where, "ORDER BY 1 LIMIT 1")
+    ]
+    if not following:
+        return []
+    # A day's trades are booked in order of time within each ingest, so the first of each span tells.
+    later = view.rows("first, position, date", "spans", Where("series = ? AND date > ?", code, following[0]))
+    return following + sorted(
+        {date.fromisoformat(day) for first, last, day in later if _began_by(view, first, last, now)}
+    )
+
+
+def _began_by(view: View, first: int, last: int, now: datetime) -> bool:
+    where = Where("notification_id BETWEEN ? AND ? AND topic = ?", first, last, Concluded.type)
+    for (data,) in view.rows("state", LOG.name, where, "ORDER BY notification_id LIMIT 1"):
+        event = cast(Concluded, decode(Concluded.type, data))
+        return not event.is_trade or event.time <= now
+    return False
 
 
 def _corrected_time(event: ObligationEvent) -> datetime:
@@ -100,6 +117,6 @@ def _session_slot(posting: Posting) -> int:
 
 
 def _add(changes: dict[str, Totals], obligation: str, account: str, posting: Posting) -> None:
-    sold = not obligation.endswith("B")
+    sold = not is_bought(obligation)
     for owner, change in totals_of(account, posting.kind, posting.contracts, posting.money, sold):
         changes[owner] = changes[owner].plus(change)

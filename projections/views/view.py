@@ -19,11 +19,13 @@ from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import Terms, contract_of, terms_on
-from clearbook.domain.series import SessionCleared
+from clearbook.domain.series import SessionCleared, price_in_force
 from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
 from clearbook.infrastructure.log.loading import load_reference
-from clearbook.infrastructure.stores.sql import Reader, marks, unindexed
+from clearbook.infrastructure.log.lookups import last_trade
+from clearbook.infrastructure.stores.sql import Reader, Row, Where, marks, unindexed
 from clearbook.projections.tables.definitions import AS_BOOKED, RESTATED
 from clearbook.projections.tables.standings import (
     BOOKED_LAYER,
@@ -35,7 +37,7 @@ from clearbook.projections.tables.standings import (
     read_totals,
 )
 
-_read_session = msgspec.json.Decoder(SessionCleared).decode
+_read_session = reading_stored()(msgspec.json.Decoder(SessionCleared).decode)
 _SESSIONS_AT_ONCE = 4
 
 #: Each account, with its totals by series.
@@ -49,10 +51,12 @@ class SeriesState:
     listing: Listing
     resolutions: list[Resolution]
     last: SessionCleared | None
+    #: The day whose terms and price are in force.
+    day: date
 
     @property
     def price(self) -> Decimal | None:
-        return self.last.price if self.last else self.listing.initial_price
+        return price_in_force(self.listing, self.resolutions, self.last, self.day)
 
     @property
     def initial_margin(self) -> Decimal | None:
@@ -79,19 +83,26 @@ class View:
 
     @cached_property
     def horizon(self) -> Horizon:
-        """Every query of a report table needs its condition, except those of the running totals."""
         return load_horizon(self.db, self.position)
 
     @cached_property
     def reference(self) -> Reference:
         return load_reference(self.db, self.horizon, date.fromisoformat(self.corrected_by))
 
+    def rows(self, columns: str, table: str, where: Where | None = None, rest: str = "") -> list[Row]:
+        """The rows of a table that count in the view. Only the running totals are read otherwise."""
+        return self.db.rows(*self.horizon.select(columns, table, where, rest))
+
+    def stream(self, columns: str, table: str, where: Where | None = None, rest: str = "") -> Iterator[Row]:
+        """The same, for any number of them."""
+        return self.db.stream(*self.horizon.select(columns, table, where, rest))
+
     def contract(self, code: str) -> Contract:
         """The terms that a series began with: its listing's own, or else its specification's."""
         if series := self.series(code):
             return contract_of(series.listing, self.reference)
         # A correction has cancelled its listing, but what was booked before that has to be described.
-        listings = [each for _, records in self._terms_records(code) for each in records if isinstance(each, Listing)]
+        listings = [each for _, records in self.terms_records(code) for each in records if isinstance(each, Listing)]
         return contract_of(listings[-1], self.reference) if listings else self.reference.contract_of(code)
 
     def on(self, day: date) -> "View":
@@ -129,20 +140,28 @@ class View:
             self._series[code] = self.series_before(code, self.last_slot + 1)
         return self._series[code]
 
-    def _terms_records(self, code: str) -> Iterator[tuple[bool, list[Record]]]:
-        """The listing and the resolutions as they were booked, each time with whether a correction gave them."""
-        where = Where().add("code = ? AND booked_on <= ?", code, self.corrected_by).add(self.horizon.sql())
-        sql = f"SELECT booked_on, records FROM terms WHERE {where} ORDER BY position"
-        for booked_on, text in self.db.rows(sql, where.parameters):
-            yield bool(booked_on), [parse(each) for each in msgspec.json.decode(text)]
+    def terms_records(self, code: str) -> Iterator[tuple[date | None, list[Record]]]:
+        """The listing and the resolutions as they were booked, each time with the date of the correction, if any."""
+        where = Where("code = ? AND booked_on <= ?", code, self.corrected_by)
+        for booked_on, text in self.rows("booked_on, records", "terms", where, "ORDER BY position"):
+            with reading_stored():
+                records = [parse(each) for each in msgspec.json.decode(text)]
+            yield date.fromisoformat(booked_on) if booked_on else None, records
 
     def series_before(self, code: str, slot: int) -> SeriesState | None:
         records: list[Record] = []
-        for corrected, given in self._terms_records(code):
+        for corrected, given in self.terms_records(code):
             records = given if corrected else records + given
         listing = next((each for each in records if isinstance(each, Listing)), None)
         resolutions = [each for each in records if isinstance(each, Resolution)]
-        return SeriesState(listing, resolutions, next(self.sessions(code, slot), None)) if listing else None
+        if listing is None:
+            return None
+        last, day = next(self.sessions(code, slot), None), self.as_of
+        if day == END and resolutions:
+            # With no date given, the series stands at the day that comes next, unless it has traded on a later one.
+            upcoming = self.reference.days.after(last.date) if last else listing.first_trading_day
+            day = max(upcoming, last_trade(self.db, self.horizon, code=code) or upcoming)
+        return SeriesState(listing, resolutions, last, day)
 
     def terms(self, series: SeriesState) -> Terms:
         published = [each for each in series.resolutions if each.published <= self.as_of]
@@ -150,14 +169,12 @@ class View:
 
     def sessions(self, code: str, before: int) -> Iterator[SessionCleared]:
         """The series' sessions before a slot, latest first."""
-        sql = (
-            f"SELECT slot, resolution, state FROM sessions WHERE code = ? AND slot < ? AND {self.horizon.sql()}"
-            " AND booked_on <= ? ORDER BY slot DESC, position DESC, number DESC LIMIT ?"
-        )
+        where = Where("code = ? AND slot < ? AND booked_on <= ?", code, before, self.corrected_by)
+        order = "ORDER BY slot DESC, position DESC, number DESC"
         seen: set[tuple[int, str]] = set()
         most = _SESSIONS_AT_ONCE  # Nearly every caller wants just the first.
         while True:
-            rows = self.db.rows(sql, (code, before, self.corrected_by, most))
+            rows = self.rows("slot, resolution, state", "sessions", where, f"{order} LIMIT {most}")
             for at, resolution, state in rows:
                 if (at, resolution) not in seen:
                     seen.add((at, resolution))
@@ -199,9 +216,9 @@ class View:
         )
         return self.db.rows(sql, self._latest + where.parameters)[0][0] or 0
 
-    def held(self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None) -> "Where":
+    def held(self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None) -> Where:
         """The condition on the table of holdings. An undo leaves its rows, and takes their totals back to zero."""
-        recorded = Where().add(f"{unindexed('position')} <= ?", self.position)
+        recorded = Where(f"{unindexed('position')} <= ?", self.position)
         return recorded.among("account", accounts).among("code", codes)
 
     @property
@@ -216,25 +233,3 @@ class View:
 def _summed(texts: list[str | None]) -> Totals:
     booked = read_totals(texts[0])
     return booked.plus(read_totals(texts[1])) if texts[1:] else booked
-
-
-class Where:
-    """Conditions, each left out if its value is None. Users' values only ever travel as parameters."""
-
-    def __init__(self) -> None:
-        self._conditions: list[str] = []
-        self.parameters: list[object] = []
-
-    def add(self, condition: str, *values: object) -> "Where":
-        if None not in values:
-            self._conditions.append(condition)
-            self.parameters += [each.isoformat() if isinstance(each, date) else each for each in values]
-        return self
-
-    def among(self, column: str, values: Sequence[str] | None) -> "Where":
-        if values is None:
-            return self
-        return self.add(f"{column} IN {marks(values)}" if values else "1 = 0", *values)
-
-    def __str__(self) -> str:
-        return " AND ".join(self._conditions)

@@ -5,9 +5,9 @@ import stat
 
 import pytest
 
+from clearbook.audit.proofs import check_proof
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import PublicKey
-from clearbook.infrastructure.integrity.proofs import check_proof
 from tests.operations.processes import invoke, output
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, evening, record
 from tests.support.tampering import tamper

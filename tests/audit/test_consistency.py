@@ -15,9 +15,9 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from clearbook import Ledger
-from clearbook.infrastructure.integrity import Discrepancy, signing
+from clearbook.audit.proofs import check_proof
+from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey
-from clearbook.infrastructure.integrity.proofs import check_proof
 from tests.operations.processes import CLEARBOOK, invoke, obey_file_modes, output, run
 from tests.support.books import MARKET_FILES, ROOT, record
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearbook.audit.hashes import check_tree
+from clearbook.audit.proofs import check_proof
 from clearbook.infrastructure.integrity import Discrepancy, merkle
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey
-from clearbook.infrastructure.integrity.proofs import check_proof
 from clearbook.infrastructure.integrity.tree import TREE, Tiles, subtrees
 from clearbook.infrastructure.stores import open_store
 from tests.support.books import ROOT

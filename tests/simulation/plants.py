@@ -121,7 +121,7 @@ WARNINGS = {
         "domain.clearing.pricing:_check_funding", "record.funding is None", "not record.funding"
     ),
     "overdue_on_the_settlement_day": Plant(
-        "projections.reports.exceptions.departures:overdue_series", "day < day_of(latest)", "day <= day_of(latest)"
+        "projections.reports.exceptions.departures:overdue_series", "day < latest", "day <= latest"
     ),
 }
 PLANTS = FIRST_RULES | UNDO | CORRECTIONS | TRANSFERS | EDITIONS | TODAYS_EXCHANGE | WARNINGS

@@ -15,7 +15,7 @@ from clearbook.domain.clearing.expiry import finish_delivery
 from clearbook.domain.clearing.margin import Basis
 from clearbook.domain.clearing.netting import positions
 from clearbook.domain.clearing.sessions import require_none_missing, session_slot
-from clearbook.domain.clearing.term_changes import pending_price, take_effect
+from clearbook.domain.clearing.term_changes import take_effect
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DELIVERY_REPORTS, slot
 from clearbook.domain.money import times
@@ -44,11 +44,8 @@ def close_delivery(book: Book, received: Received[Clearing]) -> Iterator[Applied
     """13.5. All is worked out before the first event, so that a refusal books nothing."""
     day, final = received.record.date, _check(book, received.record)
     obligations = book.open.before(session_slot(received.record))
-    held, cancelled, price = (
-        positions(obligations),
-        book.terms(day).delivery_cancelled,
-        _delivery_price(book, day, final),
-    )
+    held, cancelled = positions(obligations), book.terms(day).delivery_cancelled
+    price = book.price_on(day) or final.price  # 10.1, unless a resolution has set another price since (16.2).
     graded = {} if cancelled else _grade_accounts(book, day, held, price)
     pairs = [] if cancelled else pair(obligations, graded)
     needed = (kind for kind, rule in DELIVERY_CHARGES.items() if any(_fitting(each, rule) for each in pairs))
@@ -100,11 +97,6 @@ def _check(book: Book, record: Clearing) -> SessionCleared:
     staged = book.series.status == "delivering"
     cause = f"is delivered on {settlement_day}, not {record.date}" if staged else "has nothing staged for delivery"
     raise Refusal("outside_term", f"{book.code} {cause}{book.contract.cite('close')}; check the date and the session")
-
-
-def _delivery_price(book: Book, day: date, final: SessionCleared) -> Decimal:
-    """10.1, unless a resolution has set another price since (16.2)."""
-    return pending_price(book, day) or final.price
 
 
 def _grade_accounts(book: Book, day: date, held: Mapping[str, int], price: Decimal) -> dict[str, Graded]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import date, datetime
 from typing import Any
 
-from clearbook.domain.days import DAY, Days, day_of
+from clearbook.domain.days import DAY, Days
 from clearbook.infrastructure.files.trades.placing import in_moscow, is_evening, moment_of
 
 _LONGEST_NUMBER = 30
@@ -71,7 +71,7 @@ class DayDoubts:
 
     def _see_stated(self, line: int, moment: datetime, stated: date) -> None:
         days, day = self._days(), moment.date()
-        usual = day_of(days.slot_of_trade(moment, None)) if days.trades(day) else days.after(day)
+        usual = days.trading_day_of(moment)
         if self._one_trading_day and usual != stated:
             cause = "--set trading_day moves a trade that by its time is of another trading day"
             self._tell(line, cause, f"this one is of {usual}, so drop the option unless that is meant")

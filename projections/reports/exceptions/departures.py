@@ -1,55 +1,57 @@
 """Where the books left their usual course: a series that did not settle, notice that was waived, an undone ingest."""
 
 import datetime as dt
+from collections.abc import Callable
 
-import msgspec
-
-from clearbook.domain.days import day_of
-from clearbook.domain.records.models import Resolution
-from clearbook.domain.records.parsing import parse
+from clearbook.domain.records.models import Listing, Resolution
 from clearbook.infrastructure.log.horizon import undos
 from clearbook.infrastructure.log.loading import series_codes
+from clearbook.infrastructure.log.lookups import last_session
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 
 def overdue_series(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
     """Dated the settlement day, for as long as the series is not settled."""
-    sql = f"SELECT slot FROM sessions WHERE slot <= ? AND {view.horizon.sql()} ORDER BY slot DESC LIMIT 1"
     rows = []
-    for (latest,) in view.db.rows(sql, (view.last_slot,)):
+    if latest := last_session(view.db, view.horizon, view.as_of):
         for code in [query.code] if query.code else series_codes(view.db, view.horizon):
             last = next(view.sessions(code, view.last_slot + 1), None)
             series = None if last and last.status == "settled" else view.series(code)
             day = view.terms(series).settlement_day if series else None
-            if day and first <= day < day_of(latest) and view.bought(None, code):
+            if day and first <= day < latest and view.bought(None, code):
                 message = (
                     f"{code} was to settle on {day} and still has open contracts, "
-                    f"though a session of {day_of(latest)} is booked"
+                    f"though a session of {latest} is booked"
                 )
                 rows.append(ExceptionRow(day, "overdue_series", code, None, message))
     return in_order(rows)
 
 
 def waived(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    """As booked, a correction can add such a row to a past day, but it takes none away."""
-    where = Where().add(f"""records LIKE '%"waiver"%' AND {view.horizon.sql()}""").add("code = ?", query.code)
-    where.add("booked_on <= ?", view.corrected_by)
+    def message(each: Resolution, _: Listing) -> str | None:
+        return each.waiver and (
+            f"resolution {each.id}, published on {each.published}, was booked with its notice waived: {each.waiver}"
+        )
+
+    return _of_resolutions(view, query, first, "waived", message)
+
+
+def _of_resolutions(
+    view: View, query: Query, first: dt.date, kind: str, message: Callable[[Resolution, Listing], str | None]
+) -> Keyed[ExceptionRow]:
+    """Dated as each takes effect. As booked, a correction can add such a row to a past day, but it takes none away."""
     rows = set()
-    for code, booked_on, text in view.db.rows(
-        f"SELECT code, booked_on, records FROM terms WHERE {where}", where.parameters
-    ):
-        for each in map(parse, msgspec.json.decode(text)):
-            if isinstance(each, Resolution) and each.waiver and first <= each.effective <= view.as_of:
-                known_on = max(each.effective, dt.date.fromisoformat(booked_on) if booked_on else dt.date.min)
-                series = (view if view.restated else view.on(known_on)).series(code)
-                if series and each in series.resolutions:
-                    message = (
-                        f"resolution {each.id}, published on {each.published}, "
-                        f"was booked with its notice waived: {each.waiver}"
-                    )
-                    rows.add(ExceptionRow(each.effective, "waived", code, None, message))
+    for (code,) in view.rows("DISTINCT code", "records", Where("type = 'resolution'").add("code = ?", query.code)):
+        for corrected_on, records in view.terms_records(code):
+            for each in records:
+                if isinstance(each, Resolution) and first <= each.effective <= view.as_of:
+                    known_on = max(each.effective, corrected_on or dt.date.min)
+                    series = (view if view.restated else view.on(known_on)).series(code)
+                    if series and each in series.resolutions and (text := message(each, series.listing)):
+                        rows.add(ExceptionRow(each.effective, kind, code, None, text))
     return in_order(rows)
 
 

@@ -4,9 +4,10 @@ import datetime as dt
 from collections import Counter
 from itertools import groupby
 
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 KINDS = (
     "skipped_session",
@@ -22,12 +23,12 @@ KINDS = (
 
 
 def of_sessions(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    where = Where().add("date BETWEEN ? AND ?", first, view.as_of).add(view.horizon.sql())
+    where = Where("date BETWEEN ? AND ?", first, view.as_of)
     where.add("code = ?", query.code).add("kind = ?", query.kind)
     if not view.restated:
         where.add("booked_on <= date")
-    sql = f"SELECT date, kind, code, message, count FROM notes WHERE {where} ORDER BY 1, 2, 3, 4"
-    for (text, kind, code), rows in groupby(view.db.stream(sql, where.parameters), lambda row: row[:3]):
+    notes = view.stream("date, kind, code, message, count", "notes", where, "ORDER BY 1, 2, 3, 4")
+    for (text, kind, code), rows in groupby(notes, lambda row: row[:3]):
         day = dt.date.fromisoformat(text)
         counts: Counter[str] = Counter()
         for *_, message, count in rows:

@@ -7,11 +7,12 @@ from itertools import groupby
 from clearbook.domain.clearing.trading import outside_limit, price_band
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import START, day_of, slot
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
 from clearbook.projections.reports.obligation_totals import totals_where
 from clearbook.projections.reports.trades import speaks_for_trade
-from clearbook.projections.views.view import SeriesState, View, Where
+from clearbook.projections.views.view import SeriesState, View
 
 # It only spares reading most of a day's trades. SQLite compares them as floats, so the ends are left to the rule.
 _NOT_WELL_WITHIN = "(CAST(price AS NUMERIC) <= CAST(? AS NUMERIC) OR CAST(price AS NUMERIC) >= CAST(? AS NUMERIC))"
@@ -19,9 +20,8 @@ _NOT_WELL_WITHIN = "(CAST(price AS NUMERIC) <= CAST(? AS NUMERIC) OR CAST(price 
 
 def breaches(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
     """Worked out when asked, because a trade may be recorded before the session that sets its limit."""
-    where = Where().add("slot BETWEEN ? AND ?", slot(first, START), view.last_slot)
-    where.add(view.horizon.sql()).add("code = ?", query.code)
-    rows = view.db.stream(f"SELECT slot, code, low, high FROM prices WHERE {where} ORDER BY slot", where.parameters)
+    where = Where("slot BETWEEN ? AND ?", slot(first, START), view.last_slot)
+    rows = view.stream("slot, code, low, high", "prices", where.add("code = ?", query.code), "ORDER BY slot")
     for day, of_day in groupby(rows, lambda row: day_of(row[0])):
         ends: dict[tuple[str, int], set[Decimal]] = {}
         for at, code, low, high in of_day:
@@ -41,7 +41,7 @@ def _outside(series: SeriesState, price: Decimal) -> bool:
 
 
 def _of_day(view: View, code: str, limits: dict[int, SeriesState], accounts: list[str] | None) -> Keyed[ExceptionRow]:
-    where = Where().add("code = ? AND trading_day = ?", code, view.as_of).among("account", accounts)
+    where = Where("code = ? AND trading_day = ?", code, view.as_of).among("account", accounts)
     lows, highs = zip(
         *filter(None, (price_band(each.price, each.price_limit) for each in limits.values())), strict=True
     )

@@ -18,12 +18,12 @@ from clearbook.domain.account import AccountCorrected, required_margin, shortfal
 from clearbook.domain.days import START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.stores.sql import Row, batches, marks, unindexed
+from clearbook.infrastructure.log.index import ADJUSTMENT
+from clearbook.infrastructure.stores.sql import Row, Where, batches, marks, unindexed
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
-from clearbook.projections.tables.event_rows import ADJUSTMENT
 from clearbook.projections.tables.standings import LAYERS
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 _DAYS_AT_ONCE = (1, 8, 64)
 _ACCOUNTS_AT_ONCE = 200
@@ -43,13 +43,13 @@ def shortfalls(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
 
 def _funded(view: View, query: Query) -> dict[str, list[tuple[str, int]]]:
     """By account: each date on which its number of collateral records changes, and by how many."""
-    own = Where().add(f"account <> '' AND {view.horizon.sql()}").among("account", query.accounts(view))
+    own = Where("account <> ''").among("account", query.accounts(view))
     changes: dict[str, list[tuple[str, int]]] = defaultdict(list)
-    sql = f"SELECT account, date, COUNT(*) FROM records WHERE type = 'collateral' AND {own} GROUP BY 1, 2"
-    for account, day, count in view.db.rows(sql, own.parameters):
+    given = Where(f"type = 'collateral' AND {own}", *own.parameters)
+    for account, day, count in view.rows("account, date, COUNT(*)", "records", given, "GROUP BY 1, 2"):
         changes[account].append((day, count))
-    sql = f"SELECT position FROM records WHERE type = ? AND identity BETWEEN 'collateral ' AND 'collateral!' AND {own}"
-    for stored in reading.at(view.db, [position for (position,) in view.db.rows(sql, [ADJUSTMENT, *own.parameters])]):
+    own.add("type = ? AND identity BETWEEN 'collateral ' AND 'collateral!'", ADJUSTMENT)
+    for stored in reading.at(view.db, [position for (position,) in view.rows("position", "records", own)]):
         event = cast(AccountCorrected, stored.event())
         changes[event.account].append(
             ((event.own_date if view.restated and event.own_date else event.date).isoformat(), event.count)
@@ -58,11 +58,9 @@ def _funded(view: View, query: Query) -> dict[str, list[tuple[str, int]]]:
 
 
 def _session_days(view: View, first: dt.date) -> list[str]:
-    sql = f"SELECT slot, code, booked_on, state <> '' FROM sessions WHERE slot BETWEEN ? AND ? AND {view.horizon.sql()}"
-    held = {}
-    for at, code, booked_on, stands in view.db.stream(
-        f"{sql} ORDER BY {unindexed('position')}, number", (slot(first, START), view.last_slot)
-    ):
+    where, held = Where("slot BETWEEN ? AND ?", slot(first, START), view.last_slot), {}
+    order = f"ORDER BY {unindexed('position')}, number"
+    for at, code, booked_on, stands in view.stream("slot, code, booked_on, state <> ''", "sessions", where, order):
         if phase_of(at) != START and (view.restated or booked_on <= day_of(at).isoformat()):
             held[at, code] = stands
     return sorted({day_of(at).isoformat() for (at, _), stands in held.items() if stands})

@@ -13,9 +13,10 @@ from clearbook.domain.reference.lookups import moment_of
 from clearbook.domain.reference.terms import terms_on
 from clearbook.domain.series import Series
 from clearbook.infrastructure.log.loading import load_series
+from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
-from clearbook.projections.views.view import View, Where
+from clearbook.projections.views.view import View
 
 
 def large_changes_of_quotes(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
@@ -46,16 +47,14 @@ def _quoted_names(view: View, type: str) -> set[str]:
 
 def _days_of_corrections(view: View) -> list[dt.date]:
     """Those of corrections that belong to no series."""
-    sql = f"SELECT DISTINCT date FROM records WHERE type = 'correction' AND code = '' AND {view.horizon.sql()}"
-    return sorted(dt.date.fromisoformat(day) for (day,) in view.db.rows(sql))
+    days = view.rows("DISTINCT date", "records", Where("type = 'correction' AND code = ''"))
+    return sorted(dt.date.fromisoformat(day) for (day,) in days)
 
 
 def doubtful_deliveries(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    where = (
-        Where().add(f"type = 'delivery' AND {view.horizon.sql()}").add("date >= ?", first).add("code = ?", query.code)
-    )
+    where = Where("type = 'delivery'").add("date >= ?", first).add("code = ?", query.code)
     accounts, rows = query.accounts(view), []
-    for (code,) in view.db.rows(f"SELECT DISTINCT code FROM records WHERE {where}", where.parameters):
+    for (code,) in view.rows("DISTINCT code", "records", where):
         series = load_series(view.db, code, view.horizon)
         day = series.listing and terms_on(END, series.listing, series.resolutions, view.reference).settlement_day
         if day and first <= day <= view.as_of:
@@ -77,18 +76,16 @@ def _doubts(view: View, series: Series, accounts: list[str] | None) -> list[Exce
 
 
 def backdated(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    where = Where().add(f"type IN ('collateral', 'charge') AND account <> '' AND {view.horizon.sql()}")
+    where = Where("type IN ('collateral', 'charge') AND account <> ''")
     where.add("date BETWEEN ? AND ?", first, view.as_of).among("account", query.accounts(view)).add(
         "code = ?", query.code
     )
     ingest_before = "SELECT MAX(position) FROM ingests WHERE position < records.position"
-    records = view.db.rows(
-        f"SELECT date, type, identity, code, account, ({ingest_before}) FROM records WHERE {where}", where.parameters
-    )
+    records = view.rows(f"date, type, identity, code, account, ({ingest_before})", "records", where)
     if not records:
         return iter(())
-    sql = f"SELECT position, slot FROM sessions WHERE slot >= ? AND {view.horizon.sql()}"
-    sessions = sorted(view.db.rows(sql, (slot(dt.date.fromisoformat(min(records)[0]), START),)))
+    since = Where("slot >= ?", slot(dt.date.fromisoformat(min(records)[0]), START))
+    sessions = sorted(view.rows("position, slot", "sessions", since))
     latest = [None, *accumulate((day_of(at) for _, at in sessions), max)]
     corrected, rows = _corrected_money(view), []
     for text, type, id, code, account, before in records:
@@ -101,6 +98,6 @@ def backdated(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
 
 def _corrected_money(view: View) -> dict[tuple[str, str], dt.date]:
     """By type and id: the date of the first correction of collateral or a charge."""
-    where = f"type IN ('collateral', 'charge') AND account = '' AND {view.horizon.sql()}"
-    rows = view.db.rows(f"SELECT type, identity, MIN(date) FROM records WHERE {where} GROUP BY 1, 2")
+    where = Where("type IN ('collateral', 'charge') AND account = ''")
+    rows = view.rows("type, identity, MIN(date)", "records", where, "GROUP BY 1, 2")
     return {(type, id): dt.date.fromisoformat(day) for type, id, day in rows}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+from clearbook.domain.records.models import Record
 from tests.simulation.model import doubts
 from tests.simulation.model.ordering import Queue, by_date, by_date_and_id
 from tests.simulation.model.records import (
@@ -13,7 +14,6 @@ from tests.simulation.model.records import (
     QUOTES,
     TRADES,
     UNLISTED,
-    Record,
     Refusal,
     Unmodelled,
     identity,

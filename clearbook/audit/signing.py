@@ -9,7 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from clearbook.infrastructure.integrity import Discrepancy, proofs
+from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey, read_text
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.output.replacing import replacing
