@@ -14,7 +14,6 @@ from clearbook.domain.codes import MARKET, Side
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.obligation import Concluded
 from clearbook.domain.records.models import Clearing, Listing, Resolution, Rounding, SeriesRecord, type_names
-from clearbook.domain.reference.terms import resolved_price
 
 Status = Literal["trading", "delivering", "settled"]
 
@@ -172,18 +171,6 @@ def same_beginning(one: Sequence[SessionCleared], other: Sequence[SessionCleared
     pairs = enumerate(zip(one, other, strict=False))
     differing = (number for number, (a, b) in pairs if a is not b and a.without_wording() != b.without_wording())
     return next(differing, min(len(one), len(other)))
-
-
-def price_in_force(
-    listing: Listing, resolutions: Sequence[Resolution], last: SessionCleared | None, day: dt.date
-) -> Decimal | None:
-    """The settlement price on a day: that of the last session, unless a resolution has since set another.
-
-    ROSN and TATN 16.2; RUAL and URKA 8.1.4, 8.2.2; BR 7.1.
-    """
-    if (resolved := resolved_price(resolutions, last.date if last else None, day)) is not None:
-        return resolved
-    return last.price if last else listing.initial_price
 
 
 #: Until this edition, a restatement looked up rates and index values afresh for every session.

@@ -14,6 +14,7 @@ from eventsourcing.projection import Projection, ProjectionRunner
 from eventsourcing.sqlite import SQLiteTrackingRecorder
 
 from clearbook import ClearingApplication
+from clearbook.events import LedgerIngested
 
 
 class BalanceView(SQLiteTrackingRecorder):

@@ -9,6 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from clearbook.audit import proofs
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKey, PublicKey, read_text
 from clearbook.infrastructure.log import schema

@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from clearbook.audit import verification
+from clearbook.audit import proofs, signing, verification
 from clearbook.audit.cluster import cluster
 from clearbook.cli.common import REFUSED, USAGE, fail, location, progress_bar, say, wait_option, with_store, write_out
 from clearbook.infrastructure.integrity import Discrepancy

@@ -1,6 +1,6 @@
 """A series together with its open obligations and the reference data: all that its rules need to decide."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Final
@@ -10,13 +10,13 @@ from msgspec import Struct
 from clearbook.domain import editions
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.days import day_of
-from clearbook.domain.records.models import Listing
+from clearbook.domain.records.models import Listing, Resolution
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.lookups import Lookups
-from clearbook.domain.reference.terms import Terms, contract_of, terms_on
+from clearbook.domain.reference.terms import Terms, contract_of, precedence, terms_on
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import Note, Series, SessionCleared, price_in_force
+from clearbook.domain.series import Note, Series, SessionCleared
 
 # Until this edition, a closure could end a series before a resolution that named its last day took effect.
 _NAMED_DAY_HOLDS_SINCE = 2
@@ -104,6 +104,19 @@ class Book:
                 f"{self.code} has been cleared into {day_of(self.series.clock)}, past {what} of {day_of(slot)}; "
                 "book it with a correction record, or, if that later date was a slip, undo the ingest that booked it",
             )
+
+
+def price_in_force(
+    listing: Listing, resolutions: Sequence[Resolution], last: SessionCleared | None, day: date
+) -> Decimal | None:
+    """The settlement price on a day: that of the last session, unless a resolution has since set another.
+
+    ROSN and TATN 16.2; RUAL and URKA 8.1.4, 8.2.2; BR 7.1.
+    """
+    since = (each for each in resolutions if (last.date if last else date.min) < each.effective <= day)
+    if resolved := max((each for each in since if each.settlement_price is not None), key=precedence, default=None):
+        return resolved.settlement_price
+    return last.price if last else listing.initial_price
 
 
 def require_valid_price(contract: Contract, price: Decimal) -> None:

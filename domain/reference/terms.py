@@ -168,10 +168,3 @@ def _amend(terms: Terms, amendment: Amendment) -> None:
         terms.final_cap = amendment.final_cap
     if amendment.lot:
         terms.deliverables[terms.contract.security] = amendment.lot
-
-
-def resolved_price(resolutions: Iterable[Resolution], after: date | None, day: date) -> Decimal | None:
-    """The settlement price that a resolution has set by `day`, and since a session of the day `after`, if any has."""
-    priced = (each for each in resolutions if each.settlement_price is not None)
-    latest = max((each for each in priced if (after or date.min) < each.effective <= day), key=precedence, default=None)
-    return latest.settlement_price if latest else None

@@ -5,7 +5,7 @@ from typing import Any
 from clearbook.domain.catalogue import encode
 from clearbook.infrastructure.stores.sql import table_of
 
-#: The version of these tables and the report tables. Raise it whenever a table changes, or the rows that an old event makes in it.
+#: The version of these and the report tables. Raise it whenever one changes, or the rows that an old event makes in it.
 TABLE_VERSION = 1
 
 #: The last position of each ingest.

@@ -6,10 +6,8 @@ Dates are ISO text. Decimals are text, too, and are summed in Python, where no s
 `booked_on` is a correction's date, and empty in any other row.
 """
 
-from clearbook.domain.records.models import RECORDS
-from clearbook.infrastructure.log.index import OPEN, PRICES, SESSIONS, SPANS, TERMS, TRADE_VERSIONS
+from clearbook.infrastructure.log.index import INGESTS, OPEN, PRICES, RECORDS, SESSIONS, SPANS, TERMS, TRADE_VERSIONS
 from clearbook.infrastructure.stores.sql import table_of
-from clearbook.projections.reports.ingests import INGESTS
 
 # Which of the two views of the past count a row of MARGIN_SUMS or CHARGE_SUMS.
 BOTH, AS_BOOKED, RESTATED = 0, 1, 2

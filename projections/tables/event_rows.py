@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded
 from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.corrections.correct import is_of_series
-from clearbook.domain.records.models import RECORDS, Correction, Listing, Record
+from clearbook.domain.records.models import Correction, Listing, Record
 from clearbook.domain.reference.aggregate import CalendarChanged, SpecificationAdopted, spellings
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.series import CorrectionRecorded, DeliveryFinished, Listed, Resolved, Restated, SessionCleared
-from clearbook.infrastructure.log.index import ADJUSTMENT, SESSIONS, SPELLINGS, TERMS, as_text
+from clearbook.infrastructure.log.index import ADJUSTMENT, RECORDS, SESSIONS, SPELLINGS, TERMS, as_text
 from clearbook.infrastructure.stores.sql import Row, Table
 from clearbook.projections.tables.definitions import DELIVERY_STATES, NOTES
 

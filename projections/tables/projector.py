@@ -19,9 +19,8 @@ from clearbook.domain.obligation import (
     Posting,
     trade_slot,
 )
-from clearbook.infrastructure.log.index import PRICES, SPANS, TRADE_VERSIONS
+from clearbook.infrastructure.log.index import INGESTS, PRICES, SPANS, TRADE_VERSIONS
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
-from clearbook.projections.reports.ingests import INGESTS
 from clearbook.projections.tables.event_rows import rows_of
 from clearbook.projections.tables.tally import SOLD, Origin, Tally
 

@@ -12,6 +12,7 @@ from typing import cast
 import msgspec
 
 from clearbook.domain.catalogue import Ingested
+from clearbook.domain.clearing.book import price_in_force
 from clearbook.domain.days import CLOSE, EARLY_TRADES, LATE_TRADES, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Listing, Record, Resolution
@@ -19,7 +20,7 @@ from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import Terms, contract_of, terms_on
-from clearbook.domain.series import SessionCleared, price_in_force
+from clearbook.domain.series import SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
@@ -145,7 +146,7 @@ class View:
         where = Where("code = ? AND booked_on <= ?", code, self.corrected_by)
         for booked_on, text in self.rows("booked_on, records", "terms", where, "ORDER BY position"):
             with reading_stored():
-                records = [parse(each) for each in msgspec.json.decode(text)]
+                records: list[Record] = [parse(each) for each in msgspec.json.decode(text)]
             yield date.fromisoformat(booked_on) if booked_on else None, records
 
     def series_before(self, code: str, slot: int) -> SeriesState | None:
