@@ -6,13 +6,25 @@ The names here, with those of `clearbook.records`, `clearbook.rows` and `clearbo
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["ClearingApplication", "Discrepancy", "Ledger", "Problem", "Receipt", "Refused", "StorageError", "consume"]
+__all__ = [
+    "BadQuery",
+    "ClearingApplication",
+    "Discrepancy",
+    "Ledger",
+    "Problem",
+    "Receipt",
+    "Refused",
+    "StorageError",
+    "UndoReceipt",
+    "consume",
+]
 
 _MODULES = {
+    "BadQuery": "reading.queries",
     "ClearingApplication": "following.application",
     "Discrepancy": "infrastructure.integrity",
     "Ledger": "ledger",
-    **dict.fromkeys(("Problem", "Receipt", "Refused"), "receipt"),
+    **dict.fromkeys(("Problem", "Receipt", "Refused", "UndoReceipt"), "receipt"),
     "StorageError": "infrastructure.stores.base",
     "consume": "following.consumer",
 }
@@ -23,7 +35,8 @@ if TYPE_CHECKING:
     from clearbook.infrastructure.integrity import Discrepancy
     from clearbook.infrastructure.stores.base import StorageError
     from clearbook.ledger import Ledger
-    from clearbook.receipt import Problem, Receipt, Refused
+    from clearbook.reading.queries import BadQuery
+    from clearbook.receipt import Problem, Receipt, Refused, UndoReceipt
 else:
 
     def __getattr__(name):

@@ -3,16 +3,18 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack, overload
 
 from clearbook.domain.records.models import Record
+from clearbook.infrastructure.files.together import warnings
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT, Store
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports.balances import BALANCES, BalanceRow
-from clearbook.projections.reports.base import Query, R, Report
+from clearbook.projections.reports.base import REPEATABLE, Query, R, Report
 from clearbook.projections.reports.charges import CHARGES, ChargeRow
 from clearbook.projections.reports.corrections import CORRECTIONS, CorrectionRow
 from clearbook.projections.reports.deliveries import DELIVERIES, DeliveryRow
@@ -26,10 +28,17 @@ from clearbook.projections.reports.series import SERIES, SeriesRow
 from clearbook.projections.reports.statement import STATEMENT, StatementRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
 from clearbook.reading import periods, queries
+from clearbook.reading.queries import BadQuery
 from clearbook.receipt import Receipt, UndoReceipt
 
 if TYPE_CHECKING:
     from eventsourcing.application import Repository
+
+    from clearbook.reading.manifest import Manifest
+    from clearbook.reading.reconcile import Difference
+
+#: A filter's value, or a list that means any of its values.
+OneOrMore = str | Sequence[str] | None
 
 
 class _Past(TypedDict, total=False):
@@ -44,11 +53,11 @@ class _Arranged(_Past, total=False):
 
 
 class _OfAccount(_Arranged, total=False):
-    account: str | None
+    account: OneOrMore
 
 
 class _OfHolding(_OfAccount, total=False):
-    code: str | None
+    code: OneOrMore
 
 
 class _Dated(_OfHolding, total=False):
@@ -141,16 +150,16 @@ class Ledger:
 
     @overload
     def charges(
-        self, *, kind: str | None = None, group_by: None = None, **options: Unpack[_Dated]
+        self, *, kind: OneOrMore = None, group_by: None = None, **options: Unpack[_Dated]
     ) -> Iterator[ChargeRow]: ...
 
     @overload
     def charges(
-        self, *, kind: str | None = None, group_by: str | Sequence[str], **options: Unpack[_Dated]
+        self, *, kind: OneOrMore = None, group_by: str | Sequence[str], **options: Unpack[_Dated]
     ) -> Iterator[Any]: ...
 
     def charges(
-        self, *, kind: str | None = None, group_by: str | Sequence[str] | None = None, **options: Unpack[_Dated]
+        self, *, kind: OneOrMore = None, group_by: str | Sequence[str] | None = None, **options: Unpack[_Dated]
     ) -> Iterator[Any]:
         """`group_by` is as in `margin`."""
         return self._report(CHARGES, kind=kind, group_by=group_by, **options)
@@ -166,7 +175,7 @@ class Ledger:
     ) -> Iterator[StatementRow]:
         return self._report(STATEMENT, since=since, period=period, **options)
 
-    def series(self, *, code: str | None = None, **options: Unpack[_Arranged]) -> Iterator[SeriesRow]:
+    def series(self, *, code: OneOrMore = None, **options: Unpack[_Arranged]) -> Iterator[SeriesRow]:
         return self._report(SERIES, code=code, **options)
 
     def obligations(self, *, open: bool = False, **options: Unpack[_Dated]) -> Iterator[ObligationRow]:
@@ -175,11 +184,11 @@ class Ledger:
     def trades(self, **options: Unpack[_Dated]) -> Iterator[TradeRow]:
         return self._report(TRADES, **options)
 
-    def exceptions(self, *, kind: str | None = None, **options: Unpack[_Dated]) -> Iterator[ExceptionRow]:
+    def exceptions(self, *, kind: OneOrMore = None, **options: Unpack[_Dated]) -> Iterator[ExceptionRow]:
         return self._report(EXCEPTIONS, kind=kind, **options)
 
     def history(
-        self, *, obligation: str | None = None, type: str | None = None, **options: Unpack[_Dated]
+        self, *, obligation: OneOrMore = None, type: OneOrMore = None, **options: Unpack[_Dated]
     ) -> Iterator[HistoryRow]:
         return self._report(HISTORY, obligation=obligation, type=type, **options)
 
@@ -196,6 +205,64 @@ class Ledger:
         if found is None:
             raise KeyError(obligation)
         return found
+
+    def export(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        key: str | os.PathLike[str] | None = None,
+        account: OneOrMore = None,
+        since: date | None = None,
+        period: str | None = None,
+        **view: Unpack[_Past],
+    ) -> "Manifest":
+        """Writes Parquet into a new or empty folder, or raises Refused. `key` is the file of a key to sign with."""
+        from clearbook.audit.signing import read_key
+        from clearbook.infrastructure.integrity.checkpoints import PrivateKey
+        from clearbook.reading.exporting import export
+
+        _require_values(filters := {"account": account})
+        since, view["as_of"] = periods.ends(period, since, view.get("as_of"))
+        signer = None if key is None else read_key(Path(key), PrivateKey)
+        with queries.viewing(self._store, **view) as books:
+            return export(
+                books, Path(folder), Query.of(since=queries.read_day(since, "from"), **filters), signer, no_progress
+            )
+
+    def reconcile(
+        self,
+        *paths: str | os.PathLike[str],
+        account: OneOrMore = None,
+        code: OneOrMore = None,
+        only_listed: bool = False,
+        **view: Unpack[_Past],
+    ) -> list["Difference"]:
+        """How the books differ from other parties' reports. Raises Refused if one cannot be read.
+
+        What was not compared is told through Python's `warnings`.
+        """
+        from clearbook.infrastructure.files import ReadOptions
+        from clearbook.reading.reconcile import Reconciliation
+
+        _require_values(filters := {"account": account, "code": code})
+        with queries.viewing(self._store, **view) as books:
+            found = Reconciliation(books, paths, ReadOptions(only_listed=only_listed), Query.of(**filters))
+            differences = found.differences()
+        for each in found.warnings:
+            warnings.warn(": ".join(each), stacklevel=2)
+        return differences
+
+    def checkpoint(self, key: str | os.PathLike[str]) -> str:
+        """The log's size and root, signed with the private key in this file.
+
+        Raises Discrepancy if the log does not extend the last one that the key signed.
+        """
+        from clearbook.audit import signing
+        from clearbook.infrastructure.integrity.checkpoints import PrivateKey
+
+        signer = signing.read_key(path := Path(key), PrivateKey)
+        with signing.one_at_a_time(path):
+            return signing.sign_checkpoint(self._store, signer, path, warnings.warn)
 
     def verify(self) -> int:
         """Checks hashes, figures and tables. Returns the number of events, or raises the first Discrepancy."""
@@ -223,8 +290,15 @@ class Ledger:
         if unknown := [name for name, value in options.items() if name not in report.options and value is not None]:
             raise TypeError(f"{report.name}() takes no {', '.join(unknown)}; it takes {', '.join(report.options)}")
 
+        _require_values(options)
+
         def rows() -> Iterator[R]:
             with queries.viewing(self._store, as_of, known_at, restated) as view:
-                yield from (row for _, row in queries.run(report, view, Query(**options)))
+                yield from (row for _, row in queries.run(report, view, Query.of(**options)))
 
         return rows()
+
+
+def _require_values(filters: Mapping[str, Any]) -> None:
+    for name in (name for name in REPEATABLE if filters.get(name) in ([], (), set())):
+        raise BadQuery(f"{name} is an empty list, which could mean all or none; give None for all")

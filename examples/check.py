@@ -3,6 +3,7 @@
     python examples/check.py HOUSE.pub feed FEED CHECKPOINT          the feed begins with the events that were signed
     python examples/check.py HOUSE.pub proof PROOF                   one event is among those that were signed
     python examples/check.py HOUSE.pub consistency PROOF CHECKPOINT  a later log extends the checkpoint that you kept
+    python examples/check.py HOUSE.pub export FOLDER                 a signed export has just the files that it had
 
 It exits 1 if a check fails. docs/tasks/audit.md describes the formats.
 """
@@ -27,18 +28,24 @@ def read(path):
     return Path(path).read_text(encoding="utf-8-sig")
 
 
-def signed_tree(note, public_key):
-    """Returns the size and the root hash of a checkpoint, once its signature is checked."""
+def signed_text(note, public_key, what):
+    """Returns the text of a signed note, once its signature is checked."""
     name, key_id, key = public_key.strip().split("+", 2)
     text, _, signatures = note.rpartition("\n\n")
     by_name = [b64decode(line.split()[2]) for line in signatures.splitlines() if line.startswith(f"— {name} ")]
     own = [each[4:] for each in by_name if each[:4].hex() == key_id]
-    require(own, f"the checkpoint is not signed by {name}")
+    require(own, f"the {what} is not signed by {name}")
     try:
         Ed25519PublicKey.from_public_bytes(b64decode(key)[1:]).verify(own[0], f"{text}\n".encode())
     except InvalidSignature:
-        require(False, "the checkpoint was altered after it was signed")
-    origin, size, root = text.split("\n")[:3]
+        require(False, f"the {what} was altered after it was signed")
+    return text
+
+
+def signed_tree(note, public_key):
+    """Returns the size and the root hash of a checkpoint."""
+    name = public_key.strip().partition("+")[0]
+    origin, size, root = signed_text(note, public_key, "checkpoint").split("\n")[:3]
     require(origin == name and int(size) > 0, f"the checkpoint is not of the log {name}")
     return int(size), b64decode(root)
 
@@ -119,7 +126,28 @@ def check_consistency(public_key, proof_file, checkpoint_file):
     return f"the {size} events that were signed begin with the {old_size} of your checkpoint"
 
 
-CHECKS = {("feed", 2): check_feed, ("proof", 1): check_proof, ("consistency", 2): check_consistency}
+def check_export(public_key, folder):
+    manifest = json.loads(read(Path(folder, "manifest.json")))
+    digest, signature = manifest.pop("digest"), manifest.pop("signature")
+    covered = json.dumps(manifest, sort_keys=True, separators=(",", ":"))
+    require(sha256(covered.encode()).hexdigest() == digest, "the manifest was edited")
+    signed = signed_text(signature or "", public_key, "manifest")
+    require(signed == f"clearbook export 1\n{digest}", "the signature is not that of this manifest")
+    listed = {each["path"]: each["sha256"] for each in manifest["files"]}
+    files = {each.relative_to(folder).as_posix(): each for each in Path(folder).rglob("*") if each.is_file()}
+    for name in sorted({*listed, *files} - {"manifest.json"}):
+        require(name in files, f"{name} is lost")
+        require(name in listed, f"{name} was added")
+        require(sha256(files[name].read_bytes()).hexdigest() == listed[name], f"{name} was altered")
+    return f"the {len(listed)} files are those that were signed at position {manifest['position']}"
+
+
+CHECKS = {
+    ("feed", 2): check_feed,
+    ("proof", 1): check_proof,
+    ("consistency", 2): check_consistency,
+    ("export", 1): check_export,
+}
 
 if __name__ == "__main__":
     if len(sys.argv) < 4 or (sys.argv[2], len(sys.argv) - 3) not in CHECKS:

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from clearbook.audit import proofs
 from clearbook.infrastructure.integrity import Discrepancy
@@ -15,6 +15,31 @@ from clearbook.infrastructure.integrity.checkpoints import Checkpoint, PrivateKe
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.output.replacing import replacing
 from clearbook.infrastructure.stores.base import StorageError, Store
+
+Key = TypeVar("Key", PrivateKey, PublicKey)
+
+
+def read_key(path: Path, kind: type[Key]) -> Key:
+    """Raises a Discrepancy that names the file."""
+    try:
+        return kind.read(read_text(path))
+    except Discrepancy as found:
+        raise Discrepancy(0, f"{path}: {found}") from None
+
+
+def write_keys(key: PrivateKey, secret: Path, public: Path) -> None:
+    """Writes both files, which must be new, or leaves neither."""
+    with ExitStack() as undo:
+        for path, text, mode in ((secret, key.secret(), 0o600), (public, str(key.public), 0o644)):
+            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+            undo.callback(path.unlink)
+            try:
+                with open(descriptor, "w", encoding="utf-8") as file:
+                    print(text, file=file, flush=True)
+                    os.fsync(file.fileno())
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(path)) from error
+        undo.pop_all()
 
 
 @contextmanager

@@ -21,7 +21,15 @@ def main() -> None:
     from clearbook.cli.group import cli
 
     signal.signal(signal.SIGINT, usual)
+    if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, _terminate)
     cli(prog_name="clearbook")
+
+
+def _terminate(*_: object) -> None:
+    from clearbook.cli.common import Terminated
+
+    raise Terminated
 
 
 def _leave_at_once(number: int, _: object) -> None:

@@ -37,16 +37,6 @@ def _text_of(path: Path) -> Iterator[str]:
         fail(REFUSED, f"{path}: {found}")
 
 
-def _private_key(path: Path) -> PrivateKey:
-    with _text_of(path) as text:
-        return PrivateKey.read(text)
-
-
-def _public_key(path: Path) -> PublicKey:
-    with _text_of(path) as text:
-        return PublicKey.read(text)
-
-
 @click.command
 @click.option("--checkpoint", type=_FILE, metavar="FILE", help="Also check that the log begins with this checkpoint.")
 @click.option("--since", type=_FILE, metavar="FILE", help="Trust this checkpoint's events, and check only later ones.")
@@ -81,7 +71,7 @@ def verify(
         fail(USAGE, "this needs Dask; in clearbook's folder, run: pip install '.[cluster]'")
     signed = None
     if checkpoint and public_key:
-        key = _public_key(public_key)
+        key = signing.read_key(public_key, PublicKey)
         with _text_of(checkpoint) as note:
             signed = Checkpoint.read(note, key)
     address = location(click.get_current_context().params["db"])
@@ -134,10 +124,7 @@ def keygen(name: Path, key_name: str | None) -> None:
     key, secret, public = PrivateKey(key_name), Path(f"{name}.key"), Path(f"{name}.pub")
     if taken := [path for path in (secret, public) if os.path.lexists(path)]:
         fail(REFUSED, f"{taken[0]} exists, and a key is never overwritten; choose another name")
-    for path, text, mode in ((secret, key.secret(), 0o600), (public, str(key.public), 0o644)):
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w", encoding="utf-8") as file:
-            print(text, file=file, flush=True)
-            os.fsync(file.fileno())
+    signing.write_keys(key, secret, public)
     say(f"Wrote {secret}, to keep secret, and {public}, to give to auditors.")
 
 
@@ -181,7 +168,7 @@ def checkpoint(store: Store, key: Path, target: Path | None) -> None:
     Example:
       clearbook checkpoint --key house.key --output monday.checkpoint
     """
-    signer = _private_key(key)
+    signer = signing.read_key(key, PrivateKey)
     with signing.one_at_a_time(key):
         _publish(signing.sign_checkpoint(store, signer, key, lambda warning: say(f"warning: {warning}")), target)
 
@@ -233,7 +220,10 @@ def check_proof(file: Path, public_key: Path, witnesses: tuple[Path, ...]) -> No
     Example:
       clearbook check-proof event.proof --public-key house.pub
     """
-    key, witness_keys = _public_key(public_key), [_public_key(each) for each in witnesses]
+    key, witness_keys = (
+        signing.read_key(public_key, PublicKey),
+        [signing.read_key(each, PublicKey) for each in witnesses],
+    )
     with _text_of(file) as text:
         proof = proofs.check_proof(text, key)
         cosigned = [(each.name, each.require_cosigned(proof.checkpoint)) for each in witness_keys]
@@ -265,7 +255,7 @@ def witness(proof: Path, public_key: Path, key: Path, target: Path | None) -> No
     Example:
       clearbook witness tuesday.proof --public-key house.pub --key auditor.key
     """
-    operator, signer = _public_key(public_key), _private_key(key)
+    operator, signer = signing.read_key(public_key, PublicKey), signing.read_key(key, PrivateKey)
     with _text_of(proof) as text:
         offer = signing.Offer.read(text, operator)
     with signing.one_at_a_time(key):

@@ -21,10 +21,19 @@ from clearbook.infrastructure.stores.base import DEFAULT_WAIT
 from clearbook.reading import queries
 from clearbook.receipt import Refused
 
-REFUSED, USAGE, STORAGE, INTERRUPTED = 1, 2, 3, 130
+REFUSED, USAGE, STORAGE, BUG, INTERRUPTED, TERMINATED = 1, 2, 3, 70, 130, 143
+# The endings that promise a format which clearbook does not write. Any other, such as .txt, gets a table.
+_NOT_WRITTEN = (
+    "arrow", "db", "dbf", "doc", "docx", "gz", "htm", "html", "jsonl", "ndjson", "numbers", "ods", "odt", "parquet",
+    "pdf", "png", "rtf", "sqlite", "tsv", "xls", "xlsb", "xlsm", "xml", "yaml", "yml", "zip",
+)  # fmt: skip
 _QUIET_SECONDS = 1
 
 Command = Callable[..., Any]
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that a job tidies up as it does after Ctrl-C."""
 
 
 def say(message: str) -> None:
@@ -147,6 +156,8 @@ def write_rows(
 ) -> None:
     """Writes to the file `target`, or else to standard output. A table shows `long_columns` under each row."""
     ending = target.suffix.lower().lstrip(".") if target else ""
+    if ending in _NOT_WRITTEN and format is None:
+        raise click.UsageError(f"this is not written as .{ending}; end --output with .csv, .json, .xlsx or .txt")
     format = format or (ending if ending in ("csv", "json", "xlsx") else "table")
     if format == "xlsx" and target is None:
         raise click.UsageError("a workbook is no text; name its file with --output")

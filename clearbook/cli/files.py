@@ -3,7 +3,6 @@
 import functools
 import re
 import sys
-from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -23,12 +22,14 @@ from clearbook.cli.common import (
     with_store,
     write_rows,
 )
+from clearbook.cli.reports import filter_options
 from clearbook.domain.records import fields
 from clearbook.domain.records.models import RECORDS
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure import output
-from clearbook.infrastructure.files import ReadOptions, open_files, warnings_across
+from clearbook.infrastructure.files import ReadOptions
 from clearbook.infrastructure.stores.base import Store
+from clearbook.projections.reports.base import Query
 from clearbook.reading import queries
 from clearbook.receipt import Refused
 
@@ -157,8 +158,7 @@ def template(type: str) -> None:
 
 @click.command
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--account", metavar="ACCOUNT", help="Only this account.")
-@click.option("--code", metavar="CODE", help="Only this series; rows of other instruments are left out.")
+@filter_options("account", "code")
 @day_option("--as-of", "as_of", "The day of a positions report, which does not state its own.")
 @known_at_option
 @restated_option
@@ -168,14 +168,13 @@ def template(type: str) -> None:
 def reconcile(
     store: Store,
     files: tuple[str, ...],
-    account: str | None,
-    code: str | None,
     as_of: date | None,
     known_at: int | datetime | None,
     restated: bool,
     format: str | None,
     target: Path | None,
     options: ReadOptions,
+    **filters: Any,
 ) -> None:
     """Compare the books with the clearing house's reports; exit 1 lists the differences.
 
@@ -190,16 +189,13 @@ def reconcile(
 
     try:
         with queries.viewing(store, as_of, known_at, restated) as view:
-            options = replace(options, days=view.reference.days, only_listed=options.only_listed or bool(code))
-            reports = open_files(files, options, reports=True)
-            reconciliation = Reconciliation(view, reports, account, code)
+            reconciliation = Reconciliation(view, files, options, Query.of(**filters))
             differences = reconciliation.differences()
     except Refused as refused:
         refuse(refused, "Nothing was compared.")
-    for report in reports:
+    for report in reconciliation.reports:
         say(f"{report.name}: {report.kind}")
-    of_files = (each for report in reports for each in report.warnings)
-    for warning in [*of_files, *warnings_across(reports), *reconciliation.warnings]:
+    for warning in reconciliation.warnings:
         say(f"warning: {': '.join(warning)}")
     if differences or target or format not in (None, "table"):
         write_rows(differences, Difference._fields, format, target)

@@ -6,33 +6,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
+from typing import cast
 
 import click
 
-from clearbook.cli.common import INTERRUPTED, REFUSED, STORAGE, USAGE, fail
-from clearbook.domain.refusal import quote
+from clearbook.cli.common import BUG, INTERRUPTED, REFUSED, STORAGE, TERMINATED, USAGE, Terminated, fail
+from clearbook.domain.refusal import Breach, quote
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.projections.reports import REPORTS
 from clearbook.reading.queries import BadQuery
 
 # Each command's module is imported only when it is asked for, so that a small report starts quickly.
-_COMMANDS = {
-    "ingest": "ingest",
-    "undo": "ingest",
-    "update-calendar": "ingest",
-    **dict.fromkeys(REPORTS, "reports"),
-    "explain": "explain",
-    **dict.fromkeys(("verify", "rebuild", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
-    "export": "export",
-    "template": "files",
-    "reconcile": "files",
-    "feed": "operations",
-    "schema": "operations",
-    "copy": "operations",
-    "serve": "web",
-    "token": "web",
+_GROUPS = {
+    "Book": {**dict.fromkeys(("ingest", "undo", "update-calendar"), "ingest"), "template": "files"},
+    "Report": {**dict.fromkeys(REPORTS, "reports"), "explain": "explain", "reconcile": "files"},
+    "Audit": {
+        **dict.fromkeys(("verify", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
+        **dict.fromkeys(("export", "check-export"), "export"),
+    },
+    "Follow": dict.fromkeys(("feed", "schema"), "operations"),
+    "Run": {"serve": "web", "token": "web", "copy": "operations", "rebuild": "audit"},
 }
+_COMMANDS = {name: module for group in _GROUPS.values() for name, module in group.items()}
 
 
 class _Commands(click.Group):
@@ -45,6 +41,18 @@ class _Commands(click.Group):
         module = import_module(f"clearbook.cli.{_COMMANDS[cmd_name]}")
         command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        widest = max(map(len, _COMMANDS))
+        for heading, names in _GROUPS.items():
+            commands = ((name, cast(click.Command, self.get_command(ctx, name))) for name in names)
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [
+                        (name.ljust(widest), each.get_short_help_str(formatter.width - widest - 6))
+                        for name, each in commands
+                    ]
+                )
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -74,8 +82,13 @@ def _failing_plainly() -> Iterator[None]:
         fail(REFUSED, str(error))
     except StorageError as error:
         fail(STORAGE, str(error))
-    except KeyboardInterrupt:
-        fail(INTERRUPTED, "interrupted; no ledger or output file is left half written, so it is safe to run it again")
+    except Breach as error:
+        fail(BUG, f"{error}. Nothing was booked. This is a fault in clearbook, not in your files; please report it")
+    except MemoryError:
+        fail(STORAGE, "out of memory, and nothing was half written; give it more, or split the files")
+    except KeyboardInterrupt as error:
+        status = TERMINATED if isinstance(error, Terminated) else INTERRUPTED
+        fail(status, "interrupted; no ledger or output file is left half written, so it is safe to run it again")
     except BrokenPipeError:  # Its reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, datetime
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -16,23 +16,33 @@ from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.grouping import GROUPS
 from clearbook.reading import periods, queries
 
+
+def _repeatable(name: str, value: str, help: str) -> Callable[[Command], Command]:
+    return click.option(f"--{name}", multiple=True, metavar=value, help=f"{help} May be repeated.")
+
+
 period_option = click.option(
     "--period", metavar="PERIOD", help="2012-10, 2012-Q4 or 2012. It sets both --from and --as-of."
 )
 _since_option = day_option("--from", "since", "Only this date and later.")
 _OPTIONS: dict[str, Callable[[Command], Command]] = {
-    "account": click.option("--account", metavar="ACCOUNT", help="Only this account."),
-    "code": click.option("--code", metavar="CODE", help="Only this series."),
+    "account": _repeatable("account", "ACCOUNT", "Only this account."),
+    "code": _repeatable("code", "CODE", "Only this series."),
     "since": lambda command: _since_option(period_option(command)),
-    "kind": click.option("--kind", metavar="KIND", help="Only this kind."),
+    "kind": _repeatable("kind", "KIND", "Only this kind."),
     "open": click.option("--open", is_flag=True, help="Only those with open contracts."),
-    "obligation": click.option("--obligation", metavar="ID", help="Only this obligation's events."),
-    "type": click.option("--type", metavar="TYPE", help="Only such events: obligation.netted, netted or obligation."),
+    "obligation": _repeatable("obligation", "ID", "Only this obligation's events."),
+    "type": _repeatable("type", "TYPE", "Only such events: obligation.netted, netted or obligation."),
     "short": click.option("--short", is_flag=True, help="Only accounts with a shortfall."),
     "group_by": click.option("--group-by", metavar="NAMES", help=f"Sum the amounts by any of {','.join(GROUPS)}."),
     "sort": click.option("--sort", metavar="[-]COLUMN", help="In the order of this column; descending with a minus."),
     "limit": click.option("--limit", type=click.IntRange(min=0), metavar="ROWS", help="Only the first so many rows."),
 }
+
+
+def filter_options(*names: str) -> Callable[[Command], Command]:
+    """The options for these fields of a Query. With `since` comes `period`."""
+    return lambda command: reduce(lambda inner, name: _OPTIONS[name](inner), reversed(names), command)
 
 
 def _command(report: Report[Any]) -> click.Command:
@@ -50,7 +60,7 @@ def _command(report: Report[Any]) -> click.Command:
     ) -> None:
         if "since" in options:
             options["since"], as_of = periods.ends(options.pop("period"), options["since"], as_of)
-        query = Query(**options)
+        query = Query.of(**options)
         arranged = queries.arranged(report, query)
         with queries.viewing(store, as_of, known_at, restated) as view:
             rows = (astuple(row) for _, row in queries.run(arranged, view, query))
@@ -58,8 +68,7 @@ def _command(report: Report[Any]) -> click.Command:
             for hint in queries.hints(report, view, query):
                 say(f"note: {hint}")
 
-    for name in reversed(report.options):
-        show = _OPTIONS[name](show)
+    show = filter_options(*report.options)(show)
     help = f"{report.summary}\n\n\b\nExample:\n  clearbook {report.name} {report.example}"
     return click.command(report.name, help=help)(show)
 

@@ -1,7 +1,8 @@
 """Opens a view of the books, and runs a report on it."""
 
+import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
@@ -22,7 +23,7 @@ from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.times import to_microseconds
 from clearbook.projections.explain import Explanation, explain
 from clearbook.projections.reports import charge_details
-from clearbook.projections.reports.base import Keyed, Query, R, Report
+from clearbook.projections.reports.base import REPEATABLE, Keyed, Query, R, Report, either_of
 from clearbook.projections.reports.charge_details import Why
 from clearbook.projections.reports.grouping import GROUPS, grouped_by
 from clearbook.projections.reports.hints import hints_for, nearest
@@ -33,6 +34,7 @@ from clearbook.projections.views.view import View
 _ROWS_AT_ONCE = 64
 _LONGEST_ID = 2 * fields.LONGEST_NAME
 _MOST_ROWS = 10**18
+_MOST_CHOICES = 1000
 _DAY_FIRST = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})(?![0-9])")
 _WITH_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ]")
 _POSITION = re.compile(r"(?:position\s+)?([0-9]{1,100}|[0-9]{1,3}(?:[,\s][0-9]{3}){1,6})", re.IGNORECASE)
@@ -97,6 +99,8 @@ def arranged(report: Report[Any], query: Query) -> Report[Any]:
     Cursors are read and written with this one. `run` takes either.
     """
     source = report = report.source or report
+    if query.either:
+        report = either_of(report)
     if groups := _read_groups(report, query.group_by):
         report = grouped_by(report, groups)
     if query.sort is not None:
@@ -125,14 +129,23 @@ def _read_groups(report: Report[Any], group_by: tuple[str, ...] | str | None) ->
 def _check(report: Report[Any], view: View, query: Query) -> None:
     if view.time is not None and not report.takes_time:
         raise time_not_taken(view.as_of)
-    if report.kinds and query.kind not in (None, *report.kinds):
-        raise BadQuery(f"{quote(query.kind)} is no kind of {report.name}; give one of {', '.join(report.kinds)}")
-    if not types_named(query.type):
-        raise BadQuery(f"{quote(query.type)} is no type of event; give one of {', '.join(EVENTS)}")
+    for kind in (each for each in query.values("kind") if report.kinds and each not in report.kinds):
+        raise BadQuery(f"{quote(kind)} is no kind of {report.name}; give one of {', '.join(report.kinds)}")
+    for name in query.values("type"):
+        read_types(name)
+    if math.prod(len(values) for name, values in query.either if name != "account") > _MOST_CHOICES:
+        raise BadQuery(f"the repeated filters make more than {_MOST_CHOICES:,} combinations; give fewer of them")
     if query.limit is not None and not (type(query.limit) is int and 0 <= query.limit <= _MOST_ROWS):
         raise BadQuery(f"the limit {quote(query.limit)} is no number of rows; give a whole number, such as 10")
     if query.after and not report.is_key(query.after):
         raise BadQuery(f"the cursor is not one that {report.name} gave in this order; begin with none")
+
+
+def read_types(name: str) -> Collection[str]:
+    """The types of event that a name stands for."""
+    if not (types := types_named(name)):
+        raise BadQuery(f"{quote(name)} is no type of event; give one of {', '.join(EVENTS)}")
+    return types
 
 
 def time_not_taken(day: date | None) -> BadQuery:
@@ -144,6 +157,11 @@ def hints(report: Report[Any], view: View, query: Query) -> list[str]:
     query = _spelled(view, query)
     with schema.reporting():
         return list(hints_for(report, view, query))
+
+
+def chosen_accounts(view: View, query: Query) -> list[str] | None:
+    """Those that the query's filters leave and the reader may see; None for all."""
+    return _spelled(view, query).accounts(view)
 
 
 def explanation(view: View, obligation: str) -> Explanation | None:
@@ -162,14 +180,16 @@ def why(view: View, query: Query) -> Why | None:
 
 
 def _spelled(view: View, query: Query) -> Query:
-    return replace(
-        query,
-        account=None if query.account is None else read_name(query.account, "account"),
-        kind=None if query.kind is None else read_name(query.kind, "kind"),
-        code=None if query.code is None else read_code(view, query.code),
-        obligation=None if query.obligation is None else read_obligation(view, query.obligation),
-        since=read_day(query.since, "from"),
-    )
+    readers: dict[str, Callable[[str], str]] = {
+        "account": lambda text: read_name(text, "account"),
+        "kind": lambda text: read_name(text, "kind"),
+        "code": lambda text: read_code(view, text),
+        "obligation": lambda text: read_obligation(view, text),
+        "type": str,
+    }
+    lists = {name: list(dict.fromkeys(map(readers[name], query.values(name)))) for name in REPEATABLE}
+    others = {name: value for name, value in vars(query).items() if name != "either"}
+    return Query.of(**others | lists | {"since": read_day(query.since, "from")})
 
 
 def read_name(text: str, what: str) -> str:

@@ -4,8 +4,10 @@ A report speaks for all accounts on the days that it covers, so what only one si
 """
 
 import datetime as dt
+import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -16,6 +18,8 @@ from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.files import open_files, warnings_across
+from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import BadRow, Source
 from clearbook.infrastructure.files.statements import Figures, Statement, Subject, sides, stated
 from clearbook.infrastructure.log.loading import series_codes
@@ -48,10 +52,12 @@ class Difference(NamedTuple):
 class Reconciliation:
     """Reads the reports, or raises Refused. The view's own date is that of positions which state none."""
 
-    def __init__(self, view: View, reports: Sequence[Source], account: str | None, code: str | None) -> None:
-        self._view = view
-        self._account = account and account.strip()
-        self._code = code and queries.read_code(view, code)
+    def __init__(self, view: View, files: Iterable[str | os.PathLike[str]], options: ReadOptions, query: Query) -> None:
+        self._view, self._asked = view, query
+        self._accounts = queries.chosen_accounts(view, query)
+        self._codes = {queries.read_code(view, each) for each in query.values("code")}
+        options = replace(options, days=view.reference.days, only_listed=options.only_listed or bool(self._codes))
+        self.reports = reports = open_files(list(files), options, reports=True)
         self._theirs: dict[Subject, Figures] = {}
         # The days that the reports cover, by what they tell of them.
         self._days: dict[str, set[dt.date | None]] = defaultdict(set)
@@ -67,7 +73,7 @@ class Reconciliation:
     def differences(self) -> list[Difference]:
         unmatched = dict(self._theirs)
         found: list[Difference] = []
-        with_market = self._account == MARKET or any(subject.account == MARKET for subject in unmatched)
+        with_market = MARKET in (self._accounts or ()) or any(subject.account == MARKET for subject in unmatched)
         self.compared = len(unmatched)
         for subject, ours in self._ours():
             if subject.account != MARKET or with_market:
@@ -80,7 +86,12 @@ class Reconciliation:
     @property
     def warnings(self) -> list[tuple[str, str]]:
         names = ", ".join(quote(name) if name else "rows with no instrument" for name in self._unlisted)
-        return [("unlisted_series", f"not compared, as the ledger does not list them: {names}")] if names else []
+        unlisted = [("unlisted_series", f"not compared, as the ledger does not list them: {names}")] if names else []
+        return [
+            *(each for report in self.reports for each in report.warnings),
+            *warnings_across(self.reports),
+            *unlisted,
+        ]
 
     def _take(self, report: Source) -> Iterator[Problem]:
         days: set[dt.date | None] = set()
@@ -113,7 +124,7 @@ class Reconciliation:
                     raise
                 entry = BadRow(row["code"], refusal)
         meant = self._series_meant(entry.instrument)
-        if not only_listed or (self._code in meant if self._code else meant):
+        if not only_listed or (self._codes & meant if self._codes else meant):
             raise entry.refusal
         if not meant:
             self._unlisted[entry.instrument] = None
@@ -139,7 +150,7 @@ class Reconciliation:
             self._days["trading_day"].add(figures["trading_day"])
         else:
             self._days["session" if subject.session else subject.item].add(day)
-        if only_listed and subject.code != self._code and subject.code not in self._listed:
+        if only_listed and subject.code not in self._codes and subject.code not in self._listed:
             self._unlisted[subject.code] = None
             return
         known = self._theirs.setdefault(subject, figures) if self._wanted(subject) else figures
@@ -148,7 +159,8 @@ class Reconciliation:
             raise Refusal("conflict", f"{cause}; give only one report of each day")
 
     def _wanted(self, subject: Subject) -> bool:
-        return self._account in (None, subject.account) and self._code in (None, subject.code)
+        of_account = self._accounts is None or subject.account in self._accounts
+        return of_account and (not self._codes or subject.code in self._codes)
 
     def _ours(self) -> Iterator[Statement]:
         for day in self._days["position"]:
@@ -180,7 +192,7 @@ class Reconciliation:
                         yield subject, figures
 
     def _query(self, since: dt.date | None = None) -> Query:
-        return Query(account=self._account, code=self._code, since=since)
+        return replace(self._asked, since=since)
 
 
 def _span(days: Iterable[dt.date | None]) -> list[tuple[dt.date, dt.date]]:

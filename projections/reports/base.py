@@ -1,10 +1,12 @@
 """What a report is. The command line, the Python API and the web all run the same ones."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from itertools import islice
+from heapq import merge
+from itertools import groupby, islice, product
+from operator import itemgetter
 from types import UnionType
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
@@ -16,6 +18,10 @@ R = TypeVar("R", bound=Struct)
 # Each row has a key of its own that fixes its place, so a page can begin after any row.
 Key = tuple[Any, ...]
 Keyed = Iterator[tuple[Key, R]]
+
+
+REPEATABLE = ("account", "code", "kind", "type", "obligation")
+_LISTS = (list, tuple, set, frozenset)
 
 
 @dataclass(frozen=True)
@@ -40,12 +46,26 @@ class Query:
     sort: str | None = None
     #: The most rows to give, counted from `after`. Sorting then keeps only so many in memory.
     limit: int | None = None
+    #: The filters that were given more than once, each with all its values. Its own field then holds the first.
+    either: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    @classmethod
+    def of(cls, **options: Any) -> "Query":
+        """Each of the REPEATABLE filters may be a list, which means any of its values."""
+        lists = {name: tuple(options[name]) for name in REPEATABLE if isinstance(options.get(name), _LISTS)}
+        firsts = {name: next(iter(values), None) for name, values in lists.items()}
+        return cls(**options | firsts, either=tuple((name, values) for name, values in lists.items() if values[1:]))
+
+    def values(self, name: str) -> tuple[str, ...]:
+        """All that a repeatable filter was given."""
+        first: str | None = getattr(self, name)
+        return dict(self.either).get(name, () if first is None else (first,))
 
     def accounts(self, view: View) -> list[str] | None:
         """The accounts that are asked for and that the reader may see; None for all."""
         if self.account is None:
             return None if view.scope is None else sorted(view.scope)
-        return [self.account] if view.may_name(self.account) else []
+        return sorted(filter(view.may_name, set(self.values("account"))))
 
     def start(self, parts: int) -> Key:
         """The first parts of `after`, or Nones."""
@@ -112,3 +132,17 @@ class Report(Generic[R]):
         if query.after and self.keys_ascend:
             rows = (each for each in rows if each[0] > query.after)
         return islice(rows, query.limit)
+
+
+def either_of(report: Report[R]) -> Report[R]:
+    """The report asked once for each value of a repeated filter, with the answers merged. Accounts need none of this."""
+
+    def rows(view: View, query: Query) -> Keyed[R]:
+        names = [name for name, _ in query.either if name != "account"]
+        choices: Iterator[dict[str, Any]] = (
+            dict(zip(names, values, strict=True)) for values in product(*map(query.values, names))
+        )
+        merged = merge(*(report.rows(view, replace(query, **each)) for each in choices), key=itemgetter(0))
+        return (next(same) for _, same in groupby(merged, itemgetter(0)))
+
+    return replace(report, rows=rows)

@@ -5,11 +5,12 @@ from difflib import get_close_matches
 from typing import Any
 
 from clearbook.domain.doubts import look_of
-from clearbook.domain.refusal import quote
+from clearbook.domain.refusal import quote, some_of
 from clearbook.infrastructure.log.loading import series_codes, standing_events
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.views import time_of_day
 from clearbook.projections.views.view import View
 
 UNFUNDED_LEFT_OUT = (
@@ -22,15 +23,29 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
     if too_early := before_first_ingest(view):
         yield too_early
         return
-    if query.account is not None and not is_account(view, query.account):
+    for account in (each for each in query.values("account") if not is_account(view, each)):
         whose = "the ledger knows" if view.scope is None else "this token sees"
-        yield f"{whose} no account {quote(query.account)}{nearest(query.account, known_accounts(view))}"
-    if query.code is not None and query.code not in (listed := series_codes(view.db, view.horizon)):
-        yield f"no series {query.code} is listed{nearest(query.code, listed)}"
-    if query.obligation is not None and not _is_obligation(view, query.obligation):
-        yield f"there is no obligation {query.obligation}; `clearbook obligations` lists them"
-    if "shortfall" in report.kinds and query.kind in (None, "shortfall"):
+        yield f"{whose} no account {quote(account)}{nearest(account, known_accounts(view))}"
+    for code in query.values("code"):
+        if code not in (listed := series_codes(view.db, view.horizon)):
+            yield f"no series {code} is listed{nearest(code, listed)}"
+    for id in (each for each in query.values("obligation") if not _is_obligation(view, each)):
+        yield f"there is no obligation {id}; `clearbook obligations` lists them"
+    if "shortfall" in report.kinds and "shortfall" in (query.values("kind") or ["shortfall"]):
         yield UNFUNDED_LEFT_OUT
+    if "required" in report.columns and (unknown := without_initial_margin(view, query.accounts(view))):
+        yield (
+            f"the initial margin of {some_of(unknown)} is not known, so required and shortfall leave out positions in "
+            f"{'it' if len(unknown) == 1 else 'them'}; give initial_margin in a listing or a clearing record"
+        )
+
+
+def without_initial_margin(view: View, accounts: list[str] | None) -> list[str]:
+    """The series with no initial margin in which any of these accounts has a position."""
+    states = ((code, view.series(code)) for code in view.codes_held(accounts))
+    unknown = [code for code, series in states if series and series.initial_margin is None]
+    held = time_of_day.holdings(view, accounts, unknown) if unknown else ()
+    return sorted({code for _, holdings in held for code, totals in holdings if totals.contracts})
 
 
 def before_first_ingest(view: View) -> str | None:

@@ -17,7 +17,7 @@ from clearbook.domain.obligation import (
     ObligationEvent,
     Repriced,
 )
-from clearbook.infrastructure.log.loading import series_codes, standing_events
+from clearbook.infrastructure.log.loading import standing_events
 from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Query
 from clearbook.projections.views import spans
@@ -80,7 +80,7 @@ def selected(view: View, query: Query) -> Iterator[tuple[Key, ObligationTotals]]
     Series are asked one by one, so that the index also serves the dates.
     """
     accounts, (first_code, *after) = query.accounts(view), query.start(3)
-    for code in _codes(view, accounts):
+    for code in view.codes_held(accounts):
         if code < (first_code or "") or query.code not in (None, code):
             continue
         where = Where("code = ?", code).among("account", accounts).add("trading_day <= ?", view.as_of)
@@ -98,13 +98,6 @@ def _maybe_open(view: View, code: str) -> tuple[str, *tuple[int, ...]]:
     if (uncounted := spans.first_uncounted(view, code)) is None:
         return (_OPEN_TODAY,)
     return f"(({_LATEST_EVENT} LIMIT 1) >= ? OR {_OPEN_TODAY})", uncounted
-
-
-def _codes(view: View, accounts: list[str] | None) -> list[str]:
-    if accounts is None:
-        return series_codes(view.db, view.horizon)
-    where = view.held(accounts)
-    return sorted({code for (code,) in view.db.rows(f"SELECT code FROM holdings WHERE {where}", where.parameters)})
 
 
 def totals_where(

@@ -24,7 +24,7 @@ from clearbook.domain.series import SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
-from clearbook.infrastructure.log.loading import load_reference
+from clearbook.infrastructure.log.loading import load_reference, series_codes
 from clearbook.infrastructure.log.lookups import last_trade
 from clearbook.infrastructure.stores.sql import Reader, Row, Where, marks, unindexed
 from clearbook.projections.tables.definitions import AS_BOOKED, RESTATED
@@ -221,6 +221,13 @@ class View:
         """The condition on the table of holdings. An undo leaves its rows, and takes their totals back to zero."""
         recorded = Where(f"{unindexed('position')} <= ?", self.position)
         return recorded.among("account", accounts).among("code", codes)
+
+    def codes_held(self, accounts: Sequence[str] | None) -> list[str]:
+        """The series in which any of these accounts has ever dealt; for all accounts, every series."""
+        if accounts is None:
+            return series_codes(self.db, self.horizon)
+        where = self.held(accounts).add("code <> ''")
+        return sorted({code for (code,) in self.db.rows(f"SELECT code FROM holdings WHERE {where}", where.parameters)})
 
     @property
     def _layers(self) -> tuple[int, ...]:

@@ -49,14 +49,19 @@ CHARGE = record("charge", id=1, date="2013-06-03", account="A", amount=1, reason
             "already has a trade",
         ),
         ("reference.may_restate", False, correction("2013-06-04", rate("2013-06-03", 31)), "was not restated"),
-        ("trades.NewTrades._is_new", True, trade("T", "2013-06-04", ROSN, "A", None, 1, 200), "already been given"),
-        ("series.require_no_trade", None, transfer(1, "2013-06-04", BR, 1, "A", None), "already been given"),
+        (
+            "domain.writer.SeriesWriter._admit",
+            None,
+            trade("T", "2013-06-04", ROSN, "A", None, 1, 200),
+            "already been given",
+        ),
+        ("domain.writer.require_no_trade", None, transfer(1, "2013-06-04", BR, 1, "A", None), "already been given"),
     ],
 )
 def test_verify_repeats_each_check_of_an_ingest(ledger, monkeypatch, check, answer, forbidden, cause):
     ledger.ingest(BOOKED)
     with monkeypatch.context() as dishonest:
-        dishonest.setattr(f"clearbook.booking.{check}", lambda *_: answer)
+        dishonest.setattr(f"clearbook.{'' if check.startswith('domain') else 'booking.'}{check}", lambda *_: answer)
         assert ledger.ingest([forbidden]).accepted == 1
     with pytest.raises(Discrepancy, match=cause):
         ledger.verify()
@@ -96,3 +101,10 @@ def test_an_edited_row_is(ledger, location):
     tamper(location, "open_obligations", "UPDATE open_obligations SET state = 'x'")
     with pytest.raises(StorageError, match="seems damaged"):
         ledger.ingest([evening("2013-06-04", ROSN, 210)])
+
+
+def test_a_bug_in_a_report_is_not_taken_for_damage(ledger, monkeypatch):
+    ledger.ingest(BOOKED)
+    monkeypatch.setattr("clearbook.projections.reports.balances.shortfall", lambda: None)
+    with pytest.raises(TypeError, match="positional"):
+        list(ledger.balances())

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from clearbook.domain.records.models import Record
 from tests.simulation.model.ingest import Ingest
 from tests.simulation.model.payments import Payments
-from tests.simulation.model.records import Refusal, identity
+from tests.simulation.model.records import Record, Refusal, identity
 from tests.simulation.model.reference import BUILT_IN_SCHEDULES, Reference
 
 CALENDAR_NEWS = "the calendar's news"  # stands for the records of the step that tells an old ledger of weekend trading

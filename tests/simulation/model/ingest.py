@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import date
 
-from clearbook.domain.records.models import Record
 from tests.simulation.model import doubts
 from tests.simulation.model.ordering import Queue, by_date, by_date_and_id
 from tests.simulation.model.records import (
@@ -14,6 +13,7 @@ from tests.simulation.model.records import (
     QUOTES,
     TRADES,
     UNLISTED,
+    Record,
     Refusal,
     Unmodelled,
     identity,

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 
-from clearbook.domain.records.models import Record
-from tests.simulation.model.records import identity
+from tests.simulation.model.records import Record, identity
 from tests.simulation.model.specifications import BUILT_IN, BUILT_IN_OF_EDITION_1, specified
 
 DAY = timedelta(days=1)

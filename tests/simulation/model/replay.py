@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from clearbook.domain.records.models import Record
 from tests.simulation.model import delivery
 from tests.simulation.model.pricing import large_moves, measure_of, price_at_expiry, value_differs
-from tests.simulation.model.records import DEALS, MARKET, TRADES, UNLISTED, Refusal, identity, require
+from tests.simulation.model.records import DEALS, MARKET, TRADES, UNLISTED, Record, Refusal, identity, require
 from tests.simulation.model.reference import CLOSE, EVENING, RESOLUTIONS
 from tests.simulation.model.rounding import move
 from tests.simulation.model.specifications import like

@@ -3,10 +3,9 @@
 from collections import Counter, defaultdict
 from datetime import date
 
-from clearbook.domain.records.models import Record
 from tests.simulation.model import doubts
 from tests.simulation.model.delivery import CHARGES
-from tests.simulation.model.records import CLEARING, QUOTES, identity
+from tests.simulation.model.records import CLEARING, QUOTES, Record, identity
 from tests.simulation.model.rounding import worth
 from tests.simulation.model.series import margin_rows
 from tests.simulation.model.terms import NEVER, Terms, contract_of, lot_of

@@ -2,8 +2,7 @@
 
 from decimal import Decimal
 
-from clearbook.domain.records.models import Record
-from tests.simulation.model.records import RESOLVED, is_perpetual
+from tests.simulation.model.records import RESOLVED, Record, is_perpetual
 
 DATES = {"last_trading_day", "settlement_day"}
 REORGANISATION = {*DATES, "settlement_price", "lot", "deliverables"}
