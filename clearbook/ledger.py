@@ -1,13 +1,13 @@
 """The Python API."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack, overload
 
 from clearbook.domain.records.models import Record
-from clearbook.infrastructure.files.together import warnings
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store

@@ -45,7 +45,7 @@ def export(
     """
     from clearbook.reading import exporting
 
-    signer, (first, last) = key and read_key(key, PrivateKey), periods.ends(period, since, as_of)
+    signer, (first, last) = read_key(key, PrivateKey) if key else None, periods.ends(period, since, as_of)
     try:
         with queries.viewing(store, last, known_at, restated) as view, progress_bar() as progress:
             rows = exporting.export(view, folder, query := Query.of(since=first, **filters), signer, progress).rows
@@ -68,7 +68,7 @@ def check_export(folder: Path, public_key: Path | None) -> None:
     """
     from clearbook.reading import manifest
 
-    key = public_key and read_key(public_key, PublicKey)
+    key = read_key(public_key, PublicKey) if public_key else None
     found = manifest.check(folder, key)
     events = f"Its {found.position:,} events give the root {found.root}."
     partial = "It is an extract, so the log's root cannot be recomputed from it."

@@ -53,7 +53,8 @@ class Reconciliation:
     """Reads the reports, or raises Refused. The view's own date is that of positions which state none."""
 
     def __init__(self, view: View, files: Iterable[str | os.PathLike[str]], options: ReadOptions, query: Query) -> None:
-        self._view, self._asked = view, query
+        self._view: View = view
+        self._asked = query
         self._accounts = queries.chosen_accounts(view, query)
         self._codes = {queries.read_code(view, each) for each in query.values("code")}
         options = replace(options, days=view.reference.days, only_listed=options.only_listed or bool(self._codes))

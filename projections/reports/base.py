@@ -53,7 +53,7 @@ class Query:
     def of(cls, **options: Any) -> "Query":
         """Each of the REPEATABLE filters may be a list, which means any of its values."""
         lists = {name: tuple(options[name]) for name in REPEATABLE if isinstance(options.get(name), _LISTS)}
-        firsts = {name: next(iter(values), None) for name, values in lists.items()}
+        firsts: dict[str, Any] = {name: next(iter(values), None) for name, values in lists.items()}
         return cls(**options | firsts, either=tuple((name, values) for name, values in lists.items() if values[1:]))
 
     def values(self, name: str) -> tuple[str, ...]:
@@ -135,7 +135,7 @@ class Report(Generic[R]):
 
 
 def either_of(report: Report[R]) -> Report[R]:
-    """The report asked once for each value of a repeated filter, with the answers merged. Accounts need none of this."""
+    """The report, once for each value of a repeated filter, with the answers merged. Accounts are asked at once."""
 
     def rows(view: View, query: Query) -> Keyed[R]:
         names = [name for name, _ in query.either if name != "account"]

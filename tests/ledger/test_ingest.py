@@ -116,7 +116,7 @@ def test_small_chunks_give_the_same_books(ledger, tmp_path, monkeypatch):
         whole.ingest(market(3))
         expected = figures(whole)
     monkeypatch.setattr(spool, "_IN_MEMORY", 7)
-    for name in ("journal._CHUNK", "audit.replay._CHUNK", "stores.background._BLOCK"):
+    for name in ("log.journal._CHUNK", "audit.replay._CHUNK", "stores.background._BLOCK"):
         monkeypatch.setattr(f"clearbook.infrastructure.{name}", 5)
     monkeypatch.setattr("clearbook.projections.tables.projector._MOST_SUMS", 3)
     monkeypatch.setattr("clearbook.infrastructure.log.reading._PAGE", 11)
