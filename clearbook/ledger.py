@@ -13,18 +13,26 @@ from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import DEFAULT_WAIT, Store
 from clearbook.projections.explain import Explanation
+from clearbook.projections.reports.accounts import ACCOUNTS, AccountRow
 from clearbook.projections.reports.balances import BALANCES, BalanceRow
 from clearbook.projections.reports.base import REPEATABLE, Query, R, Report
+from clearbook.projections.reports.calls import CALLS, CallRow
+from clearbook.projections.reports.changes import CHANGES, ChangeRow
 from clearbook.projections.reports.charges import CHARGES, ChargeRow
+from clearbook.projections.reports.concentration import CONCENTRATION, ConcentrationRow
 from clearbook.projections.reports.corrections import CORRECTIONS, CorrectionRow
 from clearbook.projections.reports.deliveries import DELIVERIES, DeliveryRow
 from clearbook.projections.reports.exceptions import EXCEPTIONS, ExceptionRow
 from clearbook.projections.reports.history import HISTORY, HistoryRow
 from clearbook.projections.reports.ingests import INGESTS, IngestRow
 from clearbook.projections.reports.margin import MARGIN, MarginRow
+from clearbook.projections.reports.movements import MOVEMENTS, MovementRow
 from clearbook.projections.reports.obligations import OBLIGATIONS, ObligationRow
 from clearbook.projections.reports.positions import POSITIONS, PositionRow
+from clearbook.projections.reports.profit import PROFIT, ProfitRow
+from clearbook.projections.reports.seals import SEALS, SealRow
 from clearbook.projections.reports.series import SERIES, SeriesRow
+from clearbook.projections.reports.sessions import SESSIONS, SessionRow
 from clearbook.projections.reports.statement import STATEMENT, StatementRow
 from clearbook.projections.reports.trades import TRADES, TradeRow
 from clearbook.reading import periods, queries
@@ -54,15 +62,24 @@ class _Arranged(_Past, total=False):
 
 class _OfAccount(_Arranged, total=False):
     account: OneOrMore
+    under: OneOrMore
 
 
 class _OfHolding(_OfAccount, total=False):
     code: OneOrMore
 
 
-class _Dated(_OfHolding, total=False):
+class _InPeriod(_Arranged, total=False):
     since: date | None
     period: str | None
+
+
+class _OfAccountDated(_OfAccount, _InPeriod, total=False):
+    pass
+
+
+class _Dated(_OfHolding, _InPeriod, total=False):
+    pass
 
 
 class Ledger:
@@ -98,12 +115,20 @@ class Ledger:
         dry_run: bool = False,
         strict: bool = False,
         by: str | None = None,
+        partial: bool = False,
+        amend: date | str | None = None,
+        reason: str | None = None,
     ) -> Receipt:
-        """Books all the records, or raises Refused and books none. With `strict`, any warning refuses them."""
-        from clearbook.booking import ingest
+        """Books all the records, or raises Refused and books none. With `strict`, any warning refuses them.
+
+        With `partial`, it books what it can, and the receipt lists the rest as `refused`. With `amend` and a `reason`,
+        each record that conflicts with the books, or comes too late, is booked as a correction of that date.
+        """
+        from clearbook.booking import ingest, plan_of
         from clearbook.booking.intake import InMemory
 
-        return ingest(self._store, [InMemory(records)], no_progress, dry_run=dry_run, strict=strict, by=by)
+        plan = plan_of(partial, amend, reason)
+        return ingest(self._store, [InMemory(records)], no_progress, dry_run=dry_run, strict=strict, by=by, plan=plan)
 
     def ingest_files(
         self,
@@ -113,13 +138,22 @@ class Ledger:
         by: str | None = None,
         with_terms: bool = False,
         only_listed: bool = False,
+        partial: bool = False,
+        amend: date | str | None = None,
+        reason: str | None = None,
+        fees: bool = False,
     ) -> Receipt:
         """The same for files of any kind that `clearbook ingest` recognises, with its options of these names."""
-        from clearbook.booking import ingest, trading_days
+        from clearbook.booking import ingest, plan_of, trading_days
         from clearbook.infrastructure.files import ReadOptions, open_files
 
-        options = ReadOptions(with_terms=with_terms, only_listed=only_listed, days=trading_days(self._store))
-        return ingest(self._store, open_files(paths, options), no_progress, dry_run=dry_run, strict=strict, by=by)
+        options = ReadOptions(with_terms=with_terms, only_listed=only_listed, fees=fees, days=trading_days(self._store))
+        sources, plan = open_files(paths, options), plan_of(partial, amend, reason)
+        return ingest(self._store, sources, no_progress, dry_run=dry_run, strict=strict, by=by, plan=plan)
+
+    def seal(self, through: date | str, *, dry_run: bool = False, by: str | None = None) -> Receipt:
+        """Makes the books final through a date, or raises Refused. An undo of the receipt's position lifts it."""
+        return self.ingest([{"type": "seal", "date": queries.read_day(through, "seal's")}], dry_run=dry_run, by=by)
 
     def undo(
         self, position: int, reason: str, *, and_later: bool = False, dry_run: bool = False, by: str | None = None
@@ -135,8 +169,14 @@ class Ledger:
 
         return update_calendar(self._store, dry_run=dry_run, by=by)
 
-    def positions(self, **options: Unpack[_OfHolding]) -> Iterator[PositionRow]:
-        return self._report(POSITIONS, **options)
+    @overload
+    def positions(self, *, group_by: None = None, **options: Unpack[_OfHolding]) -> Iterator[PositionRow]: ...
+
+    @overload
+    def positions(self, *, group_by: str | Sequence[str], **options: Unpack[_OfHolding]) -> Iterator[Any]: ...
+
+    def positions(self, *, group_by: OneOrMore = None, **options: Unpack[_OfHolding]) -> Iterator[Any]:
+        return self._report(POSITIONS, group_by=group_by, **options)
 
     @overload
     def margin(self, *, group_by: None = None, **options: Unpack[_Dated]) -> Iterator[MarginRow]: ...
@@ -145,7 +185,7 @@ class Ledger:
     def margin(self, *, group_by: str | Sequence[str], **options: Unpack[_Dated]) -> Iterator[Any]: ...
 
     def margin(self, *, group_by: str | Sequence[str] | None = None, **options: Unpack[_Dated]) -> Iterator[Any]:
-        """With `group_by`, any of account, code, kind and month, each row has just those fields and `amount`."""
+        """With `group_by`, any of account, member, code, kind and month, each row has just those fields and `amount`."""
         return self._report(MARGIN, group_by=group_by, **options)
 
     @overload
@@ -164,11 +204,65 @@ class Ledger:
         """`group_by` is as in `margin`."""
         return self._report(CHARGES, kind=kind, group_by=group_by, **options)
 
-    def deliveries(self, **options: Unpack[_Dated]) -> Iterator[DeliveryRow]:
-        return self._report(DELIVERIES, **options)
+    def deliveries(self, *, due: bool = False, **options: Unpack[_Dated]) -> Iterator[DeliveryRow]:
+        return self._report(DELIVERIES, due=due, **options)
 
-    def balances(self, *, short: bool = False, **options: Unpack[_OfAccount]) -> Iterator[BalanceRow]:
-        return self._report(BALANCES, short=short, **options)
+    @overload
+    def balances(
+        self, *, short: bool = False, group_by: None = None, **options: Unpack[_OfAccount]
+    ) -> Iterator[BalanceRow]: ...
+
+    @overload
+    def balances(
+        self, *, short: bool = False, group_by: str | Sequence[str], **options: Unpack[_OfAccount]
+    ) -> Iterator[Any]: ...
+
+    def balances(
+        self, *, short: bool = False, group_by: OneOrMore = None, **options: Unpack[_OfAccount]
+    ) -> Iterator[Any]:
+        return self._report(BALANCES, short=short, group_by=group_by, **options)
+
+    @overload
+    def profit(self, *, group_by: None = None, **options: Unpack[_Dated]) -> Iterator[ProfitRow]: ...
+
+    @overload
+    def profit(self, *, group_by: str | Sequence[str], **options: Unpack[_Dated]) -> Iterator[Any]: ...
+
+    def profit(self, *, group_by: OneOrMore = None, **options: Unpack[_Dated]) -> Iterator[Any]:
+        return self._report(PROFIT, group_by=group_by, **options)
+
+    @overload
+    def movements(
+        self, *, kind: OneOrMore = None, group_by: None = None, **options: Unpack[_Dated]
+    ) -> Iterator[MovementRow]: ...
+
+    @overload
+    def movements(
+        self, *, kind: OneOrMore = None, group_by: str | Sequence[str], **options: Unpack[_Dated]
+    ) -> Iterator[Any]: ...
+
+    def movements(
+        self, *, kind: OneOrMore = None, group_by: OneOrMore = None, **options: Unpack[_Dated]
+    ) -> Iterator[Any]:
+        return self._report(MOVEMENTS, kind=kind, group_by=group_by, **options)
+
+    def calls(self, **options: Unpack[_OfAccountDated]) -> Iterator[CallRow]:
+        return self._report(CALLS, **options)
+
+    def accounts(self, **options: Unpack[_OfAccount]) -> Iterator[AccountRow]:
+        return self._report(ACCOUNTS, **options)
+
+    def concentration(self, **options: Unpack[_OfHolding]) -> Iterator[ConcentrationRow]:
+        return self._report(CONCENTRATION, **options)
+
+    def sessions(self, *, code: OneOrMore = None, **options: Unpack[_InPeriod]) -> Iterator[SessionRow]:
+        return self._report(SESSIONS, code=code, **options)
+
+    def changes(self, *, kind: OneOrMore = None, **options: Unpack[_OfAccountDated]) -> Iterator[ChangeRow]:
+        return self._report(CHANGES, kind=kind, **options)
+
+    def seals(self, **options: Unpack[_InPeriod]) -> Iterator[SealRow]:
+        return self._report(SEALS, **options)
 
     def statement(
         self, *, since: date | None = None, period: str | None = None, **options: Unpack[_OfAccount]
@@ -195,8 +289,8 @@ class Ledger:
     def corrections(self, **options: Unpack[_Dated]) -> Iterator[CorrectionRow]:
         return self._report(CORRECTIONS, **options)
 
-    def ingests(self, **options: Unpack[_Arranged]) -> Iterator[IngestRow]:
-        return self._report(INGESTS, **options)
+    def ingests(self, *, by: OneOrMore = None, **options: Unpack[_InPeriod]) -> Iterator[IngestRow]:
+        return self._report(INGESTS, by=by, **options)
 
     def explain(self, obligation: str, **options: Unpack[_Past]) -> Explanation:
         """Raises KeyError if there is no such obligation."""
@@ -212,6 +306,7 @@ class Ledger:
         *,
         key: str | os.PathLike[str] | None = None,
         account: OneOrMore = None,
+        under: OneOrMore = None,
         since: date | None = None,
         period: str | None = None,
         **view: Unpack[_Past],
@@ -221,7 +316,7 @@ class Ledger:
         from clearbook.infrastructure.integrity.checkpoints import PrivateKey
         from clearbook.reading.exporting import export
 
-        _require_values(filters := {"account": account})
+        _require_values(filters := {"account": account, "under": under})
         since, view["as_of"] = periods.ends(period, since, view.get("as_of"))
         signer = None if key is None else read_key(Path(key), PrivateKey)
         with queries.viewing(self._store, **view) as books:
@@ -233,6 +328,7 @@ class Ledger:
         self,
         *paths: str | os.PathLike[str],
         account: OneOrMore = None,
+        under: OneOrMore = None,
         code: OneOrMore = None,
         only_listed: bool = False,
         **view: Unpack[_Past],
@@ -244,7 +340,7 @@ class Ledger:
         from clearbook.infrastructure.files import ReadOptions
         from clearbook.reading.reconcile import Reconciliation
 
-        _require_values(filters := {"account": account, "code": code})
+        _require_values(filters := {"account": account, "under": under, "code": code})
         with queries.viewing(self._store, **view) as books:
             found = Reconciliation(books, paths, ReadOptions(only_listed=only_listed), Query.of(**filters))
             differences = found.differences()

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 #: A refusal lists no more bad records than this.
 MOST_ERRORS = 100
@@ -58,6 +59,17 @@ class FileRead:
 
 
 @dataclass(frozen=True)
+class Mended:
+    """A record that becomes a correction. `fields` has the old and the new value of each field that changes."""
+
+    file: str | None
+    line: int
+    record: str
+    action: str
+    fields: dict[str, tuple[Any, Any]]
+
+
+@dataclass(frozen=True)
 class Receipt:
     """`position` is that of the ledger's last event. It is this ingest's own only if `booked`.
 
@@ -70,6 +82,13 @@ class Receipt:
     warnings: list[Notice]
     files: list[FileRead]
     booked: bool = False
+    #: The records that a partial ingest left out.
+    refused: list[Problem] = field(default_factory=list)
+    #: How many of the accepted records became corrections.
+    amended: int = 0
+    #: Of a dry run that amends: what each of those corrections changes, and by account the money that they move.
+    changes: list[Mended] = field(default_factory=list)
+    moved: dict[str, Decimal] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -93,3 +112,4 @@ class UndoReceipt:
     moved: dict[str, Decimal]
     position: int
     booked: bool
+    seals_lifted: list[date] = field(default_factory=list)

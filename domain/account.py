@@ -1,12 +1,14 @@
 """An account's own events: money that belongs to no obligation."""
 
 import datetime as dt
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any, ClassVar, Literal
 
 from msgspec.structs import replace
 
 from clearbook.domain.aggregate import Event, Input, Received, origin
+from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO, times
 from clearbook.domain.records.models import Charge, Collateral, Fee
 
@@ -34,10 +36,12 @@ class CollateralMoved(AccountEvent, frozen=True):
 
     type = "account.collateral_moved"
     kind = "collateral"
+    reason: str | None = None
 
     def received(self) -> Received[Any]:
         return Received(
-            Collateral(id=self.id, date=self.date, account=self.account, amount=self.amount), **origin(self)
+            Collateral(id=self.id, date=self.date, account=self.account, amount=self.amount, reason=self.reason),
+            **origin(self),
         )
 
 
@@ -63,9 +67,12 @@ class FeePaid(AccountEvent, frozen=True):
     type = "account.fee_paid"
     kind = "fee"
     code: str | None = None
+    reason: str | None = None
 
     def received(self) -> Received[Any]:
-        record = Fee(id=self.id, date=self.date, account=self.account, amount=-self.amount, code=self.code)
+        record = Fee(
+            id=self.id, date=self.date, account=self.account, amount=-self.amount, code=self.code, reason=self.reason
+        )
         return Received(record, **origin(self))
 
 
@@ -105,10 +112,28 @@ class AccountCorrected(Event, frozen=True):
         return replace(self, count=-self.count, amount=times(self.amount, -1))
 
 
-def required_margin(position: int, initial_margin: Decimal | None) -> Decimal:
-    """ROSN and TATN 11.3. Ruling: each series by itself, with no offsets."""
-    return times(initial_margin or ZERO, abs(position))
+def required_margin(
+    account: str,
+    positions: Mapping[str, int],
+    initial_margin: Callable[[str], Decimal | None],
+    spreads: Mapping[str, str],
+) -> Decimal:
+    """ROSN and TATN 11.3. `positions` are by series, and `spreads` gives the spread of each series that is in one.
+
+    Within a spread only the dearer side is margined (the clearing house's notices of 2014 and 2015).
+    """
+    required = ZERO
+    sides: dict[str, list[Decimal]] = {}
+    for code, position in positions.items():
+        if position and account != MARKET:
+            margin = times(initial_margin(code) or ZERO, abs(position))
+            if code in spreads:
+                sides.setdefault(spreads[code], [ZERO, ZERO])[position > 0] += margin
+            else:
+                required += margin
+    return sum(map(max, sides.values()), required)
 
 
-def shortfall(required: Decimal, balance: Decimal) -> Decimal:
-    return max(required - balance, ZERO)
+def shortfall(account: str, required: Decimal, balance: Decimal) -> Decimal:
+    """MARKET stands for whoever is not in the books, so it needs no margin and is never short."""
+    return ZERO if account == MARKET else max(required - balance, ZERO)

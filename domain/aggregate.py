@@ -71,6 +71,17 @@ class Input(Event, frozen=True, kw_only=True):
         return Received(parse(self.record), **origin(self))
 
 
-def origin(source: Received[Any] | Input) -> dict[str, int]:
+class HasOrigin(Protocol):
+    @property
+    def rank(self) -> int: ...
+    @property
+    def file(self) -> int: ...
+    @property
+    def line(self) -> int: ...
+    @property
+    def edition(self) -> int: ...
+
+
+def origin(source: HasOrigin) -> dict[str, Any]:
     """The fields that a record and its event share."""
     return {"rank": source.rank, "file": source.file, "line": source.line, "edition": source.edition}

@@ -6,12 +6,12 @@ from functools import cache
 
 import msgspec
 
-from clearbook.domain import account, obligation, series
+from clearbook.domain import account, obligation, register, seals, series
 from clearbook.domain.aggregate import Event
 from clearbook.domain.reference import aggregate
 
 #: The version of the stored format. A release that changes it must open every earlier one.
-FORMAT = 2
+FORMAT = 3
 LEDGER = "ledger"
 UNDOS = "undos"
 
@@ -43,6 +43,8 @@ class Ingested(Event, frozen=True):
     edition: int = 1
     by: str | None = None
     role: str | None = None
+    #: Whether `by` is the name of a token that the server checked, and not just a claim.
+    checked: bool = False
 
 
 class UndoneIngest(msgspec.Struct, frozen=True):
@@ -63,7 +65,7 @@ class Undone(Event, frozen=True):
 
 
 def _stored(kind: type[Event]) -> Iterator[type[Event]]:
-    modules = (__name__, account.__name__, obligation.__name__, aggregate.__name__, series.__name__)
+    modules = (__name__, *(each.__name__ for each in (account, obligation, aggregate, series, register, seals)))
     for each in kind.__subclasses__():
         if "type" in vars(each) and each.__module__ in modules:
             yield each

@@ -12,6 +12,8 @@ Side = Literal["buy", "sell"]
 SYMBOL = r"[A-Za-z0-9][A-Za-z0-9_]{0,23}"
 # A code is the id of its series' stream, so it cannot be that of one of the ledger's own.
 _OWN_STREAMS = ("ledger", "reference", "undos")
+#: One day of each decade, as of which a short code can be read.
+DECADES = [date(year, 1, 1) for year in range(2000, 2100, 10)]
 _MONTHS = "FGHJKMNQUVXZ"
 _FULL = re.compile(rf"({SYMBOL})-(0?[1-9]|1[0-2])(?:\.|, ?)([0-9]{{2}})")
 _SHORT = re.compile(rf"({SYMBOL})([{_MONTHS}])([0-9])(?:_(20[0-9]{{2}}))?", re.IGNORECASE | re.ASCII)

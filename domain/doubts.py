@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import DAY, Days
-from clearbook.domain.records.models import Clearing, Correction, Delivery, Fee, Listing, Quote, Trade
+from clearbook.domain.obligation import Deal
+from clearbook.domain.records.models import Clearing, Correction, Delivery, Fee, Listing, Quote, Resolution, Trade
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.lookups import moment_of
 
@@ -41,6 +42,36 @@ def large_changes(reference: Reference, type: str, name: str, first: date, last:
             )
 
 
+def usual_prices(last: Decimal, limit: Decimal | None) -> tuple[Decimal, Decimal]:
+    """A trade's price is a large move unless it lies between these: within 50% of the last, or within its limit."""
+    width = max(_LARGE * abs(last), limit or 0)
+    return last - width, last + width
+
+
+def halves_differ(one: Deal, other: Deal) -> str | None:
+    """What keeps two one-sided rows with one id from being the two sides of one trade."""
+    if account := next(
+        (each for each in (one.buyer, one.seller) if each != MARKET and each in (other.buyer, other.seller)), None
+    ):
+        return f"both name {account}"
+    pairs = ((field, getattr(other, field), getattr(one, field)) for field in ("time", "quantity", "price"))
+    return (
+        "; ".join(f"the {field} is {was} in one and {now} in the other" for field, was, now in pairs if was != now)
+        or None
+    )
+
+
+def early_ground(resolution: Resolution, listing: Listing) -> str | None:
+    """ROSN and TATN 16; RUAL and URKA 8.2. A reorganisation changes only the series that had been listed by then."""
+    arose, first_day = resolution.ground_arose, listing.first_trading_day
+    if resolution.ground != "reorganisation" or arose is None or arose >= first_day:
+        return None
+    return (
+        f"resolution {resolution.id} rests on a reorganisation whose ground arose on {arose}, "
+        f"before {listing.code} began to trade on {first_day}"
+    )
+
+
 def is_gap(earlier: date, day: date, days: Days) -> bool:
     """Whether a day is too many trading days after an earlier one."""
     return days.count(earlier + DAY, day + DAY, at_most=LONGEST_GAP + 1) > LONGEST_GAP
@@ -52,7 +83,7 @@ def look_of(account: str) -> str:
 
 
 def is_backdated(day: date, latest_session: date | None) -> bool:
-    """Collateral or a charge that is dated before a session of an earlier ingest changes a closed day."""
+    """Collateral, a charge or a fee that is dated before a session of an earlier ingest changes a closed day."""
     return latest_session is not None and day < latest_session
 
 

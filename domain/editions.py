@@ -6,4 +6,4 @@ difference with a constant that holds that number: `if book.edition >= _SOME_RUL
 
 #: A record that bears no mark is of this edition.
 FIRST = 1
-CURRENT = 2
+CURRENT = 3

@@ -86,6 +86,7 @@ class Concluded(ObligationEvent, frozen=True):
     trading_day: dt.date | None = None
     transfer: bool = False
     edition: int = editions.FIRST
+    reference: str | None = None
 
     @property
     def is_trade(self) -> bool:
@@ -329,6 +330,7 @@ class Deal(Struct, array_like=True, gc=False):
     line: int = 0
     edition: int = editions.FIRST
     slot: int = 0
+    reference: str | None = None
 
 
 class MarginInputs(Struct, frozen=True):
@@ -404,6 +406,7 @@ class Obligation(Struct, array_like=True, gc=False):
             trading_day=day if added_on else None,
             transfer=phase == START,
             edition=deal.edition,
+            reference=deal.reference,
         )
         return self.apply(concluded)
 

@@ -6,7 +6,9 @@ from typing import Literal
 Code = Literal[
     "already_cleared",
     "bad_dates",
+    "bad_parent",
     "conflict",
+    "held_back",
     "invalid_field",
     "missing_date",
     "missing_delivery",
@@ -21,6 +23,7 @@ Code = Literal[
     "not_trading_day",
     "off_tick",
     "outside_term",
+    "sealed",
     "self_trade",
     "short_notice",
     "too_late",
@@ -30,6 +33,8 @@ Code = Literal[
     "unreadable",
 ]
 
+#: Follows the advice to give a correction.
+AMEND = " (`ingest --amend DATE --reason TEXT` makes one)"
 _LONGEST_QUOTE = 40
 
 
@@ -47,6 +52,13 @@ class Refusal(Exception):
     def of_correction(self, id: str, cause: str = "") -> "Refusal":
         """The same refusal, as that of the correction which led to it."""
         return Refusal(self.code, f"correction {id}: {cause}{self}")
+
+
+class GivenTwice(Refusal):
+    """Two records of one ingest conflict with each other, so no correction can say which is right."""
+
+    def __init__(self, conflict: Refusal) -> None:
+        super().__init__(conflict.code, f"{conflict}; but both are in this ingest, so you can just mend one")
 
 
 def quote(value: object) -> str:

@@ -118,6 +118,8 @@ class SessionCleared(Event, frozen=True):
     funding: Decimal | None = None
     dividend: Decimal | None = None
     lot: int | None = None
+    #: The dividend also goes to the contracts that had been made by this time, on the evening before.
+    held_at: dt.datetime | None = None
 
     @property
     def slot(self) -> int:
@@ -290,6 +292,12 @@ class Series:
         kept = (event for rank, event in self.inputs.items() if event.date >= since and rank not in self.corrected)
         put_in = (each for each in self.corrected.values() if each and each.record.type in types)
         return [*(event.received() for event in kept if event.record["type"] in types), *put_in]
+
+    def awaiting_session(self) -> list[Received[Any]]:
+        """The defaults and transfers that a trade may still come before."""
+        reached = self.last.date if self.last else dt.date.min
+        recent = self._last_judged is not None and self._last_judged >= reached
+        return self.in_force("default", "transfer", since=reached) if recent else []
 
     def may_have_changed(self, first: Concluded) -> bool:
         """Whether the terms of an obligation can differ from those of its first event."""

@@ -9,7 +9,7 @@ from typing import Any, cast
 from msgspec import Struct
 
 from clearbook.domain.aggregate import AppliedEvent, Received
-from clearbook.domain.clearing.admission import TradeIds, compact
+from clearbook.domain.clearing.admission import TradeIds, compact, share_a_side
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.ordering import Step
@@ -17,8 +17,8 @@ from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.corrections.correct import CorrectionsRefused, correct
 from clearbook.domain.corrections.history import History, booked_trades, require_no_trade
 from clearbook.domain.invariants import guarded
-from clearbook.domain.records.models import Default, Record, Transfer
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.records.models import Default, Record, Trade, Transfer
+from clearbook.domain.refusal import GivenTwice, Refusal
 
 
 class Accepted(Struct, gc=False):
@@ -42,26 +42,46 @@ class Declined(Struct):
 Verdict = Accepted | Duplicate | Declined
 
 
+class OtherHalf(Struct):
+    """A new one-sided trade shares its id with this one, which names the other side."""
+
+    trade: CompactTrade
+
+
 class SeriesWriter:
     def __init__(self, book: Book, history: Callable[[], History], sharing_ids: Iterable[Record]) -> None:
         """`history` gives all that is booked so far. `sharing_ids` are as for TradeIds."""
         self.book, self._history = book, history
         self._ids = TradeIds(book.code, sharing_ids)
+        #: By id: the trades that corrections have put in, once they have been asked for.
+        self._put_in: dict[str, list[Trade]] | None = None
 
-    def screen(self, trades: Sequence[CompactTrade]) -> Iterator[tuple[CompactTrade, Duplicate | Declined | None]]:
-        """Compares placed trades with the booked ones and with each other, all at once. None marks a new one.
+    def screen(self, trades: Sequence[CompactTrade]) -> Iterator[tuple[CompactTrade, Verdict | OtherHalf | None]]:
+        """Compares placed trades with the booked ones and with each other, all at once.
 
-        Whoever cannot rule out a repeat does this before submitting them. Of two with one id, the first counts.
+        A new one comes with None, or with its other half. Whoever cannot rule out a repeat does this before submitting
+        them. Of two with one id, the first counts.
         """
         known: dict[str, list[CompactTrade]] = defaultdict(list)
         for trade in booked_trades(self._history(), self.book.code, (each.id for each in trades)):
             known[trade.id].append(trade)
+        first_rank, refused = min((each.rank for each in trades), default=0), defaultdict[str, list[CompactTrade]](list)
         for trade in trades:
             same_id = known[trade.id]
-            verdict = self._admit(trade, same_id) if same_id or trade.id in self._ids.others else None
-            if verdict is None:
+            if not same_id and trade.id not in self._ids.others:
                 same_id.append(trade)
-            yield trade, verdict
+                yield trade, None
+            elif (verdict := self._admit(trade, same_id)) is None:
+                halves = self._in_force(trade.id, same_id)
+                same_id.append(trade)
+                yield trade, OtherHalf(halves[-1]) if halves else None
+            elif isinstance(verdict, Declined):
+                given = [*(each for each in same_id if each.rank >= first_rank), *refused[trade.id]]
+                twice = any(share_a_side(trade, each) and not trade.same_as(each) for each in given)
+                refused[trade.id].append(trade)
+                yield trade, Declined([(trade, GivenTwice(verdict.faults[0][1]))]) if twice else verdict
+            else:
+                yield trade, verdict
 
     def submit(self, step: Step) -> Verdict:
         try:
@@ -83,19 +103,28 @@ class SeriesWriter:
 
     def _events(self, step: Step) -> Iterable[AppliedEvent]:
         if isinstance(step, list):
+            self._put_in = None
             return correct(self.book, step, self._history())
         if isinstance(step, Received) and isinstance(step.record, Default | Transfer):
             require_no_trade(self._history(), step.record)
         return decide(self.book, step, self.book.rules)
 
     def _admit(self, trade: CompactTrade, same_id: Sequence[CompactTrade]) -> Duplicate | Declined | None:
-        days, series = self.book.reference.days, self.book.series
         try:
-            if self._ids.is_new(trade, same_id, days):
+            if self._ids.is_new(trade, same_id, self.book.reference.days):
                 return None
         except Refusal as refusal:
             return Declined([(trade, refusal)])
-        if any(trade.same_as(each) for each in same_id if each.rank not in series.corrected):
-            return Duplicate(superseded=False)
-        put_in = (each.record for each in series.in_force("trade", since=date.max) if each.record.id == trade.id)
-        return Duplicate(superseded=not any(trade.same_as(compact(each, days)) for each in put_in))
+        return Duplicate(superseded=not any(map(trade.same_as, self._in_force(trade.id, same_id))))
+
+    def _in_force(self, id: str, booked: Sequence[CompactTrade]) -> list[CompactTrade]:
+        """The trades with an id, as corrections have left them."""
+        series = self.book.series
+        standing = [each for each in booked if each.rank not in series.corrected]
+        if id not in self._ids.others:
+            return standing
+        if self._put_in is None:
+            self._put_in = defaultdict(list)
+            for each in series.in_force("trade", since=date.max):
+                self._put_in[each.record.id].append(each.record)
+        return [*standing, *(compact(each, self.book.reference.days) for each in self._put_in[id])]

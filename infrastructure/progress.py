@@ -8,3 +8,7 @@ Progress = Callable[[str, int, int | None], None]
 
 def no_progress(stage: str, done: int, total: int | None) -> None:
     pass
+
+
+#: The last stage of a job that writes. From then on it must not be interrupted, or nobody could say how it ended.
+COMMITTING = "Committing"

@@ -1,16 +1,16 @@
 """Which of a report's rows a correction bears on, so that a page can mark them.
 
 A row is marked if it holds a correction's effect, and also if it is a figure as booked that a correction changed later.
-Only corrections that the view knows of count.
+Every correction that had been recorded by the view's position counts, even one that is dated after the view's day.
 """
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Any, cast
 
 from clearbook.domain.codes import obligation_ids
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.obligation import Corrected
-from clearbook.domain.records.fields import END
 from clearbook.infrastructure.stores.sql import Row, Where
 from clearbook.projections.reports.balances import BalanceRow
 from clearbook.projections.reports.charges import ChargeRow
@@ -26,11 +26,6 @@ from clearbook.projections.tables.standings import RESTATED_LAYER
 from clearbook.projections.views import spans
 from clearbook.projections.views.view import View
 
-# A correction is recorded just before the events that it causes, and so before the rows that those make.
-_DATE_OF_CORRECTION = """(
-    SELECT r.date FROM records r WHERE r.position <= t.position AND r.type || '' = 'correction'
-    ORDER BY r.position DESC LIMIT 1)"""
-
 
 def corrected_rows(view: View, rows: Sequence[object]) -> list[bool]:
     """A flag for each of a page's rows."""
@@ -41,8 +36,6 @@ def corrected_rows(view: View, rows: Sequence[object]) -> list[bool]:
 def _among(view: View, table: str, condition: str, columns: Sequence[str], keys: Sequence[Row]) -> list[bool]:
     """Whether the table has a row of a correction for each key. `condition` tells such rows from the others."""
     where = Where(condition)
-    if view.corrected_by < END.isoformat():
-        where.add(f"{_DATE_OF_CORRECTION} <= ?", view.corrected_by)
     for column, values in zip(columns, zip(*keys, strict=True), strict=True):
         where.among(column, sorted(set(values)))
     found = set(view.rows(f"DISTINCT {', '.join(columns)}", f"{table} t", where))
@@ -64,7 +57,9 @@ def _deliveries(view: View, rows: Sequence[DeliveryRow]) -> list[bool]:
 
 
 def _series(view: View, rows: Sequence[SeriesRow]) -> list[bool]:
-    return _among(view, "sessions", "booked_on <> ''", ("code",), [(row.code,) for row in rows])
+    return _among(
+        view, "sessions", f"booked_on <> '' AND slot <= {view.last_slot:d}", ("code",), [(row.code,) for row in rows]
+    )
 
 
 def _restated_by_then(view: View) -> str:
@@ -90,7 +85,9 @@ def _corrections_of(view: View, obligations: list[str]) -> list[tuple[str, Corre
     where = Where().among("originator_id", obligations).add("topic = ?", Corrected.type)
     events = ((each.aggregate, cast(Corrected, each.event())) for each in spans.events_where(view, where))
     return [
-        (id, each) for id, each in events if each.date.isoformat() <= view.corrected_by and view.may_name(each.account)
+        (id, each)
+        for id, each in events
+        if view.may_name(each.account) and min((one.date for one in each.differences), default=date.min) <= view.as_of
     ]
 
 

@@ -16,6 +16,7 @@ from clearbook.domain.clearing.accounts import post
 from clearbook.domain.corrections.accounts import correct_account
 from clearbook.domain.corrections.reference_data import correct_reference
 from clearbook.domain.records.models import (
+    Account,
     AccountRecord,
     Amendment,
     Calendar,
@@ -23,19 +24,23 @@ from clearbook.domain.records.models import (
     Quote,
     ReferenceRecord,
     Schedule,
+    Seal,
     Specification,
+    Spread,
     Tariff,
     type_names,
 )
 from clearbook.domain.reference.aggregate import REFERENCE, WeekendTradingAdopted
 from clearbook.domain.reference.rules import adopt, publish
+from clearbook.domain.register import REGISTER, correct_register, registration
+from clearbook.domain.seals import SEALS, Sealed
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Undo
 from clearbook.infrastructure.log.loading import StoredLookups, account_record, listed_contract, load_reference
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.reversals import account_reversals, series_in, standing_ingest, undone_event
-from clearbook.infrastructure.log.whole_ingest import groundless, inadmissible
+from clearbook.infrastructure.log.whole_ingest import inadmissible, unsound
 from clearbook.infrastructure.stores.sql import Reader
 
 
@@ -76,7 +81,15 @@ class HouseBooks:
                 return [self._append(*each) for each in correct_account(received, old, corrected_on, self._listed)]
             case Correction() if record.target.type in type_names(ReferenceRecord):
                 return [self._reference.apply(correct_reference(self._reference, received))]
-            case Specification() | Calendar() | Schedule() | Tariff() | Amendment():
+            case Correction() if record.target.type == "account":
+                return [
+                    self._append(REGISTER, correct_register(received, *account_record(self._db, record.target, before)))
+                ]
+            case Account():
+                return [self._append(REGISTER, registration(received))]
+            case Seal():
+                return [self._append(SEALS, Sealed.of(received, record.date))]
+            case Specification() | Calendar() | Schedule() | Tariff() | Amendment() | Spread():
                 return [self._reference.apply(adopt(self._reference, received))]
         if isinstance(record, AccountRecord):
             return [self._append(account_stream(record.account), post(received, self._listed))]
@@ -92,7 +105,7 @@ class HouseBooks:
         ingest, horizon = self._ingests.around(position), self._horizon.at(position)
         for at, refusal in (
             *inadmissible(self._db, ingest, horizon),
-            *groundless(self._db, ingest, horizon, self._reference),
+            *unsound(self._db, ingest, horizon, self._reference),
         ):
             raise Discrepancy(at, f"the rules refuse this record: {refusal}")
 

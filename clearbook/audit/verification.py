@@ -14,13 +14,16 @@ from clearbook.domain.catalogue import Ingested
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.money import exactly
 from clearbook.domain.reference.aggregate import REFERENCE
+from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint
 from clearbook.infrastructure.integrity.tree import TREE, WIDTH
 from clearbook.infrastructure.log import reading, schema
+from clearbook.infrastructure.log.crossings import crossings, require_undoable
 from clearbook.infrastructure.log.damage import Damaged
 from clearbook.infrastructure.log.horizon import Horizon, Stretch, load_horizon, undos
 from clearbook.infrastructure.log.loading import load_series, series_codes
+from clearbook.infrastructure.log.lookups import sealed_through, standing_seals
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
@@ -129,7 +132,10 @@ def _check_outcomes(db: Connection, trusted: int, head: int, progress: Progress,
             results.append(result)
     else:
         results = [attempt(check_series, db, code, trusted, advance) for code in codes]
-    if found := [each for each in results if each] or list(filter(None, [attempt(_check_undos, db, trusted, head)])):
+    found = [each for each in results if each]
+    if found := found or [
+        each for check in (_check_undos, _check_seals) if (each := attempt(check, db, trusted, head))
+    ]:
         raise min(found, key=lambda each: each.position or head + 1)
 
 
@@ -155,7 +161,25 @@ def check_series(db: Connection, code: str, trusted: int, on_checked: Callable[[
 
 def _check_undos(db: Connection, trusted: int, head: int) -> None:
     for undo in (each for each in undos(db, head) if each.own.first > trusted):
-        if later := dependants(db, undo.taken_back, load_horizon(db, undo.own.first - 1)):
+        before, (named, *others) = load_horizon(db, undo.own.first - 1), undo.taken_back
+        if later := dependants(db, undo.taken_back, before):
             raise Discrepancy(
                 undo.own.last - 1, f"this undo left ingest {later[0].last} standing, which relied on what it took back"
             )
+        try:
+            require_undoable(db, named, others, before)
+        except Refusal as refusal:
+            raise Discrepancy(undo.own.last - 1, f"this undo crossed a seal: {refusal}") from refusal
+
+
+def _check_seals(db: Connection, trusted: int, head: int) -> None:
+    """No ingest changed a day that was sealed when it was booked."""
+    if not (sealed := standing_seals(db, Horizon(head))):
+        return
+    ends_of_undos = {each.own.last for each in undos(db, head)}
+    for ingest in Ingests(db, trusted):
+        if ingest.first > sealed[0][0] and ingest.last not in ends_of_undos:
+            horizon = load_horizon(db, ingest.last)
+            through = sealed_through(db, horizon.at(ingest.first - 1))
+            for stored in crossings(db, ingest, horizon, through) if through else ():
+                raise Discrepancy(stored.position, f"this changed figures that were sealed through {through}")

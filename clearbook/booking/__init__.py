@@ -1,22 +1,28 @@
-"""The jobs that write to a ledger: `ingest`, `update_calendar`, and `undo` in its own module.
+"""The jobs that write to a ledger: `ingest`, `update_calendar`, `undo` in its own module, and `live` booking.
 
 An ingest reads every file into an `intake`, takes the write lock, and makes the `context` that its stages share. They
-are `reference`, `exchange_list`, `series` with `trades`, and `accounts`. Last, `doubts` looks for slips. The stages
-only fetch, order and count: every rule is the domain's.
+are `reference`, `exchange_list`, `series` with `trades`, `accounts` and `seals`. Then `doubts` looks for slips. The
+stages only fetch, order and count: every rule is the domain's. A `plan` may have them run again without some records.
 """
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
+from datetime import date
 from itertools import groupby
 
-from clearbook.booking.accounts import book_accounts
+from clearbook.booking.account_doubts import doubt_accounts
+from clearbook.booking.accounts import book_accounts, book_register
 from clearbook.booking.context import Context
-from clearbook.booking.doubts import doubt_accounts, doubt_dates, doubt_fees
+from clearbook.booking.doubts import doubt_dates, doubt_fees, refuse_doubts
 from clearbook.booking.exchange_list import take_lists
+from clearbook.booking.findings import culprit_of
 from clearbook.booking.intake import InMemory, Intake
-from clearbook.booking.reference import book_news, book_reference, correct_reference_data
+from clearbook.booking.plan import Amending, Plan
+from clearbook.booking.preview import with_preview
+from clearbook.booking.reference import book_news, book_reference, book_spreads, correct_reference_data
+from clearbook.booking.seals import book_seals, refuse_crossings
 from clearbook.booking.series import SeriesStage
-from clearbook.booking.transaction import claimed_name, transact
+from clearbook.booking.transaction import TakeBack, claimed_name, journal_of, read_reason, savepoint, transact
 from clearbook.domain.corrections.correct import in_order_of_ids
 from clearbook.domain.days import Days
 from clearbook.domain.money import exactly
@@ -25,11 +31,20 @@ from clearbook.domain.reference import built_in
 from clearbook.infrastructure.files.source import Source
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.horizon import load_horizon
-from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.log.loading import load_reference
+from clearbook.infrastructure.log.whole_ingest import unsound
 from clearbook.infrastructure.progress import Progress, no_progress
-from clearbook.infrastructure.stores.base import Store
-from clearbook.receipt import Receipt
+from clearbook.infrastructure.stores.base import Connection, Store
+from clearbook.reading.queries import BadQuery, read_day
+from clearbook.receipt import Receipt, Refused
+
+
+def plan_of(partial: bool, amend: date | str | None, reason: str | None) -> Plan:
+    """Checks what a user asked for."""
+    day = read_day(amend, "amend")
+    if (day is None) != (reason is None):
+        raise BadQuery("amending needs both the date of the corrections and their reason; give both, or neither")
+    return Plan(partial, Amending(day, read_reason(reason)) if day and reason is not None else None)
 
 
 def ingest(
@@ -40,25 +55,47 @@ def ingest(
     dry_run: bool = False,
     strict: bool = False,
     by: str | None = None,
+    plan: Plan | None = None,
 ) -> Receipt:
-    by = claimed_name(by)
-    with exactly(), closing(Intake(sources)) as intake:
+    """The `plan`, if any, is left with the records that it refused."""
+    name, plan = claimed_name(by), plan or Plan()
+    with exactly(), closing(Intake(sources, every_fault=plan.partial)) as intake:
         intake.read(progress)
 
-        def book(journal: Journal) -> Receipt:
-            context = Context(journal, intake, progress)
-            if intake.worth_booking:
-                _book_records(context)
-            context.finish(by)
-            doubt_accounts(context)
-            return context.receipt(dry_run, strict)
+        def job(db: Connection) -> Receipt:
+            context = book(db, intake, plan, progress, name, strict=strict)
+            receipt = context.receipt(dry_run)
+            return with_preview(receipt, context) if dry_run and plan.corrections else receipt
 
-        return transact(store, book, dry_run)
+        return transact(store, job, dry_run, progress)
+
+
+def book(
+    db: Connection, intake: Intake, plan: Plan, progress: Progress, by: str, strict: bool, checked: bool = False
+) -> Context:
+    """One ingest, in the caller's transaction, or Refused. With `strict`, a warning is a refusal."""
+    while True:
+        with savepoint(db) if plan.has_rounds else nullcontext(), journal_of(db) as journal:
+            context = Context(journal, intake, progress, plan)
+            findings = context.findings
+            if intake.worth_booking and not (plan.partial and findings.faults):
+                _book_records(context)
+            if not findings.faults:
+                context.finish(by, checked)
+                doubt_accounts(context)
+                if strict:
+                    refuse_doubts(context)
+            if not findings.faults:
+                return context
+            if not plan.revise(findings.faults, context.reference):
+                raise Refused(findings.problems())
+            raise TakeBack
 
 
 def _book_records(context: Context) -> None:
     book_reference(context)
     take_lists(context)
+    book_spreads(context)
     corrections = in_order_of_ids(context.new("correction"))
     series = SeriesStage(context, context.corrections_of(SeriesRecord, corrections))
     # Reference data changes on its correction's date, so all that comes before that date is booked first.
@@ -67,6 +104,12 @@ def _book_records(context: Context) -> None:
         series.add(correct_reference_data(context, list(of_day)))
     series.book_rest()
     book_accounts(context, context.corrections_of(AccountRecord, corrections))
+    book_register(context, [each for each in corrections if each.record.target.type == "account"])
+    horizon = context.journal.horizon()
+    for position, refusal in unsound(context.db, context.journal.written, horizon, context.reference):
+        context.findings.refuse(culprit_of(next(reading.at(context.db, [position])))[0], refusal)
+    refuse_crossings(context)
+    book_seals(context)
     context.require_all_taken()
     doubt_fees(context, corrections)
     doubt_dates(context, corrections)
@@ -77,17 +120,17 @@ def update_calendar(store: Store, *, dry_run: bool = False, by: str | None = Non
     by = claimed_name(by)
     schema.require_store(store)
 
-    def book(journal: Journal) -> Receipt:
-        news = built_in.reopened_days(load_reference(journal.db, journal.before))
-        with closing(Intake([InMemory(news)])) as intake:
+    def job(db: Connection) -> Receipt:
+        news = built_in.reopened_days(load_reference(db, load_horizon(db, reading.head(db))))
+        with journal_of(db) as journal, closing(Intake([InMemory(news)])) as intake:
             intake.read(no_progress)
             context = Context(journal, intake, no_progress)
             book_news(context)
             context.finish(by)
-            return context.receipt(dry_run, strict=False)
+            return context.receipt(dry_run)
 
     with exactly():
-        return transact(store, book, dry_run, founding=False)
+        return transact(store, job, dry_run, founding=False)
 
 
 def trading_days(store: Store) -> Days | None:

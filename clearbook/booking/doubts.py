@@ -1,33 +1,56 @@
 """Looks up what the domain needs to judge whether a record looks like a slip, and gives the warnings."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
-from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 from clearbook.booking.context import Context
-from clearbook.booking.findings import Culprit
+from clearbook.booking.findings import NOT_STRICT
+from clearbook.booking.intake import Culprit
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.accounts import fee_id
-from clearbook.domain.codes import CLEARING, MARKET
+from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.trading import CompactTrade
+from clearbook.domain.clearing.transfers import positions_gone
 from clearbook.domain.corrections.late_reference import would_have_used
+from clearbook.domain.days import day_of
 from clearbook.domain.doubts import (
     LONGEST_GAP,
     dropped_figures,
+    early_ground,
+    halves_differ,
     is_backdated,
     is_gap,
     large_changes,
-    look_of,
     outlives_trade,
+    usual_prices,
 )
-from clearbook.domain.records.models import ACCOUNT_FIELDS, Cancel, Clearing, Correction, Fee, Index, Listing, Quote
+from clearbook.domain.records.models import (
+    Clearing,
+    Collateral,
+    Correction,
+    Fee,
+    Index,
+    Listing,
+    Quote,
+    Resolution,
+)
 from clearbook.domain.reference.lookups import moment_of, name_of
+from clearbook.domain.refusal import Code, Refusal
 from clearbook.domain.series import Series
-from clearbook.infrastructure.log.loading import account_record
-from clearbook.infrastructure.log.lookups import last_correction, last_session, last_trade, series_using_quotes
-from clearbook.projections.views.accounts import ever_named, maybe_new
-from clearbook.projections.views.view import View
+from clearbook.infrastructure.log.loading import recorded
+from clearbook.infrastructure.log.lookups import (
+    fees_with_their_trades,
+    last_correction,
+    last_price,
+    last_session,
+    last_trade,
+    series_using_quotes,
+)
+from clearbook.receipt import Refused
+
+_MOST_FAR = 1000
 
 
 def doubt_quotes(context: Context, quotes: Sequence[tuple[Received[Any], Quote]]) -> None:
@@ -57,16 +80,85 @@ def warn_late_quotes(context: Context, quotes: Sequence[Received[Quote]]) -> Non
             context.findings.warn("late_reference", message, next(each for each in late if each.record is quote))
 
 
-def doubt_backdated(context: Context, records: Sequence[tuple[Received[Any], date]]) -> None:
+def doubt_money(context: Context, records: Sequence[tuple[Received[Any], date]]) -> None:
     """Each record or correction comes with the first date on which it moves an account's money."""
-    dated = [(each, day) for each, day in records if getattr(each.record, "target", each.record).type != "fee"]
-    latest = last_session(context.db, context.journal.before) if dated else None
-    for each, day in dated:
-        if is_backdated(day, latest):
+    latest = last_session(context.db, context.journal.before) if records else None
+    late = [each for each, day in records if is_backdated(day, latest)]
+    fees = [each.record.id for each in late if isinstance(each.record, Fee)]
+    with_trades = fees_with_their_trades(context.db, fees, context.journal.written) if fees else set()
+    for each in (each for each in late if not (isinstance(each.record, Fee) and each.record.id in with_trades)):
+        message = (
+            f"{each.record.type} {each.record.id} is dated {each.record.date}, but a session of {latest} is booked"
+        )
+        context.findings.warn("backdated", message, each)
+    for each, day in records:
+        record = getattr(each.record, "target", each.record)
+        context.days_paid.setdefault(max(day, getattr(record, "date", None) or day), each)
+        if isinstance(record, Collateral) and record.amount < 0:
+            context.withdrawals[max(day, record.date)][record.account] = each
+
+
+def doubt_halves(context: Context, code: str, trade: CompactTrade, other: CompactTrade) -> None:
+    if difference := halves_differ(trade, other):
+        message = f"two rows of trade {trade.id} in {code} are booked as its two sides, but {difference}"
+        context.findings.warn("halves_differ", message, trade)
+
+
+def doubt_grounds(context: Context, book: Book, records: Sequence[Received[Any]]) -> None:
+    for received in records:
+        record = getattr(received.record, "record", received.record)
+        if (
+            isinstance(record, Resolution)
+            and record in book.series.resolutions
+            and (doubt := early_ground(record, book.listing))
+        ):
+            context.findings.warn("early_ground", doubt, received)
+
+
+class TradeDoubts:
+    """Watches the trades that one series books between two of its other records."""
+
+    def __init__(self, context: Context, book: Book) -> None:
+        self._context, self._book = context, book
+        self._slot = 0
+        self._usual = self._last = self._traded = cast(Any, None)
+        self._far: list[CompactTrade] = []
+        #: By account: its latest trade, while a default or a transfer waits for a session.
+        self._late: dict[str, CompactTrade] | None = None
+
+    def see(self, trade: CompactTrade) -> None:
+        if trade.slot != self._slot:
+            self._begin(trade)
+        if not self._usual[0] < trade.price < self._usual[1] and trade.price != self._last:
+            self._far.append(trade)
+        if self._late is not None:
+            self._late[trade.buyer] = self._late[trade.seller] = trade
+
+    def _begin(self, trade: CompactTrade) -> None:
+        self._tell_far()
+        context, book, self._slot = self._context, self._book, trade.slot
+        if (last := book.price_on(day_of(trade.slot))) is None:
+            self._traded = self._traded or last_price(context.db, context.journal.before, book.code) or trade.price
+            last = self._traded
+        self._last, self._usual = last, usual_prices(last, (book.series.last or book.listing).price_limit)
+        if self._late is None and book.series.awaiting_session():
+            self._late = {}
+
+    def tell(self) -> None:
+        self._tell_far()
+        for account, message in positions_gone(self._book, self._late) if self._late else ():
+            self._context.findings.warn("position_gone", message, cast(dict[str, CompactTrade], self._late)[account])
+        self._slot, self._late = 0, None
+
+    def _tell_far(self) -> None:
+        for trade in self._far[:_MOST_FAR]:
+            more = f"; so are {len(self._far) - _MOST_FAR:,} more" if self._far[_MOST_FAR:] else ""
             message = (
-                f"{each.record.type} {each.record.id} is dated {each.record.date}, but a session of {latest} is booked"
+                f"trade {trade.id} of {self._book.code} is at {trade.price:f}, 50% or more from the last price, "
+                f"{self._last:f}{more if trade is self._far[:_MOST_FAR][-1] else ''}"
             )
-            context.findings.warn("backdated", message, each)
+            self._context.findings.warn("large_move", message, trade)
+        self._far = []
 
 
 def doubt_replacements(context: Context, series: Series, corrections: Sequence[Received[Correction]]) -> None:
@@ -86,25 +178,29 @@ def doubt_replacements(context: Context, series: Series, corrections: Sequence[R
 
 def doubt_fees(context: Context, corrections: Sequence[Received[Correction]]) -> None:
     """The ingest's own corrections of fees must have been booked."""
-    of_trades = [each for each in corrections if each.record.target.type == "trade"]
-    horizon = context.journal.horizon()
-    for received in of_trades:
-        code, _, trade = received.record.target.identity.partition(" ")
-        for bought in (True, False):
-            named = Cancel.model_validate({"type": "fee", "id": fee_id(code, trade, bought)})
-            fee, _ = account_record(context.db, named, horizon)
-            if isinstance(fee, Fee) and outlives_trade(fee, bought, received.record):
-                message = (
-                    f"correction {received.record.id} takes trade {trade} from {fee.account}, but its fee {fee.id} of "
-                    f"{fee.amount} stands; unless that is due all the same, cancel or replace it in another correction"
-                )
-                context.findings.warn("fee_stands", message, received)
+    sides = [
+        (each, bought, fee_id(*each.record.target.identity.partition(" ")[::2], bought))
+        for each in corrections
+        if each.record.target.type == "trade"
+        for bought in (True, False)
+    ]
+    given = recorded(context.db, "fee", {id for *_, id in sides}, context.journal.horizon()) if sides else ()
+    in_force = {each.record.identity: each.record for each in given}
+    for received, bought, id in sides:
+        if isinstance(fee := in_force.get(id), Fee) and outlives_trade(fee, bought, received.record):
+            trade = received.record.target.identity.partition(" ")[2]
+            message = (
+                f"correction {received.record.id} takes trade {trade} from {fee.account}, but its fee {fee.id} of "
+                f"{fee.amount} stands; unless that is due all the same, cancel or replace it in another correction"
+            )
+            context.findings.warn("fee_stands", message, received)
 
 
 def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -> None:
     new: dict[date, Culprit] = {each.record.date: each for each in corrections} | context.days_booked
     days, previous = context.reference.days, None
-    for day in sorted(new):
+    # Money alone does not bridge a gap, or one wrong date would hide the next.
+    for day in sorted({*new, *context.days_paid}):
         earlier = previous
         for look_up in (last_session, last_trade, last_correction):
             if earlier is None or is_gap(earlier, day, days):
@@ -114,44 +210,20 @@ def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -
                 f"{day} is more than {LONGEST_GAP} trading days after {earlier}, "
                 "the last day with a trade, session or correction"
             )
-            context.findings.warn("date_gap", message, new[day])
-        previous = day
+            context.findings.warn("date_gap", message, new.get(day) or context.days_paid[day])
+        previous = day if day in new else previous
 
 
-def doubt_accounts(context: Context) -> None:
-    """It reads the running totals, so the ingest must have been finished."""
-    if not (candidates := maybe_new(context.db, context.journal.before)):
-        return
-    by_look: dict[str, set[str]] = defaultdict(set)
-    for account in (MARKET, CLEARING, *ever_named(context.db)):
-        by_look[look_of(account)].add(account)
-    start, end = context.journal.start, context.journal.position
-    similar: dict[str, str] = {}
-    for account in sorted(each for each in candidates if len(by_look[look_of(each)]) > 1):
-        if _is_known(context, account, end) and not _is_known(context, account, start):
-            others = (each for each in sorted(by_look[look_of(account)] - {account}) if similar.get(each) != account)
-            if other := next((each for each in others if _is_known(context, each, end)), None):
-                similar[account] = other
-    culprits = _first_mentions(context, set(similar))
-    for account, other in similar.items():
-        message = f"the new account {account!r} differs from {other!r} only by case, spacing or look-alike letters"
-        context.findings.warn("similar_account", message, culprits.get(account))
-
-
-def _is_known(context: Context, account: str, position: int) -> bool:
-    holdings = View(context.db, position, position).holdings([account])
-    return account in (MARKET, CLEARING) or any(any(totals) for _, held in holdings for _, totals in held)
-
-
-def _first_mentions(context: Context, accounts: set[str]) -> dict[str, Culprit]:
-    intake, found = context.intake, dict[str, Culprit]()
-    records = (
-        (each, getattr(each.record, "record", each.record)) for group in intake.records.values() for each in group
-    )
-    trades = ((each, each) for group in intake.trades.groups() for each in intake.trades.read(group))
-    mentions: Iterator[tuple[Culprit, object]] = chain(records, trades)
-    for culprit, record in mentions if accounts else ():
-        for account in accounts.intersection(getattr(record, field, "") for field in ACCOUNT_FIELDS):
-            if account not in found or culprit.rank < found[account].rank:
-                found[account] = culprit
-    return found
+def refuse_doubts(context: Context) -> None:
+    """For a strict ingest. If it is partial, a warning about one record refuses that record alone."""
+    findings, plan = context.findings, context.plan
+    doubts = [each for each in findings.warnings() if not each.expected]
+    if doubts and not (plan.partial and all(each.culprit for each in doubts)):
+        raise Refused(findings.warnings_as_problems())
+    by_line = {(each.file, each.line): each for each in reversed(doubts)}
+    # The record is found again, as it was given, since a repeat or a trade is warned of without all that it holds.
+    for culprit, code in context.given() if doubts else ():
+        if doubt := by_line.get((culprit.file, culprit.line)):
+            findings.refuse(culprit, Refusal(cast(Code, doubt.code), f"{doubt.message}; {NOT_STRICT}"), code)
+    if doubts and not findings.faults:
+        raise Refused(findings.warnings_as_problems())

@@ -28,7 +28,7 @@ def take_lists(context: Context) -> None:
         code, with_terms = row.record.code, context.intake.sources[row.file].with_terms
         context.list_rows[code].append(row)
         if code in listed:
-            context.duplicates += 1
+            context.count_duplicate(row)
         elif not with_terms and reference.code(code) is None:
             context.findings.leave_unlisted(row)
         else:

@@ -12,7 +12,7 @@ from clearbook.domain.corrections.reference_data import correct_reference, may_r
 from clearbook.domain.days import WEEKEND_TRADING_FROM
 from clearbook.domain.records.models import Calendar, Correction, Quote, Rate, type_names
 from clearbook.domain.reference.aggregate import ReferenceCorrected, WeekendTradingAdopted
-from clearbook.domain.reference.rules import adopt, calendar_news, in_order_of_likeness, publish
+from clearbook.domain.reference.rules import adopt, calendar_news, in_order_of_likeness, is_overruled, publish
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.log.lookups import series_cleared
@@ -34,6 +34,13 @@ def book_reference(context: Context) -> None:
         context, [*_calendar(context), *_one_by_one(context, "schedule"), *_one_by_one(context, "tariff")]
     )
     _change_or_refuse(context, _one_by_one(context, "amendment"))
+
+
+def book_spreads(context: Context) -> None:
+    """They bear on no series' own figures, so none can come too late for one."""
+    for (received,) in _one_by_one(context, "spread"):
+        context.journal.extend([context.reference.apply(adopt(context.reference, received))])
+        context.accepted += 1
 
 
 def book_news(context: Context) -> None:
@@ -61,10 +68,16 @@ def _specifications(context: Context) -> None:
 
 def _calendar(context: Context) -> list[Group]:
     by_day: dict[date, list[Received[Calendar]]] = defaultdict(list)
-    for received in context.spelled("calendar"):
-        by_day[received.record.date].append(received)
+    for received in context.spelled(context.take("calendar")):
+        if is_overruled(context.reference, received.record):
+            context.count_duplicate(received)
+            context.warn_superseded(received, f"calendar {received.record.identity}")
+        else:
+            by_day[received.record.date].append(received)
     groups = [list(calendar_news(context.reference.days, by_day[day])) for day in sorted(by_day)]
-    context.duplicates += sum(map(len, by_day.values())) - sum(map(len, groups))
+    news = {each.rank for group in groups for each in group}
+    for received in (each for records in by_day.values() for each in records if each.rank not in news):
+        context.count_duplicate(received)
     return [group for group in groups if group]
 
 

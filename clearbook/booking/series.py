@@ -6,15 +6,16 @@ from functools import partial
 from typing import Any, cast
 
 from clearbook.booking.context import Context
-from clearbook.booking.doubts import doubt_replacements
-from clearbook.booking.findings import Culprit
+from clearbook.booking.doubts import TradeDoubts, doubt_grounds, doubt_replacements
+from clearbook.booking.intake import Culprit
 from clearbook.booking.sessions import NewSessions
 from clearbook.booking.trades import NewTrades
-from clearbook.domain.aggregate import Input, Received
+from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.admission import series_corrected
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.ordering import in_business_order, split_at
 from clearbook.domain.clearing.trading import CompactTrade
+from clearbook.domain.codes import DECADES
 from clearbook.domain.corrections.correct import is_of_series
 from clearbook.domain.doubts import delivery_doubts
 from clearbook.domain.records.fields import END
@@ -31,10 +32,7 @@ from clearbook.domain.records.models import (
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, printed_code
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.writer import Accepted, Declined, Duplicate, SeriesWriter, Verdict
-from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.log.horizon import Stretch
 from clearbook.infrastructure.log.loading import load_series, recorded, recorded_from
-from clearbook.infrastructure.log.whole_ingest import groundless
 from clearbook.infrastructure.spool import CodeAndDay
 
 # What the refusal of a record of each type may bring on the records after it.
@@ -45,8 +43,6 @@ _FOLLOWS_FROM = {
     "trade": ("no_position",),
     "transfer": ("no_position",),
 }
-# One day of each decade, as of which a short code can be read.
-_DECADES = [date(year, 1, 1) for year in range(2000, 2100, 10)]
 
 
 class SeriesStage:
@@ -70,18 +66,13 @@ class SeriesStage:
             self._bookings[code].run(day)
 
     def book_rest(self) -> None:
-        context, journal = self._context, self._context.journal
+        context = self._context
         for code in sorted(self._bookings):
             self._bookings.pop(code).run(None)
-        horizon = journal.horizon()
-        for position, refusal in groundless(
-            context.db, Stretch(journal.start + 1, horizon.position), horizon, context.reference
-        ):
-            context.findings.refuse(cast(Input, next(reading.at(context.db, [position])).event()).received(), refusal)
         for (file, instrument), rows in context.intake.unread_rows.items():
-            codes = {context.reference.code(instrument, day) for day in _DECADES}
-            if any(code and load_series(context.db, code, horizon).listing for code in codes):
-                context.findings.faults += rows.first
+            codes = {context.reference.code(instrument, day) for day in DECADES}
+            if any(code and load_series(context.db, code, context.journal.horizon()).listing for code in codes):
+                context.findings.add(rows.first)
             else:
                 context.findings.leave_unread(file, instrument, rows.count)
 
@@ -117,7 +108,7 @@ def _groups_by_code(context: Context) -> dict[str, list[CodeAndDay]]:
         try:
             by_code[printed_code(group.code, group.day, context.reference)].append(group)
         except Refusal as refusal:
-            for trade in context.intake.trades.read(group):
+            for trade in context.trades(group):
                 context.findings.refuse(trade, refusal, group.code)
     return by_code
 
@@ -142,14 +133,20 @@ class _SeriesBooking:
         targets = [each.record.target for each in records if isinstance(each.record, Correction)]
         named = {getattr(each, "id", "") for each in targets if each.type in MAKING_OBLIGATIONS}
         corrected = self._trades.named(named, writer)
+        doubts = TradeDoubts(context, book)
         for step in in_business_order(days, records, self._trades.before(until or date.max, writer), corrected):
             if type(step) is CompactTrade:
-                self._note(step, writer.submit(step))
-            elif isinstance(step, list):
+                if self._note(step, writer.submit(step)):
+                    doubts.see(step)
+                continue
+            doubts.tell()
+            if isinstance(step, list):
                 self._corrections(writer, step)
             else:
                 self._record(writer, cast(Received[Any], step))
+        doubts.tell()
         context.journal.store_open(self._code, book.open)
+        doubt_grounds(context, book, records)
         self._doubt_deliveries(book, records)
         self._sessions.warn_after_expiry()
         self._book = None
@@ -162,6 +159,8 @@ class _SeriesBooking:
             usable = self._sessions.usable(writer.book, received) if isinstance(record, Clearing) else received
         except Refusal as refusal:
             self._refuse(received, refusal)
+            return
+        if usable and isinstance(record, Clearing) and self._findings.hold_back(usable):
             return
         if usable and self._note(usable, writer.submit(usable)) and isinstance(record, Clearing):
             context.days_booked.setdefault(record.date, usable)
@@ -182,7 +181,7 @@ class _SeriesBooking:
             context.accepted += count
             return True
         if isinstance(verdict, Duplicate):
-            context.duplicates += 1
+            context.count_duplicate(culprit)
             if verdict.superseded:
                 context.warn_superseded(culprit, f"trade {self._code} {cast(CompactTrade, culprit).id}")
         for each, refusal in verdict.faults if isinstance(verdict, Declined) else ():

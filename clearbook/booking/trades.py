@@ -8,10 +8,11 @@ from functools import lru_cache
 from operator import attrgetter
 
 from clearbook.booking.context import Context
+from clearbook.booking.doubts import doubt_halves
 from clearbook.domain.clearing.trading import CompactTrade, SharedValues
 from clearbook.domain.days import day_of
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.writer import Declined, SeriesWriter, Verdict
+from clearbook.domain.writer import Declined, OtherHalf, SeriesWriter, Verdict
 from clearbook.infrastructure.spool import CodeAndDay
 
 
@@ -33,23 +34,24 @@ class NewTrades:
         # A group's trades fall on its day or later, so the days before that are complete.
         while self._groups and (earliest := self._groups[0].day) < until:
             yield from self._days_before(earliest, writer)
-            self._place(self._read(self._groups.popleft()))
+            self._place(self._context.trades(self._groups.popleft()))
         yield from self._days_before(until, writer)
 
     def named(self, ids: set[str], writer: SeriesWriter) -> list[CompactTrade]:
         """The new trades with these ids. A repeat is not booked, so no correction has to wait for it."""
         if not ids:
             return []
-        unread = (trade for group in self._groups for trade in self._read(group))
+        unread = (trade for group in self._groups for trade in self._context.trades(group))
         waiting = (trade for trades in self._by_day.values() for trade in trades)
         placed = []
         for trade in (trade for source in (unread, waiting) for trade in source if trade.id in ids):
             with suppress(Refusal):  # Booking it will say so.
                 placed.append(trade.placed(self._context.reference.days))
-        return [trade for trade, verdict in writer.screen(sorted(placed, key=attrgetter("rank"))) if verdict is None]
-
-    def _read(self, group: CodeAndDay) -> list[CompactTrade]:
-        return self._context.intake.trades.read(group, self._context.journal.rank)
+        return [
+            trade
+            for trade, verdict in writer.screen(sorted(placed, key=attrgetter("rank")))
+            if not isinstance(verdict, Verdict)
+        ]
 
     def _place(self, trades: Iterable[CompactTrade]) -> None:
         slot_of_trade = lru_cache(64)(self._context.reference.days.slot_of_trade)
@@ -67,6 +69,9 @@ class NewTrades:
             for trade, verdict in writer.screen(sorted(self._by_day.pop(day), key=attrgetter("rank"))):
                 if verdict is None:
                     trades.append(trade)
+                elif isinstance(verdict, OtherHalf):
+                    trades.append(trade)
+                    doubt_halves(self._context, self._code, trade, verdict.trade)
                 else:
                     self._note(trade, verdict)
             for field in ("time", "slot"):

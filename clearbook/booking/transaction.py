@@ -1,8 +1,8 @@
 """The one transaction in which a job writes, or rehearses writing."""
 
 import getpass
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,17 +12,19 @@ from clearbook.domain.records import fields
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.log.journal import Journal
+from clearbook.infrastructure.progress import COMMITTING, Progress, no_progress
 from clearbook.infrastructure.stores import open_store
-from clearbook.infrastructure.stores.base import Store
+from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.projections.tables.founding import create_ledger
 from clearbook.projections.tables.projector import Projection
 from clearbook.reading.queries import BadQuery
+from clearbook.receipt import Refused
 
 T = TypeVar("T")
 
 
-class _RollBack(Exception):
-    pass
+class TakeBack(Exception):
+    """What has just been written is not to count."""
 
 
 def claimed_name(by: str | None) -> str:
@@ -37,12 +39,21 @@ def claimed_name(by: str | None) -> str:
         raise BadQuery(f"the name {quote(by)} of who is booking {error}") from None
 
 
-def transact(store: Store, job: Callable[[Journal], T], dry_run: bool, founding: bool = True) -> T:
+def read_reason(reason: str) -> str:
+    try:
+        return fields.free_text(reason)
+    except ValueError as error:
+        raise BadQuery(f"the reason {error}") from None
+
+
+def transact(
+    store: Store, job: Callable[[Connection], T], dry_run: bool, progress: Progress = no_progress, founding: bool = True
+) -> T:
     """Runs the job under the write lock. With `founding`, a ledger is made where there is none."""
     if dry_run and not store.exists():
         with TemporaryDirectory() as folder, closing(open_store(Path(folder, "rehearsal.db"))) as scratch:
             return transact(scratch, job, dry_run=False)
-    with suppress(_RollBack):
+    with suppress(TakeBack):
         while True:
             with store.writing() as db, schema.naming_damage():
                 if founding and not schema.holds_ledger(db):
@@ -50,9 +61,29 @@ def transact(store: Store, job: Callable[[Journal], T], dry_run: bool, founding:
                     if not dry_run:  # The founding commits by itself, and the job then queues for the lock again.
                         continue
                 schema.require_ledger(db, store.name, report_tables="current")
-                with closing(Journal(db, datetime.now(UTC), Projection)) as journal:
-                    result = job(journal)
+                result = job(db)
                 if dry_run:
-                    raise _RollBack
+                    raise TakeBack
+                progress(COMMITTING, 0, None)
                 return result
     return result
+
+
+def journal_of(db: Connection) -> closing[Journal]:
+    """For one ingest or undo."""
+    return closing(Journal(db, datetime.now(UTC), Projection))
+
+
+@contextmanager
+def savepoint(db: Connection) -> Iterator[None]:
+    """Takes back what the block wrote if it raises Refused or TakeBack. The transaction goes on."""
+    db.rows("SAVEPOINT attempt")
+    try:
+        yield
+    except (Refused, TakeBack) as error:
+        db.rows("ROLLBACK TO SAVEPOINT attempt")
+        db.rows("RELEASE SAVEPOINT attempt")
+        if isinstance(error, Refused):
+            raise
+    else:
+        db.rows("RELEASE SAVEPOINT attempt")

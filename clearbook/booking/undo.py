@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import cast
 
 from clearbook.audit.dependants import dependants
-from clearbook.booking.transaction import claimed_name, transact
+from clearbook.booking.transaction import claimed_name, journal_of, read_reason, transact
 from clearbook.domain.account import account_stream
 from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.catalogue import UNDOS, Ingested
@@ -14,12 +14,13 @@ from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.corrections.undo import require_last
 from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.obligation import Corrected
-from clearbook.domain.records import fields
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log import reading, schema
+from clearbook.infrastructure.log.crossings import require_undoable
 from clearbook.infrastructure.log.horizon import Stretch
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.log.loading import OpenTable
+from clearbook.infrastructure.log.lookups import standing_seals
 from clearbook.infrastructure.log.reversals import (
     SeriesReversal,
     account_reversals,
@@ -28,7 +29,7 @@ from clearbook.infrastructure.log.reversals import (
     undone_event,
 )
 from clearbook.infrastructure.progress import Progress
-from clearbook.infrastructure.stores.base import Store
+from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.times import to_time
 from clearbook.reading.queries import BadQuery
 from clearbook.receipt import IngestUndone, Problem, Refused, UndoReceipt
@@ -44,37 +45,38 @@ def undo(
     dry_run: bool = False,
     by: str | None = None,
 ) -> UndoReceipt:
-    by = claimed_name(by)
-    try:
-        reason = fields.free_text(reason)
-    except ValueError as error:
-        raise BadQuery(f"the reason {error}") from None
+    by, reason = claimed_name(by), read_reason(reason)
     if type(position) is not int:
         raise BadQuery("an ingest is named by the whole number that its receipt gave as `position`")
     schema.require_store(store)
 
-    def take_back(journal: Journal) -> UndoReceipt:
-        journal.on_write = lambda: progress("Reversing event", journal.position - journal.start, None)
-        ingests = _ingests(journal, position, and_later)
-        moved = _reverse(journal, ingests)
-        journal.append(UNDOS, undone_event(journal.db, ingests, reason, journal.start + 1))
-        journal.finish(by=by)
+    def take_back(db: Connection) -> UndoReceipt:
+        with journal_of(db) as journal:
+            journal.on_write = lambda: progress("Reversing event", journal.position - journal.start, None)
+            ingests = _ingests(journal, position, and_later)
+            moved = _reverse(journal, ingests)
+            journal.append(UNDOS, undone_event(db, ingests, reason, journal.start + 1))
+            journal.finish(by=by)
+        lifted = [day for at, day in standing_seals(db, journal.before) if ingests[0].first <= at <= ingests[0].last]
         return UndoReceipt(
-            ingests=list(map(_described, reading.at(journal.db, [each.last for each in ingests]))),
-            series=sorted(series_in(journal.db, ingests)),
+            ingests=list(map(_described, reading.at(db, [each.last for each in ingests]))),
+            series=sorted(series_in(db, ingests)),
             moved={account: amount for account, amount in sorted(moved.items()) if amount},
             position=journal.start if dry_run else journal.position,
             booked=not dry_run,
+            seals_lifted=lifted,
         )
 
     with exactly():
-        return transact(store, take_back, dry_run, founding=False)
+        return transact(store, take_back, dry_run, progress, founding=False)
 
 
 def _ingests(journal: Journal, position: int, and_later: bool) -> list[Stretch]:
     try:
         ingest = standing_ingest(journal.db, position, journal.before)
-        later = dependants(journal.db, [ingest], journal.before)
+        require_undoable(journal.db, ingest, [], journal.before)
+        if later := dependants(journal.db, [ingest], journal.before):
+            require_undoable(journal.db, ingest, later, journal.before)
         if not and_later:
             require_last(position, [each.last for each in later])
     except Refusal as refusal:

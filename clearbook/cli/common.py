@@ -167,16 +167,16 @@ def write_rows(
         for chunk in output.chunks(rows, columns, format, long_columns):
             write_out(chunk)
         return
-    _require_no_ledger(target)
+    require_no_ledger(target)
     with replacing(target) as out:
         output.write(rows, columns, format, out, long_columns)
 
 
-def _require_no_ledger(target: Path) -> None:
+def require_no_ledger(target: Path, option: str = "--output") -> None:
     if target.is_file():
         with target.open("rb") as existing:
             if existing.read(16) == b"SQLite format 3\0":
-                raise click.UsageError("--output names a database, which would be lost; choose another file")
+                raise click.UsageError(f"{option} names a database, which would be lost; choose another file")
 
 
 @contextmanager

@@ -23,7 +23,7 @@ _FOLDER = click.argument("folder", metavar="DIR", type=click.Path(file_okay=Fals
 @click.command
 @_FOLDER
 @click.option("--key", type=Path, metavar="FILE", help="Sign the manifest with this private key.")
-@filter_options("account", "since")
+@filter_options("account", "under", "since")
 @view_options
 @with_store
 def export(

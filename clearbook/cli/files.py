@@ -158,7 +158,7 @@ def template(type: str) -> None:
 
 @click.command
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@filter_options("account", "code")
+@filter_options("account", "under", "code")
 @day_option("--as-of", "as_of", "The day of a positions report, which does not state its own.")
 @known_at_option
 @restated_option

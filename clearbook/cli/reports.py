@@ -13,7 +13,6 @@ from clearbook.cli.common import Command, day_option, say, table_options, view_o
 from clearbook.infrastructure.stores.base import Store
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
-from clearbook.projections.reports.grouping import GROUPS
 from clearbook.reading import periods, queries
 
 
@@ -27,6 +26,11 @@ period_option = click.option(
 _since_option = day_option("--from", "since", "Only this date and later.")
 _OPTIONS: dict[str, Callable[[Command], Command]] = {
     "account": _repeatable("account", "ACCOUNT", "Only this account."),
+    "under": _repeatable("under", "ACCOUNT", "Only this account and all below it in the register."),
+    "by": _repeatable("by", "NAME", "Only what was booked under this name."),
+    "due": click.option(
+        "--due", is_flag=True, help="Those that are staged: what each account must bring is below zero."
+    ),
     "code": _repeatable("code", "CODE", "Only this series."),
     "since": lambda command: _since_option(period_option(command)),
     "kind": _repeatable("kind", "KIND", "Only this kind."),
@@ -34,7 +38,6 @@ _OPTIONS: dict[str, Callable[[Command], Command]] = {
     "obligation": _repeatable("obligation", "ID", "Only this obligation's events."),
     "type": _repeatable("type", "TYPE", "Only such events: obligation.netted, netted or obligation."),
     "short": click.option("--short", is_flag=True, help="Only accounts with a shortfall."),
-    "group_by": click.option("--group-by", metavar="NAMES", help=f"Sum the amounts by any of {','.join(GROUPS)}."),
     "sort": click.option("--sort", metavar="[-]COLUMN", help="In the order of this column; descending with a minus."),
     "limit": click.option("--limit", type=click.IntRange(min=0), metavar="ROWS", help="Only the first so many rows."),
 }
@@ -68,7 +71,10 @@ def _command(report: Report[Any]) -> click.Command:
             for hint in queries.hints(report, view, query):
                 say(f"note: {hint}")
 
-    show = filter_options(*report.options)(show)
+    show = filter_options("sort", "limit")(show)
+    if report.groups:
+        show = click.option("--group-by", metavar="NAMES", help=f"Sum by any of {','.join(report.groups)}.")(show)
+    show = filter_options(*(each for each in report.options if each not in ("group_by", "sort", "limit")))(show)
     help = f"{report.summary}\n\n\b\nExample:\n  clearbook {report.name} {report.example}"
     return click.command(report.name, help=help)(show)
 

@@ -22,10 +22,10 @@ from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.times import to_microseconds
 from clearbook.projections.explain import Explanation, explain
-from clearbook.projections.reports import charge_details
-from clearbook.projections.reports.base import REPEATABLE, Keyed, Query, R, Report, either_of
+from clearbook.projections.reports import REPORTS, charge_details
+from clearbook.projections.reports.base import OF_ACCOUNTS, REPEATABLE, Keyed, Query, R, Report, either_of
 from clearbook.projections.reports.charge_details import Why
-from clearbook.projections.reports.grouping import GROUPS, grouped_by
+from clearbook.projections.reports.grouping import grouped_by
 from clearbook.projections.reports.hints import hints_for, nearest
 from clearbook.projections.reports.history import types_named
 from clearbook.projections.reports.sorting import sorted_by
@@ -119,10 +119,11 @@ def _read_groups(report: Report[Any], group_by: tuple[str, ...] | str | None) ->
         return ()
     names = group_by.split(",") if isinstance(group_by, str) else group_by
     groups = tuple(dict.fromkeys(str(each).strip().lower() for each in names))
-    if groups and not report.can_group:
-        raise BadQuery(f"{report.name} cannot be grouped; margin and charges can")
-    if unknown := [each for each in groups if each not in GROUPS]:
-        raise BadQuery(f"rows cannot be grouped by {quote(unknown[0])}; give one or more of {','.join(GROUPS)}")
+    if groups and not report.groups:
+        able = ", ".join(name for name, each in REPORTS.items() if each.groups)
+        raise BadQuery(f"{report.name} cannot be grouped; {able} can")
+    if unknown := [each for each in groups if each not in report.groups]:
+        raise BadQuery(f"rows cannot be grouped by {quote(unknown[0])}; give one or more of {','.join(report.groups)}")
     return groups
 
 
@@ -133,7 +134,7 @@ def _check(report: Report[Any], view: View, query: Query) -> None:
         raise BadQuery(f"{quote(kind)} is no kind of {report.name}; give one of {', '.join(report.kinds)}")
     for name in query.values("type"):
         read_types(name)
-    if math.prod(len(values) for name, values in query.either if name != "account") > _MOST_CHOICES:
+    if math.prod(len(values) for name, values in query.either if name not in OF_ACCOUNTS) > _MOST_CHOICES:
         raise BadQuery(f"the repeated filters make more than {_MOST_CHOICES:,} combinations; give fewer of them")
     if query.limit is not None and not (type(query.limit) is int and 0 <= query.limit <= _MOST_ROWS):
         raise BadQuery(f"the limit {quote(query.limit)} is no number of rows; give a whole number, such as 10")
@@ -182,6 +183,8 @@ def why(view: View, query: Query) -> Why | None:
 def _spelled(view: View, query: Query) -> Query:
     readers: dict[str, Callable[[str], str]] = {
         "account": lambda text: read_name(text, "account"),
+        "under": lambda text: read_name(text, "account"),
+        "by": lambda text: read_name(text, "name"),
         "kind": lambda text: read_name(text, "kind"),
         "code": lambda text: read_code(view, text),
         "obligation": lambda text: read_obligation(view, text),

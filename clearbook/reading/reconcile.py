@@ -12,7 +12,7 @@ from decimal import Decimal
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from clearbook.domain.codes import MARKET
+from clearbook.domain.codes import DECADES, MARKET
 from clearbook.domain.days import LONGEST_BREAK
 from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.records.fields import END
@@ -31,7 +31,6 @@ from clearbook.projections.views.view import View
 from clearbook.reading import queries
 from clearbook.receipt import MOST_ERRORS, Problem, Refused
 
-_DECADES = [dt.date(year, 1, 1) for year in range(2000, 2100, 10)]
 _NOTHING: dict[str, object] = {"position": 0, "margin": ZERO}
 
 
@@ -133,7 +132,7 @@ class Reconciliation:
 
     def _find_series(self, instrument: str) -> set[str]:
         """The listed series that a name could mean. A short code means another series in each decade."""
-        meant = {self._view.reference.code(instrument, day) for day in _DECADES}
+        meant = {self._view.reference.code(instrument, day) for day in DECADES}
         return self._listed & {instrument, *meant}
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -67,7 +67,7 @@ def _of_report(report: Report[Any]) -> BookTable:
         own = query if "since" in report.filters else replace(query, since=None)
         return (msgspec.structs.astuple(row) for _, row in queries.run(report, view, own, at_once=1024))
 
-    return BookTable(get_type_hints(report.row), rows, "account" in report.filters)
+    return BookTable(report.hints, rows, "account" in report.filters)
 
 
 BOOK_TABLES = {

@@ -77,7 +77,7 @@ def reference_to(kind: type) -> Schema:
 
 def page_of(report: Report[Any]) -> Schema:
     row = reference_to(report.row)
-    if report.can_group:
+    if report.groups:
         sums = {"type": "object", "properties": dict.fromkeys(GROUPS, _TEXT_OR_NULL) | {"amount": _TEXT}}
         row = {"anyOf": [row, sums | {"required": ["amount"], "additionalProperties": False}]}
     return _object(rows={"type": "array", "items": row}, next=_TEXT_OR_NULL, known_at=_POSITION)

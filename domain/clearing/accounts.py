@@ -60,10 +60,10 @@ def fee_of(row: TradeFee, days: Days) -> Fee:
 def event_of(record: AccountRecord, clause: str | None = None) -> AccountEvent:
     match record:
         case Collateral():
-            return CollateralMoved(record.date, record.account, record.id, record.amount)
+            return CollateralMoved(record.date, record.account, record.id, record.amount, record.reason)
         case Charge():
             amount = times(record.amount, -1)
             return AccountCharged(record.date, record.account, record.id, amount, record.reason, record.code, clause)
         case Fee():
-            return FeePaid(record.date, record.account, record.id, times(record.amount, -1), record.code)
+            return FeePaid(record.date, record.account, record.id, times(record.amount, -1), record.code, record.reason)
     assert_never(record)

@@ -12,9 +12,19 @@ from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import Days
-from clearbook.domain.records.models import Clearing, Correction, Default, Record, Resolution, Trade, Transfer
+from clearbook.domain.records.models import (
+    Clearing,
+    Collateral,
+    Correction,
+    Default,
+    Fee,
+    Record,
+    Resolution,
+    Trade,
+    Transfer,
+)
 from clearbook.domain.reference.canonical import identity
-from clearbook.domain.refusal import Refusal, quote
+from clearbook.domain.refusal import AMEND, Refusal, quote
 
 
 def conflict(record: Record, earlier: Record | None = None, from_exchange: bool = False) -> Refusal:
@@ -27,7 +37,7 @@ def conflict(record: Record, earlier: Record | None = None, from_exchange: bool 
         remedy = "give this one an id of its own; a correction is put right by a later one"
     else:
         other = f"; if it is another {record.type}, give it an id of its own" if hasattr(record, "id") else ""
-        remedy = f"to replace that, give this one as the record of a correction{spelled_out}{other}"
+        remedy = f"to replace that, give this one as the record of a correction{AMEND}{spelled_out}{other}"
     differing = [
         f"{field} {_shown(old.get(field))} there, {_shown(new.get(field))} here"
         for field in (old | new if old else ())
@@ -56,7 +66,9 @@ def repeats(record: Record, earlier: Record, from_exchange: bool = False) -> boo
     The booked one may have more, such as the tick value from a list that came with it. No repeat needs that.
     """
     if not (isinstance(record, Clearing) and isinstance(earlier, Clearing)):
-        return vars(record) == vars(earlier)
+        # Collateral and fees once had no reason, so a file's column of that name was ignored when it was first booked.
+        unsaid = isinstance(record, Collateral | Fee) and None in (record.reason, getattr(earlier, "reason", None))
+        return vars(record) | ({"reason": getattr(earlier, "reason", None)} if unsaid else {}) == vars(earlier)
     fields = Clearing.model_fields.keys() - {"contract_value"}  # That one only checks the others.
     if from_exchange:
         return all(getattr(record, field) == (getattr(earlier, field) or 0) for field in record.stated(*fields))
@@ -115,7 +127,7 @@ class TradeIds:
         earlier = [*booked, *(compact(each, days) for each in others if isinstance(each, Trade))]
         if any(trade.same_as(each) for each in earlier):
             return False
-        rival = next((each for each in reversed(earlier) if _share_a_side(trade, each)), None)
+        rival = next((each for each in reversed(earlier) if share_a_side(trade, each)), None)
         if rival or any(not isinstance(each, Trade) for each in others):
             raise conflict(trade.as_trade(self._code), rival.as_trade(self._code) if rival else None)
         return True
@@ -129,5 +141,5 @@ def compact(record: Trade, days: Days) -> CompactTrade:
     return trade
 
 
-def _share_a_side(one: CompactTrade, other: CompactTrade) -> bool:
+def share_a_side(one: CompactTrade, other: CompactTrade) -> bool:
     return MARKET not in (one.buyer, other.buyer) or MARKET not in (one.seller, other.seller)

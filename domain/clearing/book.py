@@ -15,7 +15,7 @@ from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.lookups import Lookups
 from clearbook.domain.reference.terms import Terms, contract_of, precedence, terms_on
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.refusal import AMEND, Refusal
 from clearbook.domain.series import Note, Series, SessionCleared
 
 # Until this edition, a closure could end a series before a resolution that named its last day took effect.
@@ -30,9 +30,10 @@ class ReplayPolicy(Struct, frozen=True):
     traded_through: date = date.min
     #: False in a replay for reference data alone, which is not to blame if a named day has since been closed.
     named_days_must_trade: bool = True
-    #: By id: the defaults that it takes as they were booked, each with whether it bought. With these, it judges no
-    #: default or transfer by a position.
-    booked_defaults: Mapping[str, bool] | None = None
+    #: By id: the defaults that keep the side on which they were booked, each with whether it bought.
+    booked_defaults: Mapping[str, bool] = {}
+    #: False if it takes every default and transfer as booked, whatever has become of its position.
+    judges_positions: bool = True
 
 
 class Rules(Struct, frozen=True):
@@ -82,7 +83,8 @@ class Book:
         key = day, self.series.version, self.reference.version
         if self._terms is None or self._terms[0] != key:
             look_ahead = self.edition >= _NAMED_DAY_HOLDS_SINCE or day <= self.rules.replay.traded_through
-            self._terms = key, terms_on(day, self.listing, self.series.resolutions, self.reference, look_ahead)
+            terms = terms_on(day, self.listing, self.series.resolutions, self.reference, look_ahead, self.edition)
+            self._terms = key, terms
         return self._terms[1]
 
     @property
@@ -102,7 +104,8 @@ class Book:
             raise Refusal(
                 "already_cleared",
                 f"{self.code} has been cleared into {day_of(self.series.clock)}, past {what} of {day_of(slot)}; "
-                "book it with a correction record, or, if that later date was a slip, undo the ingest that booked it",
+                f"book it with a correction record{AMEND}, or, if that later date was a slip, undo the ingest that "
+                "booked it",
             )
 
 

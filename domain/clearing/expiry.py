@@ -1,6 +1,6 @@
 """What becomes of the contracts that remain after the final session's netting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import assert_never
@@ -35,11 +35,18 @@ def expire(book: Book, final: SessionCleared, remaining: Sequence[Obligation]) -
         assert_never(settlement)
 
 
+def exchanged(price: Decimal, deliverables: Mapping[str, int], bought: int) -> tuple[Decimal, dict[str, int]]:
+    """ROSN and TATN 10.1, 10.2. The cash and the securities that an account gets for so many contracts, signed."""
+    return times(rounded(price), -bought), {
+        name: count * bought for name, count in sorted(deliverables.items()) if bought
+    }
+
+
 def finish_delivery(
     book: Book, day: date, price: Decimal, account: str, position: int, graded: Graded, delivered: int
 ) -> AppliedEvent:
     """Sums up an account's delivery."""
-    bought = delivered if position > 0 else -delivered
+    cash, securities = exchanged(price, book.terms(day).deliverables, delivered if position > 0 else -delivered)
     finished = DeliveryFinished(
         date=day,
         code=book.code,
@@ -52,7 +59,7 @@ def finish_delivery(
         failed=graded.failed,
         delivered=delivered,
         price=price,
-        cash=times(rounded(price), -bought),
-        securities={name: count * bought for name, count in sorted(book.terms(day).deliverables.items()) if bought},
+        cash=cash,
+        securities=securities,
     )
     return book.series.apply(finished)

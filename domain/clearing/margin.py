@@ -2,16 +2,32 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, cached_property
 
 from clearbook.domain.aggregate import AppliedEvent
-from clearbook.domain.days import START, slot
+from clearbook.domain.days import START, Days, slot
 from clearbook.domain.money import ZERO, plain, rounded, times
 from clearbook.domain.obligation import MarginInputs, Obligation
 from clearbook.domain.records.models import Rounding
 from clearbook.domain.series import SessionCleared
+
+# Until this edition, a dividend went only to the contracts of earlier trading days.
+_EVENING_EARNS_DIVIDEND_SINCE = 3
+_EVENING_EARNS_DIVIDEND_FROM = date(2024, 1, 29)
+_END_OF_EVENING = time(23, 50)
+
+
+def dividend_held_at(day: date, days: Days, edition: int) -> datetime | None:
+    """The exchange's notice of 2024-01-22: a dividend follows the position at 23:50 on the trading day before.
+
+    Ruling: so a trade of the weekend in between earns none.
+    """
+    if edition < _EVENING_EARNS_DIVIDEND_SINCE or day < _EVENING_EARNS_DIVIDEND_FROM:
+        return None
+    return datetime.combine(days.before(day), _END_OF_EVENING)
 
 
 @dataclass(frozen=True)
@@ -60,8 +76,9 @@ class Marking:
         )
         # Ruling: the dividend goes to contracts held since an earlier day, and so to transferred ones too.
         dividend, start_of_day = self._for_the_lot(session.dividend), slot(session.date, START)
+        held_at = session.held_at
         for o in obligations:
-            earned = dividend if o.slot <= start_of_day else None
+            earned = dividend if o.slot <= start_of_day or (held_at and o.time <= held_at) else None
             yield o.settle_margin(mark, margin(o.base, o.paid, earned), earned)
 
     def _for_the_lot(self, one_unit: Decimal | None) -> Decimal | None:

@@ -10,12 +10,14 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Resolution
 from clearbook.domain.reference.contract import Power
 from clearbook.domain.reference.rules import require_notice
-from clearbook.domain.reference.terms import Change, Terms, earliest_settlement, precedence, terms_on
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.reference.terms import Change, Terms, can_settle, earliest_settlement, precedence, terms_on
+from clearbook.domain.refusal import AMEND, Refusal
 from clearbook.domain.series import Resolved
 
 # The first edition gave URKA the power of RUAL 3.4, which URKA 3.4 withholds, and its ledgers hold those terms.
 _URKA_POWER_WITHDRAWN_SINCE = 2
+# Until this edition, a resolution could put a staged delivery on any day.
+_SETTLEMENT_DAY_CHECKED_SINCE = 3
 
 
 def resolve(book: Book, received: Received[Resolution]) -> list[AppliedEvent]:
@@ -49,12 +51,12 @@ def require_in_time(book: Book, change: Change) -> None:
         raise Refusal(
             "too_late",
             f"{book.code} already has a trade or session on or after {change.effective}, when {change.type} "
-            f"{change.id} takes effect; add it with a correction record",
+            f"{change.id} takes effect; add it with a correction record{AMEND}",
         )
 
 
 def _terms_before(book: Book, resolution: Resolution, earlier: list[Resolution]) -> Terms:
-    return terms_on(resolution.effective, book.listing, earlier, book.reference)
+    return terms_on(resolution.effective, book.listing, earlier, book.reference, edition=book.edition)
 
 
 def _judge(book: Book, resolution: Resolution, earlier: list[Resolution], ended: bool) -> None:
@@ -63,6 +65,8 @@ def _judge(book: Book, resolution: Resolution, earlier: list[Resolution], ended:
     power = _power(book, resolution)
     _check_basket(book, resolution)
     _check_dates(book, resolution, earlier, too_late=_passed_date(book, resolution, earlier, ended))
+    if (day := resolution.settlement_day) and contract.is_staged and book.edition >= _SETTLEMENT_DAY_CHECKED_SINCE:
+        _require_settles(book, resolution, day)
     # RUAL and URKA 8.3: a ground that arises in the last days needs no notice.
     arose = resolution.ground_arose if contract.wording.waives_late_notice else None
     last_day = _terms_before(book, resolution, earlier).last_trading_day
@@ -70,6 +74,17 @@ def _judge(book: Book, resolution: Resolution, earlier: list[Resolution], ended:
     # Ruling: with a waiver the ledger records what the exchange did, and shows it to the auditor.
     if not resolution.waiver:
         require_notice(resolution, 0 if arose_late else power.notice, days, contract.cite("notice"))
+
+
+def _require_settles(book: Book, resolution: Resolution, day: date) -> None:
+    """ROSN and TATN 10.3."""
+    if not can_settle(book.contract, book.reference.days, book.edition, day):
+        closed = "futures" if book.reference.days.trades(day, "shares") else "shares"
+        raise Refusal(
+            "bad_dates",
+            f"resolution {resolution.id}: {closed} do not trade on the settlement day {day} "
+            f"({book.contract.wording.source} 10.3); check its dates, or add a calendar record if that day trades",
+        )
 
 
 def _uphold(book: Book, resolution: Resolution, earlier: list[Resolution], booked: Book) -> None:

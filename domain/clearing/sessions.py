@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.expiry import expire
-from clearbook.domain.clearing.margin import Basis, Marking
+from clearbook.domain.clearing.margin import Basis, Marking, dividend_held_at
 from clearbook.domain.clearing.netting import net, open_interest
 from clearbook.domain.clearing.pricing import price_session
 from clearbook.domain.clearing.term_changes import take_effect
@@ -28,6 +28,8 @@ def hold_session(book: Book, received: Received[Clearing]) -> Iterator[AppliedEv
     record = received.record
     _check(book, record)
     session = price_session(book, record)
+    if session.dividend:
+        session = replace(session, held_at=dividend_held_at(record.date, book.reference.days, book.edition))
     obligations = book.open.before(session.slot)
     notes = [*_skipped(book, record.date, obligations), *session.notes]
 

@@ -43,6 +43,7 @@ class CompactTrade(Deal):
             file=received.file,
             line=received.line,
             edition=received.edition,
+            reference=trade.reference,
         )
 
     @classmethod
@@ -62,6 +63,7 @@ class CompactTrade(Deal):
             line=event.line,
             edition=event.edition,
             slot=trade_slot(event.date, event.early),
+            reference=event.reference,
         )
 
     def placed(self, days: Days) -> "CompactTrade":
@@ -69,10 +71,13 @@ class CompactTrade(Deal):
         return replace(self, slot=days.slot_of_trade(self.time, self.trading_day))
 
     def as_trade(self, code: str) -> Trade:
-        return Trade(code=code, **{name: getattr(self, name) for name in Trade.model_fields.keys() - {"type", "code"}})
+        fields = {name: getattr(self, name) for name in Trade.model_fields if name not in ("type", "code")}
+        return Trade.model_construct(code=code, **fields)
 
     def same_as(self, other: "CompactTrade") -> bool:
-        """Naming the trading day that a trade has anyway does not make it another trade."""
+        """Naming the trading day that a trade has anyway, or leaving out its reference, does not make it another."""
+        if self.reference and other.reference and self.reference != other.reference:
+            return False
         same_day = self.slot == other.slot or self.trading_day == other.trading_day
         return same_day and _substance(self) == _substance(other)
 
@@ -103,8 +108,8 @@ def declare_default(book: Book, received: Received[Default]) -> Iterator[Applied
         **origin(received),
     ).placed(book.reference.days)
     _check(book, trade)
-    booked = book.rules.replay.booked_defaults
-    short = _is_short(book, default, trade) if booked is None else booked[default.id]
+    replay = book.rules.replay
+    short = _is_short(book, default, trade) if replay.judges_positions else replay.booked_defaults[default.id]
     if short:
         trade.buyer, trade.seller = trade.seller, trade.buyer
     day = day_of(trade.slot)
@@ -125,6 +130,14 @@ def _is_short(book: Book, default: Default, trade: CompactTrade) -> bool:
             "no_position",
             f"{default.account} has {abs(position)} contracts of {book.code} at {default.time}, fewer than the "
             f"{default.quantity} to close{book.contract.cite('default')}; close no more than the position",
+        )
+    # Ruling: a forced sale never turns into a purchase, nor a forced purchase into a sale.
+    if book.rules.replay.booked_defaults.get(default.id, position < 0) != (position < 0):
+        raise Refusal(
+            "no_position",
+            f"{default.account} has a position of {position} in {book.code} at {default.time}, but the forced "
+            f"{'sale' if position < 0 else 'purchase'} that was booked needs one on the other side; cancel or replace "
+            "the default in a correction of the same date",
         )
     return position < 0
 

@@ -1,16 +1,16 @@
 """A position moves between accounts, or into the books, without a trade."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, time
 from decimal import Decimal
 from typing import cast
 
 from clearbook.domain.aggregate import AppliedEvent, Received, origin
 from clearbook.domain.clearing.book import Book
-from clearbook.domain.clearing.trading import CompactTrade, check_parties_and_term, open_side, position_before
-from clearbook.domain.codes import MARKET
+from clearbook.domain.clearing.trading import CompactTrade, check_parties_and_term, open_side, position_before, turn_of
+from clearbook.domain.codes import MARKET, trade_id
 from clearbook.domain.days import DAY, EARLY_TRADES, START, day_of, slot
-from clearbook.domain.records.models import Transfer
+from clearbook.domain.records.models import Default, Transfer
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import SessionCleared, TransferRecorded
 
@@ -36,7 +36,7 @@ def transfer(book: Book, received: Received[Transfer]) -> Iterator[AppliedEvent]
         **origin(received),
     )
     check_parties_and_term(book, move)
-    if record.from_account != MARKET and book.rules.replay.booked_defaults is None:
+    if record.from_account != MARKET and book.rules.replay.judges_positions:
         held = position_before(book, record.from_account, move)
         if (held if long else -held) < move.quantity:
             raise Refusal(
@@ -57,3 +57,23 @@ def reprice_transfers(book: Book, session: SessionCleared) -> Iterator[AppliedEv
     for each in sorted(ahead, key=lambda each: each.id):
         if each.rank in unpriced and (price := book.price_on(day_of(each.slot) - DAY, session)) != each.price:
             yield each.reprice(cast(Decimal, price))
+
+
+def positions_gone(book: Book, accounts: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each default or transfer that no session has passed, and whose position these accounts' late trades have taken.
+
+    It comes as its account and a message.
+    """
+    for record in (each.record for each in book.series.awaiting_session()):
+        is_default = isinstance(record, Default)
+        account = record.account if is_default else record.from_account
+        own = book.open.of(account) if account in accounts and account != MARKET else []
+        for taking in (each for each in own if trade_id(each.id) == record.id and each.slot >= book.series.clock):
+            held = sum(each.sign * each.open for each in own if turn_of(each) < turn_of(taking))
+            if -taking.sign * held < taking.quantity:
+                message = (
+                    f"{account} now has a position of {held} in {book.code} before {record.type} {record.id}, which "
+                    f"takes {-taking.sign * taking.quantity} from it; that stands as booked, but the series' next "
+                    f"correction must cancel or replace the {record.type}, or give the position back"
+                )
+                yield account, message

@@ -19,7 +19,7 @@ from clearbook.domain.days import EVENING, LONGEST_BREAK, day_of, slot
 from clearbook.domain.records.models import Amendment, Calendar, Clearing, Index, Quote, Rate, Record, Schedule
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.lookups import Lookups, moment_of
-from clearbook.domain.refusal import Refusal
+from clearbook.domain.refusal import AMEND, Refusal
 from clearbook.domain.series import LATE_QUOTES_IGNORED_SINCE, SessionCleared
 
 
@@ -35,7 +35,7 @@ def require_unchanged(book: Book, history: History, records: Sequence[Record], p
     after = Book(book.series, proposed, book.open, book.rules)
     changes = (_sessions(book, after), _trades(book, after, history, records))
     if change := next((each for found in changes for each in found), None):
-        remedy = "if it is right all the same, give it as the record of a correction"
+        remedy = f"if it is right all the same, give it as the record of a correction{AMEND}"
         raise Refusal("too_late", f"this would change {change} of {book.code}, which is booked; {remedy}")
 
 
@@ -43,7 +43,8 @@ def _sessions(book: Book, after: Book) -> Iterator[str]:
     for session in book.series.sessions:
         if session.session == "delivery":
             fees = {kind: charge_rate(after, kind, session.date, session) for kind in session.fees}
-            if fees != session.fees or after.terms(session.date).settlement_day != session.date:
+            was, now = (each.terms(session.date).settlement_day for each in (book, after))
+            if fees != session.fees or now not in (was, session.date):
                 yield f"the close on {session.date}"
         elif session.session != "adjustment" and (
             _stops_fitting(book, after, session) or _index_changes(book, after, session)

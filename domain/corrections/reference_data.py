@@ -19,6 +19,7 @@ from clearbook.domain.records.models import (
     ReferenceRecord,
     Schedule,
     Specification,
+    Spread,
     Tariff,
 )
 from clearbook.domain.reference.aggregate import Reference, ReferenceCorrected, SpecificationAdopted
@@ -88,6 +89,8 @@ def _bears_on(book: Book, record: ReferenceRecord) -> bool:
             )
         case Index():
             return contract.index == record.name and book.series.status != "trading"
+        case Spread():
+            return False
         case Tariff():
             return last is not None and last.session == "delivery"
         case Specification() | Amendment():

@@ -1,6 +1,6 @@
 """Clears a series again, in memory, from the records in force."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from copy import copy
 from datetime import date
 from functools import cache
@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from clearbook.domain.aggregate import AppliedEvent, Received
-from clearbook.domain.clearing.book import Book, ReplayPolicy, Rules
+from clearbook.domain.clearing.book import TODAYS, Book, ReplayPolicy, Rules
 from clearbook.domain.clearing.decide import decide
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.clearing.ordering import in_business_order
@@ -61,14 +61,13 @@ class Replay:
         series: Series,
         history: History,
         start: StartingPoint,
-        named_days_must_trade: bool = True,
-        booked_defaults: Mapping[str, bool] | None = None,
+        policy: ReplayPolicy = TODAYS.replay,
     ) -> None:
-        """`series` says which records are in force. The last two arguments are those of a ReplayPolicy."""
+        """`series` says which records are in force."""
         self._booked, self._series, self._history, self._start = booked, series, history, start
         still_trading = (each for each in booked.series.sessions if not each.final and each.delivery_price is None)
         traded_through = max((each.date for each in still_trading), default=date.min)
-        rules = Rules(booked.edition, replay=ReplayPolicy(traded_through, named_days_must_trade, booked_defaults))
+        rules = Rules(booked.edition, replay=replace(policy, traded_through=traded_through))
         self.book = Book(Series(booked.code), booked.reference, OpenObligations(None, map(copy, start.open)), rules)
         self._under = cache(lambda edition: self.book.under(replace(rules, edition=edition)))
 

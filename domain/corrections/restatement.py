@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.book import Book, ReplayPolicy
 from clearbook.domain.codes import MARKET, obligation_id
 from clearbook.domain.corrections.comparison import Differences, compare
 from clearbook.domain.corrections.history import History, WouldRefuse
@@ -15,6 +15,9 @@ from clearbook.domain.corrections.replay import Replay, records_from
 from clearbook.domain.corrections.starting_point import first_day_after, reading_from, sound_sessions, starting_point
 from clearbook.domain.records.models import Clearing, Default, Record, Transfer
 from clearbook.domain.series import Series, SessionCleared
+
+# Until this edition, a restatement gave each default the side that its position then called for.
+_SIDE_STAYS_SINCE = 3
 
 
 class Reach(NamedTuple):
@@ -51,8 +54,13 @@ def restate(
             if restatement := _restate_accounts(booked, corrected, theirs, sessions, reach):
                 return restatement
     start = starting_point(booked, sessions, history)
-    booked_defaults = None if judge_positions else _booked_defaults(booked, history)
-    replay = Replay(booked, corrected, history, start, not reach.only_reference, booked_defaults)
+    sides = _booked_defaults(booked, history) if not judge_positions or booked.edition >= _SIDE_STAYS_SINCE else {}
+    policy = ReplayPolicy(
+        named_days_must_trade=not reach.only_reference,
+        booked_defaults={id: bought for id, bought in sides.items() if id not in reach.trades},
+        judges_positions=judge_positions,
+    )
+    replay = Replay(booked, corrected, history, start, policy)
     differences = compare(booked, replay, history, start, reach.trades)
     return Restatement(replay.book, differences, None)
 

@@ -22,6 +22,7 @@ MOST_CONTRACTS = 10**9
 MOST_SECURITIES = 100
 BEGINNING = date(1900, 1, 1)
 END = date(2199, 12, 31)
+_MOST_CODES = 1000
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -240,6 +241,15 @@ def _lower(value: object) -> object:
 _AS_TEXT = PlainSerializer(lambda value: format(value, "f"), return_type=str, when_used="json")
 ANY_CASE = BeforeValidator(_lower)
 
+
+def _codes(value: object) -> object:
+    """A list, or text with spaces, commas or semicolons between the codes. `ROSN-12, 08` is one code."""
+    listed = re.findall(r"[^\s;,]+(?:, ?[0-9]{2}\b)?", value) if isinstance(value, str) else value
+    if not isinstance(listed, list | tuple) or len(listed) > _MOST_CODES:
+        raise ValueError(f"must be a list of at most {_MOST_CODES} series codes")
+    return listed
+
+
 Name = Annotated[str, BeforeValidator(name)]
 Text = Annotated[str, BeforeValidator(free_text)]
 Party = Annotated[str, BeforeValidator(_party)]
@@ -248,6 +258,7 @@ Symbol = Annotated[str, BeforeValidator(_symbol)]
 Currency = Annotated[Symbol, AfterValidator(lambda text: text.upper())]
 AnyCode = Annotated[str, BeforeValidator(_code)]
 FullCode = Annotated[AnyCode, AfterValidator(_full)]
+Codes = Annotated[tuple[FullCode, ...], BeforeValidator(_codes)]
 Number = Annotated[Decimal, BeforeValidator(_number), _AS_TEXT]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Limit = Annotated[Number, AfterValidator(_not_negative)]

@@ -25,7 +25,11 @@ class Record(BaseModel):
 
     @property
     def identity(self) -> str:
-        return " ".join(str(getattr(self, field)) for field in self.identified_by)
+        return self._joined(self.identified_by)
+
+    def _joined(self, fields: tuple[str, ...]) -> str:
+        # Only an account's `from` can be left out of an identity.
+        return " ".join([str(getattr(self, field) or "from the start") for field in fields])
 
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
@@ -175,7 +179,7 @@ class Listing(Record):
 
 
 class Trade(Record):
-    """A trade, with one side named or both."""
+    """A trade, with one side named or both. `reference` is free, such as the id of an order."""
 
     identified_by = ("code", "id")
     type: Literal["trade"] = "trade"
@@ -187,6 +191,7 @@ class Trade(Record):
     quantity: f.Quantity
     price: f.Number
     trading_day: f.Day | None = None
+    reference: f.Name | None = None
 
     @model_validator(mode="after")
     def _names_a_side(self) -> Self:
@@ -290,6 +295,7 @@ class Collateral(Record):
     date: f.Day
     account: f.Member
     amount: f.Money
+    reason: f.Text | None = None
 
 
 class Charge(Record):
@@ -313,6 +319,36 @@ class Fee(Record):
     account: f.Member
     amount: f.Money
     code: f.FullCode | None = None
+    reason: f.Text | None = None
+
+
+class Account(Record):
+    """An entry in the register of accounts. With no `from` it holds from the start; a later one moves or renames it."""
+
+    identified_by = ("id", "from_")
+    type: Literal["account"] = "account"
+    id: f.Member
+    from_: f.Day | None = Field(None, alias="from")
+    name: f.Text | None = None
+    parent: f.Member | None = None
+
+
+class Spread(Record):
+    """Series in which opposite positions are margined on the dearer side only. A later list replaces this one."""
+
+    identified_by = ("id", "from_")
+    type: Literal["spread"] = "spread"
+    id: f.Name
+    from_: f.Day = Field(alias="from")
+    codes: f.Codes
+
+
+class Seal(Record):
+    """The books are final through this date."""
+
+    identified_by = ("date",)
+    type: Literal["seal"] = "seal"
+    date: f.Day
 
 
 class Resolution(Record):
@@ -381,10 +417,10 @@ class Amendment(Record):
 # The one list of record types, by what each belongs to. Every dispatch on one of these unions ends in `assert_never`,
 # so mypy names each place that a type added here needs.
 Quote = Index | Rate
-ReferenceRecord = Specification | Calendar | Schedule | Tariff | Amendment | Quote
+ReferenceRecord = Specification | Calendar | Schedule | Tariff | Amendment | Quote | Spread
 SeriesRecord = Listing | Trade | Transfer | Clearing | Delivery | Default | Resolution
 AccountRecord = Collateral | Charge | Fee
-Correctable = ReferenceRecord | SeriesRecord | AccountRecord
+Correctable = ReferenceRecord | SeriesRecord | AccountRecord | Account
 #: The fields of records that name an account.
 ACCOUNT_FIELDS = ("account", "buyer", "seller", "transferee", "from_account", "to_account")
 
@@ -414,7 +450,7 @@ class Cancel(Record):
 
     @property
     def identity(self) -> str:
-        return " ".join(str(getattr(self, field)) for field in RECORDS[self.type].identified_by)
+        return self._joined(RECORDS[self.type].identified_by)
 
     @model_validator(mode="before")
     @classmethod
@@ -429,7 +465,7 @@ class Cancel(Record):
             raise ValueError(f"its type is none that can be cancelled; give {', '.join(type_names(Correctable))}")
         needed = RECORDS[self.type].identified_by
         stray = set(self.stated(*Cancel.model_fields)) - {*needed, "type", "code", "side", "session"}
-        if stray or len(self.stated(*needed)) < len(needed):
+        if stray or set(needed) - set(self.stated(*needed)) - ({"from_"} if self.type == "account" else set()):
             names = ", ".join(each.rstrip("_") for each in needed)
             raise ValueError(f"a {self.type} is identified by {names}; give just those")
         return self
@@ -458,5 +494,5 @@ class Correction(Record):
         return self
 
 
-AnyRecord = Correctable | Correction
+AnyRecord = Correctable | Correction | Seal
 RECORDS: dict[str, type[Record]] = dict(zip(type_names(AnyRecord), get_args(AnyRecord), strict=True))

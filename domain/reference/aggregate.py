@@ -21,6 +21,7 @@ from clearbook.domain.records.models import (
     ReferenceRecord,
     Schedule,
     Specification,
+    Spread,
     Tariff,
 )
 from clearbook.domain.records.parsing import parse
@@ -69,6 +70,12 @@ class SpecificationAmended(Input, frozen=True):
     """A specification changes from the start of this date."""
 
     type = "reference.specification_amended"
+
+
+class SpreadSet(Input, frozen=True):
+    """The series of a spread, from this date on."""
+
+    type = "reference.spread_set"
 
 
 class IndexPublished(Input, frozen=True):
@@ -125,6 +132,7 @@ class Reference:
         self.calendar_changes: list[Calendar] = []
         self.tariffs: list[Tariff] = []
         self.amendments: list[Amendment] = []
+        self.spreads: list[Spread] = []
         #: By type and identity: the latest correction of each record.
         self.corrections: dict[tuple[str, str], Correction] = {}
         self._built_in_days: dict[tuple[dt.date, Market], bool] = {}
@@ -145,7 +153,7 @@ class Reference:
                 self.days.exceptions |= self._built_in_days
             case WeekendTradingAdopted():
                 self.days.weekend_trading_from = event.date
-            case CalendarChanged() | ScheduleSet() | TariffSet() | SpecificationAmended():
+            case CalendarChanged() | ScheduleSet() | TariffSet() | SpecificationAmended() | SpreadSet():
                 self._add(event.received().record)
             case ReferenceCorrected():
                 self._correct(event)
@@ -179,6 +187,8 @@ class Reference:
                 self.tariffs.append(record)
             case Amendment():
                 self.amendments.append(record)
+            case Spread():
+                self.spreads.append(record)
             case Index() | Rate():
                 pass  # They are looked up, and `corrections` has the rest.
             case _:
@@ -200,6 +210,8 @@ class Reference:
                 self.tariffs = [each for each in self.tariffs if each.identity != record.identity]
             case Amendment():
                 self.amendments = [each for each in self.amendments if each.id != record.id]
+            case Spread():
+                self.spreads = [each for each in self.spreads if each.identity != record.identity]
             case Index() | Rate():
                 pass
             case _:
@@ -233,6 +245,7 @@ class Reference:
             *self.days.schedules.values(),
             *self.tariffs,
             *self.amendments,
+            *self.spreads,
         )
         return next((each for each in reversed(folded) if (each.type, each.identity) == (type, identity)), None)
 
@@ -300,3 +313,11 @@ class Reference:
     def tariff(self, symbol: str, day: dt.date) -> Tariff | None:
         in_force = (each for each in self.tariffs if each.symbol == symbol and each.from_ <= day)
         return max(in_force, key=lambda each: each.from_, default=None)
+
+    def spread_lists(self, day: dt.date) -> dict[str, tuple[str, ...]]:
+        """By id: the series of each spread on a day."""
+        return {each.id: each.codes for each in sorted(self.spreads, key=lambda each: each.from_) if each.from_ <= day}
+
+    def spreads_on(self, day: dt.date) -> dict[str, str]:
+        """By series: the id of the spread that it is in on a day."""
+        return {code: id for id, codes in self.spread_lists(day).items() for code in codes}

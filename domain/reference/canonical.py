@@ -5,7 +5,17 @@ from typing import Any, TypeVar
 
 from clearbook.domain import codes
 from clearbook.domain.records.exchange_rows import TradeFee
-from clearbook.domain.records.models import Clearing, Correction, Default, Delivery, Listing, Record, Trade, Transfer
+from clearbook.domain.records.models import (
+    Clearing,
+    Correction,
+    Default,
+    Delivery,
+    Listing,
+    Record,
+    Spread,
+    Trade,
+    Transfer,
+)
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.refusal import Refusal
 
@@ -40,6 +50,8 @@ def canonical(record: R, reference: Reference) -> R:
         spelled["symbol"] = reference.contract(symbol).symbol
     elif isinstance(record, Listing) and record.has_own_terms:
         spelled["code"] = new_code(record.code, reference)
+    elif isinstance(record, Spread):
+        spelled["codes"] = tuple(sorted({printed_code(each, None, reference) for each in record.codes}))
     elif code:
         spelled["code"] = printed_code(code, _own_day(record), reference)
     if isinstance(record, Delivery) and isinstance(record.securities, int):
@@ -48,7 +60,7 @@ def canonical(record: R, reference: Reference) -> R:
     if isinstance(record, Clearing) and not codes.is_perpetual(spelled["code"]):
         # The exchange writes a funding of 0 for every series that has none.
         spelled |= {"funding": record.funding or None, "dividend": record.dividend or None}
-    return record.model_copy(update=spelled)
+    return record.model_copy(update=spelled) if any(getattr(record, k) is not v for k, v in spelled.items()) else record
 
 
 def _canonical_target(target: R, reference: Reference) -> R:

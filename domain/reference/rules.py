@@ -14,6 +14,7 @@ from clearbook.domain.records.models import (
     Resolution,
     Schedule,
     Specification,
+    Spread,
     Tariff,
 )
 from clearbook.domain.reference.aggregate import (
@@ -24,6 +25,7 @@ from clearbook.domain.reference.aggregate import (
     ScheduleSet,
     SpecificationAdopted,
     SpecificationAmended,
+    SpreadSet,
     TariffSet,
     markets,
 )
@@ -33,7 +35,9 @@ from clearbook.domain.refusal import Refusal
 _AMENDMENT_NOTICE = 1  # ROSN and TATN 18.2; RUAL and URKA 9.3; BR 8.3
 
 
-def adopt(reference: Reference, received: Received[Specification | Calendar | Schedule | Tariff | Amendment]) -> Event:
+def adopt(
+    reference: Reference, received: Received[Specification | Calendar | Schedule | Tariff | Amendment | Spread]
+) -> Event:
     """The event for the reference stream. `late_reference` says whether it comes too late for some series."""
     match record := received.record:
         case Specification():
@@ -45,11 +49,27 @@ def adopt(reference: Reference, received: Received[Specification | Calendar | Sc
         case Tariff():
             reference.contract(record.symbol)
             return TariffSet.of(received, record.from_)
+        case Spread():
+            return SpreadSet.of(received, record.from_)
         case Amendment():
             clause = reference.contract(record.symbol).cite("amendment_notice")
             require_notice(record, _AMENDMENT_NOTICE, reference.days, clause)
             return SpecificationAmended.of(received, record.effective)
     assert_never(record)
+
+
+def overlap_of(spread: Spread, reference: Reference) -> Refusal | None:
+    """A series can be in only one spread at a time. From the day of this record on, none of its id's may be in two."""
+    for day in sorted({spread.from_, *(each.from_ for each in reference.spreads if each.from_ > spread.from_)}):
+        lists = reference.spread_lists(day)
+        for id, codes in lists.items():
+            if id != spread.id and (shared := sorted(set(codes) & set(lists.get(spread.id, ())))):
+                return Refusal(
+                    "conflict",
+                    f"on {day}, {shared[0]} would be in the spreads {spread.id} and {id} at once; "
+                    f"leave it out, or give {id} a list without it from that day",
+                )
+    return None
 
 
 def derive_contract(reference: Reference, record: Specification) -> Contract:
@@ -87,6 +107,15 @@ def publish(received: Received[Index | Rate]) -> tuple[str, Event]:
     if isinstance(record := received.record, Index):
         return f"index:{record.name}", IndexPublished.of(received, record.published.date())
     return f"rate:{record.currency}", RatePublished.of(received, record.date)
+
+
+def is_overruled(reference: Reference, record: Calendar) -> bool:
+    """Whether it would reverse what a correction has made of its day, as an old file that is loaded again would."""
+    corrected = (
+        each for each in ("both", *markets(record)) if ("calendar", f"{record.date} {each}") in reference.corrections
+    )
+    changed = [each for each in markets(record) if reference.days.trades(record.date, each) != record.trading]
+    return any(changed if each == "both" else each in changed for each in corrected)
 
 
 def calendar_news(days: Days, records: Sequence[Received[Calendar]]) -> Iterator[Received[Calendar]]:

@@ -1,12 +1,14 @@
 """The terms of one series on one day: its contract's, as resolutions and amendments have changed them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
+from itertools import count
 from typing import assert_never
 
-from clearbook.domain import codes
+from clearbook.domain import codes, editions
 from clearbook.domain.days import DAY, Days
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Amendment, Expiry, Listing, Resolution, Rounding
@@ -15,6 +17,8 @@ from clearbook.domain.reference.contract import Contract, own_contract
 
 Change = Amendment | Resolution
 _THURSDAY = 3
+# Until this edition, TATN was delivered on the next day on which shares trade, even if futures did not.
+_TATN_SETTLES_ON_TRADING_DAY_SINCE = 3
 
 
 @dataclass
@@ -84,10 +88,16 @@ def amendments_until(day: date, listing: Listing, reference: Reference) -> list[
 
 
 def terms_on(
-    day: date, listing: Listing, resolutions: Iterable[Resolution], reference: Reference, look_ahead: bool = True
+    day: date,
+    listing: Listing,
+    resolutions: Iterable[Resolution],
+    reference: Reference,
+    look_ahead: bool = True,
+    edition: int = editions.CURRENT,
 ) -> Terms:
     """With `look_ahead`, a series does not end while a resolution that names its dates is yet to take effect."""
     contract, days = contract_of(listing, reference), reference.days
+    settles = partial(can_settle, contract, days, edition)
     # Only between a correction of the specification and the series' own restatement can there be no last day.
     last_day = opening_last_day(listing, reference) or END
     terms = Terms(
@@ -98,7 +108,7 @@ def terms_on(
         rounding=contract.rounding,
         final_cap=contract.final_cap,
         last_trading_day=last_day,
-        settlement_day=_settlement_day(contract, last_day, None, days),
+        settlement_day=_settlement_day(contract, last_day, None, settles),
         changes=[],
     )
     resolutions = sorted(resolutions, key=precedence)
@@ -118,19 +128,21 @@ def terms_on(
             moved = by_rule and change.expiry and last_day_by_rule(change.expiry, listing.code, days)
             if moved and change.effective <= min(moved, terms.last_trading_day):
                 terms.last_trading_day = moved
-        terms.settlement_day = _settlement_day(contract, terms.last_trading_day, named_settlement, days)
-    _await(terms, [each for each in naming_dates if each.effective > day], named_settlement, days)
+        terms.settlement_day = _settlement_day(contract, terms.last_trading_day, named_settlement, settles)
+    _await(terms, [each for each in naming_dates if each.effective > day], named_settlement, settles)
     return terms
 
 
-def _await(terms: Terms, coming: list[Resolution], named_settlement: date | None, days: Days) -> None:
+def _await(
+    terms: Terms, coming: list[Resolution], named_settlement: date | None, settles: Callable[[date], bool]
+) -> None:
     """ROSN and TATN 6, 15. A date that would pass before the next resolution replaces it is replaced already."""
     for each in (each for each in coming if each.last_trading_day):
         if terms.last_trading_day >= each.effective:
             break
         terms.last_trading_day = each.last_trading_day or terms.last_trading_day
         named_settlement = each.settlement_day or named_settlement
-        terms.settlement_day = _settlement_day(terms.contract, terms.last_trading_day, named_settlement, days)
+        terms.settlement_day = _settlement_day(terms.contract, terms.last_trading_day, named_settlement, settles)
     if coming and coming[0].settlement_day and terms.settlement_day < coming[0].effective:
         terms.settlement_day = coming[0].settlement_day
 
@@ -139,11 +151,21 @@ def earliest_settlement(contract: Contract, last_trading_day: date) -> date:
     return last_trading_day + DAY if contract.is_staged else last_trading_day
 
 
-def _settlement_day(contract: Contract, last_trading_day: date, named: date | None, days: Days) -> date:
+def can_settle(contract: Contract, days: Days, edition: int, day: date) -> bool:
+    """ROSN and TATN 10.3 deliver on a day on which shares trade, and TATN's must be a Trading Day too."""
+    needs_futures = contract.wording.source == "TATN" and edition >= _TATN_SETTLES_ON_TRADING_DAY_SINCE
+    return days.trades(day, "shares") and (days.trades(day) or not needs_futures)
+
+
+def _settlement_day(
+    contract: Contract, last_trading_day: date, named: date | None, settles: Callable[[date], bool]
+) -> date:
     """ROSN and TATN 10.3; RUAL, URKA and BR 4.2. A named day lapses if the rule moves the last trading day past it."""
     if named and named >= earliest_settlement(contract, last_trading_day):
         return named
-    return days.after(last_trading_day, "shares") if contract.is_staged else last_trading_day
+    if not contract.is_staged:
+        return last_trading_day
+    return next(filter(settles, (last_trading_day + DAY * later for later in count(1))))
 
 
 def _resolve(terms: Terms, resolution: Resolution) -> None:

@@ -53,5 +53,11 @@ SPELLINGS = ("own code", "short code")
 ADJUSTMENT = "adjustment"
 
 
+#: The types of the rows of RECORDS that find an account's entries in the register by its id, and by its parent's.
+ENTRY, CLIENT = "entry of", "client of"
+#: The type of the rows of RECORDS that find a trade by its reference.
+TRADE_REFERENCE = "trade reference"
+
+
 def as_text(value: Any) -> str:
     return encode(value).decode()

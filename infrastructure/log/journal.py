@@ -15,7 +15,7 @@ from clearbook.domain.records.fields import BEGINNING
 from clearbook.infrastructure.integrity.hashing import TreeWriter
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
-from clearbook.infrastructure.log.horizon import Horizon, load_horizon
+from clearbook.infrastructure.log.horizon import Horizon, Stretch, load_horizon
 from clearbook.infrastructure.log.index import OPEN, SPANS
 from clearbook.infrastructure.log.loading import open_rows
 from clearbook.infrastructure.log.stored_history import StoredHistory
@@ -68,6 +68,11 @@ class Journal:
     def position(self) -> int:
         return self._written + len(self._waiting)
 
+    @property
+    def written(self) -> Stretch:
+        """What this ingest has written so far."""
+        return Stretch(self.start + 1, self.flush())
+
     def extend(self, entries: Iterable[AppliedEvent]) -> None:
         rest = iter(entries)
         self._waiting += islice(rest, _CHUNK)
@@ -89,8 +94,14 @@ class Journal:
     def append(self, stream: str, event: Event) -> None:
         """To a stream that has no state to load."""
         if stream not in self._streams:
-            self._streams[stream] = Stream(stream, reading.version(self.db, stream, self.start))
+            self.open_streams([stream])
         self.extend([self._streams[stream].apply(event)])
+
+    def open_streams(self, streams: Iterable[str]) -> None:
+        """Looks up the versions of many streams at once, ahead of appending to them."""
+        new = {each for each in streams if each not in self._streams}
+        versions = reading.versions(self.db, new, self.start)
+        self._streams |= {each: Stream(each, versions.get(each, 0)) for each in new}
 
     def flush(self) -> int:
         """Makes all events so far visible to queries, and returns the position of the last."""
@@ -135,7 +146,13 @@ class Journal:
             self.db.insert(OPEN, rows)
 
     def finish(
-        self, files: Iterable[File] = (), accepted: int = 0, duplicates: int = 0, ranks: int = 0, by: str | None = None
+        self,
+        files: Iterable[File] = (),
+        accepted: int = 0,
+        duplicates: int = 0,
+        ranks: int = 0,
+        by: str | None = None,
+        checked: bool = False,
     ) -> None:
         """Ends the ingest, which gave out so many `ranks`. One that brought nothing new leaves no trace."""
         if self.flush() == self.start:
@@ -149,6 +166,7 @@ class Journal:
             edition=editions.CURRENT,
             by=by,
             role=self.db.role() if by else None,
+            checked=checked,
         )
         self.append(LEDGER, ingested)
         self.flush()

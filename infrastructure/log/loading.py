@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime
 from itertools import groupby
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import msgspec
 
-from clearbook.domain.aggregate import Input
+from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.days import day_of
 from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.fields import END
-from clearbook.domain.records.models import AccountRecord, Correction, Quote, Record
+from clearbook.domain.records.models import Cancel, Correction, Quote, Record
 from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.lookups import moment_of, name_of
@@ -20,7 +20,7 @@ from clearbook.domain.series import CorrectionRecorded, Restated, Series
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon
-from clearbook.infrastructure.log.index import SPELLINGS, as_text
+from clearbook.infrastructure.log.index import CLIENT, ENTRY, SPELLINGS, as_text
 from clearbook.infrastructure.stores.sql import Reader, Row, Where, batches, marks
 
 # Whoever wants the latest value reads two; whoever wants a year's reads on in larger pages.
@@ -28,7 +28,7 @@ _QUOTES_AT_ONCE = (4, 64, 500)
 
 
 class Recorded(NamedTuple):
-    """A record that the ledger has had. For collateral, charges and fees it may also be a correction's `cancel`."""
+    """A record that the ledger has had. For an account's own records it may also be a correction's `cancel`."""
 
     position: int
     code: str
@@ -62,10 +62,25 @@ def _read_records(db: Reader, type: str, codes: dict[int, str]) -> list[Recorded
     return found
 
 
-def account_record(db: Reader, target: Record, horizon: Horizon) -> tuple[AccountRecord | None, date | None]:
-    """The collateral, charge or fee in force with this identity, and the date of its last correction."""
+def account_record(db: Reader, target: Record, horizon: Horizon) -> tuple[Any, date | None]:
+    """The account's own record in force with this identity, and the date of its last correction."""
     last = max(recorded(db, target.type, [target.identity], horizon), key=lambda each: each.position, default=None)
-    return last.record if last and isinstance(last.record, AccountRecord) else None, last.corrected_on if last else None
+    return last.record if last and not isinstance(last.record, Cancel) else None, last.corrected_on if last else None
+
+
+class RegisterInLog:
+    def __init__(self, db: Reader, horizon: Horizon) -> None:
+        self._db, self._horizon = db, horizon
+
+    def events(self, accounts: Collection[str] | None) -> Iterator[Event]:
+        rows = self._db.rows(
+            *self._horizon.select("position", "records", Where("type = ?", ENTRY).among("identity", accounts))
+        )
+        return (each.event() for each in reading.at(self._db, sorted(position for (position,) in rows)))
+
+    def ever_clients(self, accounts: Collection[str]) -> set[str]:
+        where = Where("type = ?", CLIENT).among("identity", accounts)
+        return {account for (account,) in self._db.rows(*self._horizon.select("account", "records", where))}
 
 
 class StoredLookups:

@@ -1,10 +1,15 @@
 """Small questions that an ingest asks of the log's index, as far as a horizon."""
 
+from collections.abc import Iterable
 from datetime import date
+from decimal import Decimal
 
 from clearbook.domain.days import CLOSE, START, day_of, slot
 from clearbook.domain.records.fields import END
-from clearbook.infrastructure.log.horizon import Horizon
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.horizon import Horizon, Stretch
+from clearbook.infrastructure.log.index import ENTRY
+from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.stores.sql import Reader, Where
 
 
@@ -40,3 +45,47 @@ def _last_day(db: Reader, horizon: Horizon, table: str, where: Where) -> date | 
 def last_correction(db: Reader, horizon: Horizon, until: date = END) -> date | None:
     ((day,),) = db.rows(*horizon.select("MAX(date)", "records", Where("type = 'correction' AND date <= ?", until)))
     return date.fromisoformat(day) if day else None
+
+
+def latest_session_slot(db: Reader, horizon: Horizon) -> int:
+    """That of the latest session that stands, or 0."""
+    withdrawn = set()
+    for at, code, stands in db.stream(
+        *horizon.select("slot, code, state <> ''", "sessions", rest="ORDER BY slot DESC, position DESC, number DESC")
+    ):
+        if stands and (at, code) not in withdrawn:
+            return int(at)
+        withdrawn.add((at, code))
+    return 0
+
+
+def last_price(db: Reader, horizon: Horizon, code: str) -> Decimal | None:
+    """One of the prices at which a series last traded."""
+    found = db.rows(*horizon.select("low", "prices", Where("code = ?", code), "ORDER BY slot DESC LIMIT 1"))
+    return Decimal(found[0][0]) if found else None
+
+
+def sealed_through(db: Reader, horizon: Horizon) -> date | None:
+    found = db.rows(*horizon.select("identity", "records", Where("type = 'seal'"), "ORDER BY identity DESC LIMIT 1"))
+    return date.fromisoformat(found[0][0]) if found else None
+
+
+def standing_seals(db: Reader, horizon: Horizon) -> list[tuple[int, date]]:
+    """The position and the date of each that stands, in the order of both."""
+    rows = db.rows(*horizon.select("position, identity", "records", Where("type = 'seal'")))
+    return sorted((position, date.fromisoformat(day)) for position, day in rows)
+
+
+def has_register(db: Reader, horizon: Horizon) -> bool:
+    return bool(db.rows(*horizon.select("1", "records", Where("type = ?", ENTRY), "LIMIT 1")))
+
+
+def series_open_by(db: Reader, horizon: Horizon, day: date) -> list[str]:
+    """Those that now have open contracts which were made by a day."""
+    sql = "SELECT 1 FROM open_obligations WHERE code = ? AND trading_day <= ? LIMIT 1"
+    return [code for code in series_codes(db, horizon) if db.rows(sql, (code, day.isoformat()))]
+
+
+def fees_with_their_trades(db: Reader, fees: Iterable[str], ingest: Stretch) -> set[str]:
+    """Of the ids of some fees, those that name an obligation which the same ingest began."""
+    return {each.aggregate for each in reading.first_events(db, fees, ingest.last) if each.position >= ingest.first}

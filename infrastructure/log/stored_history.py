@@ -13,7 +13,7 @@ from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.loading import OpenTable, standing_events
-from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches, marks, unindexed
+from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches, unindexed
 
 # A session marks an obligation, and at most a few more events follow before the next one does.
 _LAST_FEW = 3
@@ -123,8 +123,8 @@ class StoredHistory:
     @reading_stored()
     def of_accounts(self, accounts: Collection[str], since: date) -> "_AccountsHistory":
         """Steps through the log from that date, or looks up the accounts' obligations, whichever is less work."""
-        stretches, values = [stretch for _, stretch in self._spans(since)], (*accounts, self._code)
-        own = f"SELECT id FROM obligations WHERE account IN {marks(list(accounts))} AND code = ?"
+        stretches, theirs = [stretch for _, stretch in self._spans(since)], Where().among("account", accounts)
+        own, values = f"SELECT id FROM obligations WHERE {theirs} AND code = ?", (*theirs.parameters, self._code)
         size = sum(last - first + 1 for first, last in stretches)
         if self._db.rows(f"{own} LIMIT 1 OFFSET {size // _EVENTS_AN_OBLIGATION}", values):
             id, position = "originator_id || ''", "notification_id"

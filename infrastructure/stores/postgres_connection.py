@@ -11,7 +11,7 @@ from psycopg import RawCursor
 from clearbook.infrastructure.stores.background import Background
 from clearbook.infrastructure.stores.base import APPEND_ONLY, Connection, index_name, read_too_late
 from clearbook.infrastructure.stores.postgres_pool import Session
-from clearbook.infrastructure.stores.sql import Row, Table
+from clearbook.infrastructure.stores.sql import JSON_LIST, Row, Table
 
 _TYPES = {"integer": "bigint", "text": "text", "bytes": "bytea"}
 # A page wants few rows, and an export millions.
@@ -22,7 +22,7 @@ _MARK_OR_QUOTED = re.compile(r"""\?|'[^']*'|"[^"]*"|--.*""")
 
 @lru_cache(maxsize=512)
 def _numbered(sql: str) -> str:
-    numbers = count(1)
+    numbers, sql = count(1), sql.replace(JSON_LIST, "json_array_elements_text(CAST(CAST(? AS text) AS json))")
     return _MARK_OR_QUOTED.sub(lambda found: f"${next(numbers)}" if found[0] == "?" else found[0], sql)
 
 

@@ -1,6 +1,7 @@
 """The little that the ledger needs of a database. The SQL is what SQLite and PostgreSQL have in common."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import json
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain, islice, repeat
@@ -9,6 +10,11 @@ from typing import Any, Literal, Protocol, TypeVar
 Row = tuple[Any, ...]
 ColumnType = Literal["integer", "text", "bytes"]
 T = TypeVar("T")
+
+#: The texts in one parameter, which is a JSON array. It is SQLite's spelling, and PostgreSQL's store gives its own.
+JSON_LIST = "json_each(?)"
+# Both databases limit the number of parameters, so a longer list travels as one.
+_MOST_MARKS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,7 @@ class Reader(Protocol):
         """For results of any size. Other queries may run while it is being read, and it may be left unfinished."""
 
 
-def marks(values: Sequence[object]) -> str:
+def marks(values: Collection[object]) -> str:
     return f"({', '.join('?' * len(values))})"
 
 
@@ -86,9 +92,13 @@ class Where:
             self.parameters += [each.isoformat() if isinstance(each, date) else each for each in values]
         return self
 
-    def among(self, column: str, values: Sequence[str] | None) -> "Where":
+    def among(self, column: str, values: Collection[str] | Collection[int] | None) -> "Where":
         if values is None:
             return self
+        if len(values) > _MOST_MARKS and isinstance(next(iter(values)), str):
+            return self.add(
+                f"{column} IN (SELECT value FROM {JSON_LIST})", json.dumps(list(values), ensure_ascii=False)
+            )
         return self.add(f"{column} IN {marks(values)}" if values else "1 = 0", *values)
 
     def __str__(self) -> str:

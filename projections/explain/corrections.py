@@ -48,7 +48,7 @@ def _difference(each: Posting, count: int, money: Decimal, marks: Marks, sign: i
 
 def _marks(obligation: Obligation, series: Series) -> dict[tuple[date, str], Marks]:
     """One contract of the right trade, marked by the right sessions."""
-    one = Obligation(obligation.id, sign=1, slot=obligation.slot, open=1, base=obligation.price)
+    one = Obligation(obligation.id, sign=1, slot=obligation.slot, time=obligation.time, open=1, base=obligation.price)
     price = series.listing.initial_price if series.listing else None
     resolutions = {each.id: each for each in series.resolutions}
     marks: dict[tuple[date, str], Marks] = defaultdict(list)

@@ -4,7 +4,6 @@ from decimal import Decimal
 from msgspec import Struct
 
 from clearbook.domain.account import required_margin, shortfall
-from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.tables.standings import NOTHING
 from clearbook.projections.views import time_of_day
@@ -25,13 +24,14 @@ class BalanceRow(Struct, frozen=True):
 
 
 def balances(view: View, accounts: Sequence[str] | None, first_account: str = "") -> Iterator[BalanceRow]:
+    spreads = view.spreads(view.as_of)
     for account, holdings in time_of_day.holdings(view, accounts, first_account=first_account):
-        sums, required = NOTHING, ZERO
+        sums, positions = NOTHING, {}
         for code, totals in holdings:
             sums = sums.plus(totals)
-            if totals.contracts and (series := view.series(code)):
-                required += required_margin(totals.contracts, series.initial_margin)
+            positions[code] = totals.contracts
         if any(sums):
+            required = required_margin(account, positions, view.initial_margin, spreads)
             yield BalanceRow(
                 account=account,
                 collateral=sums.collateral,
@@ -39,7 +39,7 @@ def balances(view: View, accounts: Sequence[str] | None, first_account: str = ""
                 charges=sums.charges,
                 balance=sums.balance,
                 required=required,
-                shortfall=shortfall(required, sums.balance),
+                shortfall=shortfall(account, required, sums.balance),
                 fees=sums.fees,
             )
 
@@ -57,4 +57,6 @@ BALANCES = Report(
     _rows,
     "--short --as-of 2012-09-11T11:30",
     takes_time=True,
+    groups=("member",),
+    sums=BalanceRow.__struct_fields__[1:],
 )

@@ -20,7 +20,9 @@ Key = tuple[Any, ...]
 Keyed = Iterator[tuple[Key, R]]
 
 
-REPEATABLE = ("account", "code", "kind", "type", "obligation")
+REPEATABLE = ("account", "under", "code", "kind", "type", "obligation", "by")
+#: The filters that choose accounts. A report that takes one takes both.
+OF_ACCOUNTS = ("account", "under")
 _LISTS = (list, tuple, set, frozenset)
 
 
@@ -46,6 +48,12 @@ class Query:
     sort: str | None = None
     #: The most rows to give, counted from `after`. Sorting then keeps only so many in memory.
     limit: int | None = None
+    #: An account, which stands for itself and all below it in the register.
+    under: str | None = None
+    #: Of deliveries: those that are staged, in place of those that are finished.
+    due: bool = False
+    #: Of ingests: who booked them.
+    by: str | None = None
     #: The filters that were given more than once, each with all its values. Its own field then holds the first.
     either: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
@@ -61,11 +69,17 @@ class Query:
         first: str | None = getattr(self, name)
         return dict(self.either).get(name, () if first is None else (first,))
 
+    @property
+    def chooses_accounts(self) -> bool:
+        return self.account is not None or self.under is not None
+
     def accounts(self, view: View) -> list[str] | None:
         """The accounts that are asked for and that the reader may see; None for all."""
-        if self.account is None:
+        if not self.chooses_accounts:
             return None if view.scope is None else sorted(view.scope)
-        return sorted(filter(view.may_name, set(self.values("account"))))
+        named = set(filter(view.may_name, self.values("account")))
+        below = named if self.under is None else view.under(self.values("under"))
+        return sorted(below if self.account is None else named & below)
 
     def start(self, parts: int) -> Key:
         """The first parts of `after`, or Nones."""
@@ -86,12 +100,16 @@ class Report(Generic[R]):
     kinds: tuple[str, ...] = ()
     #: The column by which its rows are ordered first, unless that is its first column.
     ordered_by: str | None = None
-    #: Whether it takes `Query.group_by`.
-    can_group: bool = False
+    #: What `Query.group_by` may name, the columns that are then summed, and those that every group keeps.
+    groups: tuple[str, ...] = ()
+    sums: tuple[str, ...] = ("amount",)
+    kept: tuple[str, ...] = ()
     #: Whether it can be asked as of a time of day.
     takes_time: bool = False
     #: The columns that are too long for a table, which shows them under their row.
     long_columns: tuple[str, ...] = ()
+    #: Gives the rows last first, beginning just before `Query.after`, if it can do that without reading them all.
+    backwards: Callable[[View, Query], Keyed[R]] | None = None
     #: False once it is sorted otherwise. Then `rows` itself must begin just after `Query.after`.
     keys_ascend: bool = True
     #: Whether parts of the right types make a key.
@@ -101,7 +119,7 @@ class Report(Generic[R]):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self.row.__struct_fields__
+        return self.row.__struct_encode_fields__
 
     @property
     def summary(self) -> str:
@@ -110,13 +128,20 @@ class Report(Generic[R]):
     @property
     def options(self) -> tuple[str, ...]:
         """All the fields of Query that a user may give it."""
-        return (*self.filters, *(["group_by"] if self.can_group else []), "sort", "limit")
+        filters = (name for each in self.filters for name in (OF_ACCOUNTS if each == "account" else [each]))
+        return (*filters, *(["group_by"] if self.groups else []), "sort", "limit")
 
     @cached_property
     def types(self) -> dict[str, Any]:
         """The type of each column's cells, where they are not empty."""
-        hints = get_type_hints(self.row).items()
-        return {column: get_args(hint)[0] if isinstance(hint, UnionType) else hint for column, hint in hints}
+        return {
+            column: get_args(hint)[0] if isinstance(hint, UnionType) else hint for column, hint in self.hints.items()
+        }
+
+    @property
+    def hints(self) -> dict[str, Any]:
+        """The annotation of each column."""
+        return dict(zip(self.columns, get_type_hints(self.row).values(), strict=True))
 
     @property
     def sortable(self) -> list[str]:
@@ -138,11 +163,11 @@ def either_of(report: Report[R]) -> Report[R]:
     """The report, once for each value of a repeated filter, with the answers merged. Accounts are asked at once."""
 
     def rows(view: View, query: Query) -> Keyed[R]:
-        names = [name for name, _ in query.either if name != "account"]
+        names = [name for name, _ in query.either if name not in OF_ACCOUNTS]
         choices: Iterator[dict[str, Any]] = (
             dict(zip(names, values, strict=True)) for values in product(*map(query.values, names))
         )
         merged = merge(*(report.rows(view, replace(query, **each)) for each in choices), key=itemgetter(0))
         return (next(same) for _, same in groupby(merged, itemgetter(0)))
 
-    return replace(report, rows=rows)
+    return replace(report, rows=rows, backwards=None)

@@ -2,14 +2,21 @@ import datetime as dt
 from collections import Counter
 from decimal import Decimal
 from itertools import groupby
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS
+from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS, DELIVERY_CHARGES
+from clearbook.domain.codes import trade_id
 from clearbook.domain.money import ZERO
+from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Charge, Default
+from clearbook.infrastructure.log.loading import recorded
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.explain.charges import clause_of
 from clearbook.projections.reports.base import Keyed, Query, Report
+from clearbook.projections.reports.grouping import GROUPS
 from clearbook.projections.views.view import View
 
 
@@ -25,6 +32,9 @@ class ChargeRow(Struct, frozen=True):
     contracts: int | None
     rate: Decimal | None
     amount: Decimal
+    #: The ground of a default's penalty, and the reason that was given for any other charge.
+    ground: str | None = None
+    reason: str | None = None
 
 
 def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
@@ -33,6 +43,7 @@ def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
     where.among("account", query.accounts(view)).add("code = ?", query.code).add("kind = ?", query.kind)
     order = "date, code, account, kind, source"
     found = view.stream(f"{order}, rate, contracts, amount", "charges", where, f"ORDER BY {order}")
+    causes = _Causes(view)
     for key, rows in groupby(found, lambda row: row[:5]):
         by_rate: Counter[str] = Counter()
         amount = ZERO
@@ -40,8 +51,31 @@ def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
             by_rate[rate] += contracts
             amount += Decimal(money)
         if amount or by_rate.total():
-            day, code, account, kind, _ = key
-            yield key, _row(view, day, code, account, kind, by_rate, amount)
+            day, code, account, kind, source = key
+            row = _row(view, day, code, account, kind, by_rate, amount)
+            yield key, replace(row, ground=causes.ground(row, source), reason=causes.reason(row, source))
+
+
+class _Causes:
+    """Each is taken from the latest record that gave it, among those that count on the row's day."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+
+    def _given(self, type: str, identity: str, row: ChargeRow) -> list[Any]:
+        by = END if self._view.restated else row.date
+        found = recorded(self._view.db, type, [identity], self._view.horizon)
+        return [each.record for each in found if (each.corrected_on or by) <= by][::-1]
+
+    def ground(self, row: ChargeRow, source: str) -> str | None:
+        if row.kind != "default_penalty":
+            return DELIVERY_CHARGES[row.kind].ground if row.kind in DELIVERY_CHARGES else None
+        defaults = self._given("trade", f"{row.code} {trade_id(source)}", row)
+        return next((each.ground for each in defaults if isinstance(each, Default)), None)
+
+    def reason(self, row: ChargeRow, source: str) -> str | None:
+        charges = self._given("charge", source, row) if row.kind == "other" else []
+        return next((each.reason for each in charges if isinstance(each, Charge) and each.account == row.account), None)
 
 
 def _row(view: View, day: str, code: str, account: str, kind: str, by_rate: Counter[str], amount: Decimal) -> ChargeRow:
@@ -63,5 +97,6 @@ CHARGES = Report(
     _rows,
     "--account GAMMA --kind failure_penalty",
     CHARGE_KINDS,
-    can_group=True,
+    groups=GROUPS,
+    long_columns=("reason",),
 )

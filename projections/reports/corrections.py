@@ -26,6 +26,8 @@ from clearbook.projections.views.scope import visible_record
 from clearbook.projections.views.view import View
 
 _RESTATINGS_KEPT = 1000
+# Beyond this many that were judged together, each row tells only of its own accounts, and of so many of the others.
+_MOST_TOGETHER = 100
 
 
 class CorrectionRow(Struct, frozen=True):
@@ -55,7 +57,8 @@ class _Outcome(NamedTuple):
 
 
 def _rows(view: View, query: Query) -> Keyed[CorrectionRow]:
-    accounts = query.accounts(view)
+    chosen = query.accounts(view)
+    accounts = None if chosen is None else set(chosen)
     outcome_at = lru_cache(_RESTATINGS_KEPT)(partial(_outcome, view, accounts))
     for (day, _), positions in _recorded(view, query).items():
         if (day, positions[0]) <= query.after:
@@ -69,7 +72,7 @@ def _rows(view: View, query: Query) -> Keyed[CorrectionRow]:
             elif isinstance(event, AccountCorrectionRecorded):
                 outcomes.append(_outcome_in_accounts(view, correction, accounts))
         felt = any(correction.record.id in each.felt for each in outcomes)
-        if query.code in (None, *codes) and (accounts is None or felt or correction.accounts & set(accounts)):
+        if query.code in (None, *codes) and (accounts is None or felt or correction.accounts & accounts):
             yield (day, positions[0]), _row(view, correction, outcomes)
 
 
@@ -82,13 +85,13 @@ def _recorded(view: View, query: Query) -> dict[tuple[str, str], list[int]]:
     return positions
 
 
-def _outcome(view: View, accounts: Sequence[str] | None, position: int) -> _Outcome:
+def _outcome(view: View, accounts: set[str] | None, position: int) -> _Outcome:
     restating, felt = restating_at(view, position), set[str]()
     moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
     for obligation, event in restating.events(view, None):
         moved[event.account] += sum(each.money for each in event.restated())
         if accounts and event.account in accounts:
-            felt.update(each.record.id for each in bearing_on(restating.corrections, obligation, event))
+            felt.update(each.record.id for each in bearing_on(restating.naming(event.account), obligation, event))
     # Margin only passes between the accounts. All the rest is charges, whose other side is the clearing house.
     moved[CLEARING] = -sum(moved.values(), ZERO)
     if accounts and CLEARING in accounts and moved[CLEARING]:
@@ -96,7 +99,7 @@ def _outcome(view: View, accounts: Sequence[str] | None, position: int) -> _Outc
     return _Outcome([each.record.id for each in restating.corrections], moved, felt)
 
 
-def _outcome_in_accounts(view: View, correction: BookedCorrection, accounts: Sequence[str] | None) -> _Outcome:
+def _outcome_in_accounts(view: View, correction: BookedCorrection, accounts: set[str] | None) -> _Outcome:
     """Of a correction of collateral, a charge or a fee. An event that takes back and one that puts in may follow it."""
     id = correction.record.id
     moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
@@ -112,9 +115,11 @@ def _row(view: View, correction: BookedCorrection, outcomes: Sequence[_Outcome])
     record, sees_all = correction.record, view.scope is None
     moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
     for outcome in outcomes:
-        for account, amount in outcome.moved.items():
-            moved[account] += amount
-    others = list(dict.fromkeys(id for outcome in outcomes for id in outcome.ids if id != record.id))
+        is_crowd = len(outcome.ids) > _MOST_TOGETHER and correction.accounts
+        for account in correction.accounts if is_crowd else outcome.moved:
+            moved[account] += outcome.moved.get(account, ZERO)
+    ids = (id for outcome in outcomes for id in outcome.ids[: _MOST_TOGETHER + 1] if id != record.id)
+    others = list(dict.fromkeys(ids))[:_MOST_TOGETHER]
     return CorrectionRow(
         date=record.date,
         id=record.id,

@@ -4,6 +4,8 @@ from itertools import groupby
 
 import msgspec
 
+from clearbook.domain.clearing.expiry import exchanged
+from clearbook.domain.codes import side_of
 from clearbook.domain.series import DeliveryFinished
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
@@ -11,7 +13,7 @@ from clearbook.projections.views.view import View
 
 
 class DeliveryRow(msgspec.Struct, frozen=True):
-    """Each account's part in a finished delivery; cash and securities are signed."""
+    """Each account's part in a finished delivery, or in one that is due; cash and securities are signed."""
 
     date: dt.date
     code: str
@@ -28,6 +30,35 @@ class DeliveryRow(msgspec.Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[DeliveryRow]:
+    return _due(view, query) if query.due else _finished(view, query)
+
+
+def _due(view: View, query: Query) -> Keyed[DeliveryRow]:
+    """As if every account will deliver in time. What it must bring is below zero."""
+    accounts = query.accounts(view)
+    for code in [query.code] if query.code else view.codes_held(accounts):
+        series = view.series(code)
+        if series and series.last and series.last.status == "delivering" and series.price is not None:
+            terms = view.terms(series)
+            held = (
+                ()
+                if terms.delivery_cancelled or terms.settlement_day < (query.since or dt.date.min)
+                else view.holdings(accounts, [code])
+            )
+            for account, position in (
+                (account, each.contracts) for account, own in held for _, each in own if each.contracts
+            ):
+                contracts, (cash, securities) = abs(position), exchanged(series.price, terms.deliverables, position)
+                counts = contracts, contracts, 0, 0, 0
+                yield (
+                    (code, account),
+                    DeliveryRow(
+                        terms.settlement_day, code, account, side_of(position), *counts, series.price, cash, securities
+                    ),
+                )
+
+
+def _finished(view: View, query: Query) -> Keyed[DeliveryRow]:
     where = Where("booked_on <= ?", view.corrected_by)
     where.among("account", query.accounts(view)).add("code = ?", query.code)
     where.add("(code, account) > (?, ?)", *query.start(2))
@@ -42,5 +73,11 @@ def _rows(view: View, query: Query) -> Keyed[DeliveryRow]:
 
 
 DELIVERIES = Report(
-    "deliveries", DeliveryRow, ("account", "code", "since"), (str, str), _rows, "--code ROSN-9.12", ordered_by="code"
+    "deliveries",
+    DeliveryRow,
+    ("account", "code", "since", "due"),
+    (str, str),
+    _rows,
+    "--code ROSN-9.12",
+    ordered_by="code",
 )

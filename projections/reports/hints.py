@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from clearbook.domain.doubts import look_of
+from clearbook.domain.records.fields import END
 from clearbook.domain.refusal import quote, some_of
 from clearbook.infrastructure.log.loading import series_codes, standing_events
 from clearbook.infrastructure.stores.sql import Where
@@ -23,7 +24,7 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
     if too_early := before_first_ingest(view):
         yield too_early
         return
-    for account in (each for each in query.values("account") if not is_account(view, each)):
+    for account in (each for each in (*query.values("account"), *query.values("under")) if not is_account(view, each)):
         whose = "the ledger knows" if view.scope is None else "this token sees"
         yield f"{whose} no account {quote(account)}{nearest(account, known_accounts(view))}"
     for code in query.values("code"):
@@ -63,7 +64,9 @@ def before_first_ingest(view: View) -> str | None:
 
 def is_account(view: View, account: str) -> bool:
     """Whether the reader may see the account, and anything that still stands has been booked to it on any date."""
-    return view.may_name(account) and bool(view.rows("1", "standings", Where("account = ?", account), "LIMIT 1"))
+    if not view.may_name(account):
+        return False
+    return bool(view.rows("1", "standings", Where("account = ?", account), "LIMIT 1") or view.register.entries(account))
 
 
 def known_accounts(view: View) -> list[str]:
@@ -71,7 +74,8 @@ def known_accounts(view: View) -> list[str]:
     stands, _ = view.horizon.select("1", "standings s", Where("s.account = h.account"))
     where = Where(f"EXISTS ({stands})").among("account", Query().accounts(view))
     sql = f"SELECT account FROM (SELECT DISTINCT account FROM holdings) h WHERE {where} ORDER BY 1"
-    return [account for (account,) in view.db.rows(sql, where.parameters)]
+    registered = filter(view.may_name, view.register.everyone(END))
+    return sorted({*(account for (account,) in view.db.rows(sql, where.parameters)), *registered})
 
 
 def _is_obligation(view: View, id: str) -> bool:

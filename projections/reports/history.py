@@ -56,12 +56,12 @@ def types_named(name: str | None) -> set[str]:
 
 def _rows(view: View, query: Query) -> Keyed[HistoryRow]:
     since = query.since or dt.date.min
-    types = types_named(query.type)
+    types, chosen = types_named(query.type), set(query.accounts(view) or ()) if query.chooses_accounts else None
     for stored in _candidates(view, query):
         if stored.type not in types:
             continue
         day, code, account = msgspec.structs.astuple(_read_heading(stored.data))
-        if not (query.account in (None, account) and query.code in (None, code) and since <= day <= view.as_of):
+        if not ((chosen is None or account in chosen) and query.code in (None, code) and since <= day <= view.as_of):
             continue
         obligation = stored.aggregate if stored.type.startswith("obligation.") else None
         if query.obligation in (None, obligation) and may_see(stored.type, account, view.scope):
@@ -109,7 +109,7 @@ def _of_accounts(view: View, query: Query, accounts: list[str], first: int) -> I
             UNION SELECT position FROM deliveries WHERE {own}
             UNION SELECT notification_id FROM stored_events
                 WHERE originator_id IN (SELECT id FROM obligations WHERE {own}) AND notification_id + 0 BETWEEN ? AND ?
-            {_OF_NO_ACCOUNT if query.account is None else ""}
+            {"" if query.chooses_accounts else _OF_NO_ACCOUNT}
         ) mentions WHERE position + 0 BETWEEN ? AND ? ORDER BY 1"""
     found = view.db.stream(sql, [*own.parameters * 3, *in_time, first, view.known_at])
     yield from reading.at(view.db, (position for (position,) in found))

@@ -1,4 +1,5 @@
 import datetime as dt
+from functools import cache
 from typing import cast
 
 from msgspec import Struct
@@ -7,6 +8,7 @@ from clearbook.domain.catalogue import Ingested
 from clearbook.domain.records.fields import END
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Undo, undos
+from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.views.view import View
@@ -26,24 +28,35 @@ class IngestRow(Struct, frozen=True):
     undo_recorded_at: dt.datetime | None = None
     undo_by: str | None = None
     undo_reason: str | None = None
+    #: Whether `by` is the name of a token that the server checked, and not just a claim.
+    checked: bool = False
 
 
 def _rows(view: View, query: Query) -> Keyed[IngestRow]:
-    all_undos = list(undos(view.db, view.position))
-    undo_of = {each.last: undo for undo in all_undos for each in undo.taken_back}
-    ends_of_undos = {undo.own.last for undo in all_undos}
-    founding = "SELECT MIN(position) FROM ingests"
-    sql = f"SELECT position FROM ingests WHERE position <= ? AND position > ? AND position > ({founding})"
-    ends = (end for (end,) in view.db.stream(f"{sql} ORDER BY 1", (view.position, query.start(1)[0] or 0)))
-    for stored in reading.at(view.db, (end for end in ends if end not in ends_of_undos and _has_begun(view, end))):
-        yield (stored.position,), _row(view, stored, undo_of.get(stored.position))
+    """`since` and the view's day go by the dates of what an ingest booked."""
+    where = Where("position <= ? AND position > ?", view.position, query.start(1)[0] or 0)
+    return _among(view, query, where, "")
 
 
-def _has_begun(view: View, end: int) -> bool:
-    """Whether the ingest booked anything that is dated by the view's day."""
-    before = "SELECT MAX(position) FROM ingests WHERE position < ?"
-    sql = f"SELECT MIN(date || '') FROM spans WHERE position > ({before}) AND position <= ?"
-    return view.as_of == END or view.db.rows(sql, (end, end))[0][0] <= view.as_of.isoformat()
+def _latest_first(view: View, query: Query) -> Keyed[IngestRow]:
+    return _among(view, query, Where("position <= ?", view.position).add("position < ?", *query.start(1)), "DESC")
+
+
+def _among(view: View, query: Query, where: Where, direction: str) -> Keyed[IngestRow]:
+    where.add("position > (SELECT MIN(position) FROM ingests)")  # The first is the founding.
+    before = "SELECT MAX(position) FROM ingests WHERE position < i.position"
+    own_spans = f"FROM spans WHERE position <= i.position AND position > ({before})"
+    where.add(f"(SELECT MIN(date || '') {own_spans}) <= ?", None if view.as_of == END else view.as_of)
+    where.add(f"(SELECT MAX(date || '') {own_spans}) >= ?", query.since)
+    sql = f"SELECT position FROM ingests i WHERE {where} ORDER BY 1 {direction}"
+    undo_of = cache(lambda: {each.last: undo for undo in undos(view.db, view.position) for each in undo.taken_back})
+    for ends in batches((end for (end,) in view.db.stream(sql, where.parameters)), 64, 500):
+        for stored in sorted(reading.at(view.db, ends), reverse=bool(direction)):
+            stands = view.horizon.counts(stored.position)
+            if stands or stored.position in undo_of():
+                row = _row(view, stored, None if stands else undo_of()[stored.position])
+                if query.by in (None, row.by):
+                    yield (stored.position,), row
 
 
 def _row(view: View, stored: reading.Stored, undo: Undo | None) -> IngestRow:
@@ -62,9 +75,17 @@ def _row(view: View, stored: reading.Stored, undo: Undo | None) -> IngestRow:
         undo_recorded_at=to_time(end_of_undo.recorded_at) if end_of_undo else None,
         undo_by=cast(Ingested, end_of_undo.event()).by if end_of_undo else None,
         undo_reason=undo.event.reason if undo and sees_all else None,
+        checked=event.checked,
     )
 
 
 INGESTS = Report(
-    "ingests", IngestRow, (), (int,), _rows, "--sort=-position --limit 5", long_columns=("files", "undo_reason")
+    "ingests",
+    IngestRow,
+    ("since", "by"),
+    (int,),
+    _rows,
+    "--sort=-position --limit 5",
+    backwards=_latest_first,
+    long_columns=("files", "undo_reason"),
 )

@@ -8,6 +8,7 @@ from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, START, day_of, ph
 from clearbook.domain.money import ZERO
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
+from clearbook.projections.reports.grouping import GROUPS
 from clearbook.projections.views.view import View
 
 _SESSIONS = {phase: name for name, phase in SESSION_PHASES.items()} | {CORRECTIONS: "correction"}
@@ -45,5 +46,5 @@ MARGIN = Report(
     (int, str, str),
     _rows,
     "--from 2012-09-13 --code BR-9.12",
-    can_group=True,
+    groups=GROUPS,
 )

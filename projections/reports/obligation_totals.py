@@ -1,13 +1,15 @@
 """Obligations as a view sees them, summed from their own dated events."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple, cast
 
-from clearbook.domain.money import ZERO
+from clearbook.domain.money import ZERO, rounded
 from clearbook.domain.obligation import (
+    ENDINGS,
     MARGIN_SESSIONS,
     MOVES,
     Cancelled,
@@ -15,6 +17,7 @@ from clearbook.domain.obligation import (
     Corrected,
     Obligation,
     ObligationEvent,
+    Posting,
     Repriced,
 )
 from clearbook.infrastructure.log.loading import standing_events
@@ -51,6 +54,24 @@ class ObligationTotals:
         self.terms_at = 0
         self.open, self.margin, self.cancelled = 0, ZERO, False
         self.ended: dict[str, int] = {}
+        self.reference: str | None = None
+        self._postings: list[Posting] = []
+
+    @property
+    def unrealised(self) -> Decimal:
+        """The margin that its open contracts have had. Contracts end only after their day's margin."""
+        margin: dict[date, Decimal] = defaultdict(lambda: ZERO)
+        ended: Counter[date] = Counter()
+        for each in self._postings:
+            if each.kind in MARGIN_SESSIONS:
+                margin[each.date] += each.money
+            elif each.kind in ENDINGS:
+                ended[each.date] -= self.obligation.sign * each.contracts
+        marked, for_one = self.open, Fraction()
+        for day in sorted({*margin, *ended}, reverse=True):
+            marked += ended[day]
+            for_one += Fraction(margin[day]) / marked
+        return rounded(for_one * self.open)
 
     def follow(self, position: int, event: ObligationEvent, view: View) -> None:
         if event.date > view.as_of and not view.restated:
@@ -58,6 +79,7 @@ class ObligationTotals:
         if isinstance(event, Concluded) or (isinstance(event, Corrected) and event.replaced):
             event.evolve(self.obligation)
             self.terms_at, self.cancelled = position, False
+            self.reference = getattr(event, "reference", self.reference)
         elif isinstance(event, Repriced):
             event.evolve(self.obligation)
         elif isinstance(event, Cancelled) and not event.change:
@@ -67,6 +89,7 @@ class ObligationTotals:
             kind, contracts = posting.kind, posting.contracts
             if posting.date > view.as_of:
                 continue
+            self._postings.append(posting)
             if kind in MARGIN_SESSIONS:
                 self.margin += posting.money
             elif kind in MOVES:

@@ -61,4 +61,7 @@ POSITIONS = Report(
     _rows,
     "--as-of 2012-09-14 --account ALFA",
     takes_time=True,
+    groups=("member", "code"),
+    sums=("quantity", "value"),
+    kept=("code", "price"),
 )

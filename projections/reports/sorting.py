@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import partial
 from heapq import merge, nlargest, nsmallest
 from itertools import chain, islice, takewhile
 from tempfile import TemporaryFile
@@ -36,12 +37,13 @@ def sorted_by(report: Report[R], column: str, descending: bool) -> Report[R]:
         return _by_column(report, column, descending)
     if not descending:
         return report
-    return replace(report, rows=lambda view, query: _backwards(report, view, query), keys_ascend=False)
+    return replace(report, rows=report.backwards or partial(_backwards, report), keys_ascend=False)
 
 
 def _by_column(report: Report[R], column: str, descending: bool) -> Report[R]:
     """Each key begins with whether the cell is empty, and the cell as text."""
     is_figure = report.types[column] in (int, Decimal)
+    field = report.row.__struct_fields__[report.columns.index(column)]
 
     def order(key: Key) -> Key:
         empty, text, *own = key
@@ -53,7 +55,7 @@ def _by_column(report: Report[R], column: str, descending: bool) -> Report[R]:
 
     def rows(view: View, query: Query) -> Keyed[R]:
         own = report.rows(view, replace(query, after=()))
-        keyed = (((*_sorting_cell(getattr(row, column)), *key), row) for key, row in own)
+        keyed = (((*_sorting_cell(getattr(row, field)), *key), row) for key, row in own)
         if query.after:
             after = order(query.after)
             keyed = (each for each in keyed if order(each[0]) > after)
@@ -79,7 +81,7 @@ def _backwards(report: Report[R], view: View, query: Query) -> Keyed[R]:
 
 def _parts_from_the_end(report: Report[R], view: View, query: Query, before: Key) -> Iterator[Keyed[R]]:
     """Stretches of the report, each longer than the one after it, so that the newest rows cost only their own."""
-    if report.first_in_order == "position":
+    if report.name == "history":
         last, length = min(view.known_at, before[0]) if before else view.known_at, _FIRST_EVENTS
         while last > 0:
             start = max(0, last - length)

@@ -3,7 +3,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from operator import itemgetter
 
@@ -97,8 +97,8 @@ def _statement(view: View, account: str, since: str, margins: Callable[[str], _I
             fees += after.fees - before.fees
         opening, balance = balance, balance + collateral + margin + charges + fees
         if day >= since and (collateral or margin or charges or fees):
-            held = ((code, position) for code, position in positions.items() if position)
-            required = sum((required_margin(position, margins(code).on(day)) for code, position in held), ZERO)
+            spreads = view.spreads(dt.date.fromisoformat(day))
+            required = required_margin(account, positions, partial(_initial_margin, margins, day), spreads)
             row = StatementRow(
                 date=dt.date.fromisoformat(day),
                 account=account,
@@ -109,9 +109,13 @@ def _statement(view: View, account: str, since: str, margins: Callable[[str], _I
                 fees=fees,
                 closing=balance,
                 required=required,
-                shortfall=shortfall(required, balance),
+                shortfall=shortfall(account, required, balance),
             )
             yield (account, day), row
+
+
+def _initial_margin(margins: Callable[[str], _InitialMargins], day: str, code: str) -> Decimal | None:
+    return margins(code).on(day)
 
 
 def _changes(view: View, account: str) -> Iterator[tuple[str, list[tuple[str, Totals, Totals]]]]:

@@ -2,14 +2,25 @@
 
 from collections.abc import Iterator
 
-from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded
+from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded, AccountEvent
 from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.corrections.correct import is_of_series
-from clearbook.domain.records.models import Correction, Listing, Record
+from clearbook.domain.records.models import Account, Correction, Listing, Record, Trade
 from clearbook.domain.reference.aggregate import CalendarChanged, SpecificationAdopted, spellings
 from clearbook.domain.reference.canonical import identity
+from clearbook.domain.register import AccountRegistered, RegisterCorrected
 from clearbook.domain.series import CorrectionRecorded, DeliveryFinished, Listed, Resolved, Restated, SessionCleared
-from clearbook.infrastructure.log.index import ADJUSTMENT, RECORDS, SESSIONS, SPELLINGS, TERMS, as_text
+from clearbook.infrastructure.log.index import (
+    ADJUSTMENT,
+    CLIENT,
+    ENTRY,
+    RECORDS,
+    SESSIONS,
+    SPELLINGS,
+    TERMS,
+    TRADE_REFERENCE,
+    as_text,
+)
 from clearbook.infrastructure.stores.sql import Row, Table
 from clearbook.projections.tables.definitions import DELIVERY_STATES, NOTES
 
@@ -36,16 +47,25 @@ def rows_of(position: int, event: Event) -> Iterator[tuple[Table, Row]]:
 
 
 def _identities(event: Input) -> Iterator[tuple[str, str]]:
+    if isinstance(event, AccountEvent):  # There may be a million of these, and their fields say enough.
+        yield "charge" if event.kind == "other" else event.kind, event.id
+        return
     record: Record = event.received().record
     yield identity(record)
+    if isinstance(event, AccountRegistered | RegisterCorrected):
+        yield ENTRY, event.account
     if isinstance(record, Correction):
         repeated = isinstance(event, CorrectionRecorded) and not is_of_series(record)
         # No aggregate folds an account's records, so this row is all that tells of one that was cancelled.
-        if repeated or not (record.record or isinstance(event, AccountCorrectionRecorded)):
+        if repeated or not (record.record or isinstance(event, AccountCorrectionRecorded | RegisterCorrected)):
             return
         yield identity(record := record.target)
     if isinstance(record, Listing):
         yield from zip(SPELLINGS, spellings(record), strict=False)
+    elif isinstance(record, Account) and record.parent:
+        yield CLIENT, record.parent
+    elif isinstance(record, Trade) and record.reference:
+        yield TRADE_REFERENCE, record.reference
 
 
 def _sessions(position: int, booked_on: str, changes: list[tuple[SessionCleared, int]]) -> Iterator[tuple[Table, Row]]:

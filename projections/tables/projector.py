@@ -19,7 +19,7 @@ from clearbook.domain.obligation import (
     Posting,
     trade_slot,
 )
-from clearbook.infrastructure.log.index import INGESTS, PRICES, SPANS, TRADE_VERSIONS
+from clearbook.infrastructure.log.index import INGESTS, PRICES, RECORDS, SPANS, TRADE_REFERENCE, TRADE_VERSIONS
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
 from clearbook.projections.tables.event_rows import rows_of
 from clearbook.projections.tables.tally import SOLD, Origin, Tally
@@ -105,6 +105,8 @@ class Projection:
                 self._tally.add(event.account, posting, None if plain else event.date, self._origin(id, posting.kind))
         if type(event) is Concluded:
             day, early, price, transfer = event.trading_day or event.date, event.early, event.price, event.transfer
+            if event.reference and event.change > 0:
+                self._rows[RECORDS].append((position, TRADE_REFERENCE, event.reference, event.code, "", _spelled(day)))
         elif type(event) is Corrected and event.replaced and (now := event.now):
             day, early, price, transfer = now.trading_day, now.early, now.price, now.transfer
         else:

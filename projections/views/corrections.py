@@ -1,8 +1,10 @@
 """Reads a correction back from the log: the record that it displaced, what it changed, and whom it bears on."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any, cast
 
 from clearbook.domain.account import AccountCorrectionRecorded
@@ -14,6 +16,7 @@ from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent
 from clearbook.domain.records.models import Correction
 from clearbook.domain.reference.aggregate import ReferenceCorrected
 from clearbook.domain.reference.canonical import identity
+from clearbook.domain.register import RegisterCorrected
 from clearbook.domain.series import CorrectionRecorded, Restated
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import standing_events
@@ -23,6 +26,10 @@ from clearbook.projections.views.scope import accounts_in
 from clearbook.projections.views.view import View
 
 Fields = dict[str, Any]
+#: Of a row `t` that a correction made. A correction is recorded just before the events that it causes.
+DATE_OF_CORRECTION = """(
+    SELECT r.date FROM records r WHERE r.position <= t.position AND r.type || '' = 'correction'
+    ORDER BY r.position DESC LIMIT 1)"""
 _OF_A_DELIVERY = {"delivered", "undelivered", *DELIVERY_CHARGES}
 
 
@@ -43,7 +50,7 @@ class BookedCorrection:
     def code(self) -> str | None:
         return (self.now or self.was or {}).get("code")
 
-    @property
+    @cached_property
     def accounts(self) -> set[str]:
         """Those that the record names, before or after."""
         return accounts_in(self.was or {}) | accounts_in(self.now or {})
@@ -57,11 +64,24 @@ class Restating:
     corrections: list[BookedCorrection]
     stretch: tuple[int, int]
 
+    def naming(self, account: str) -> list[BookedCorrection]:
+        """Those that name the account, and those that name no trade; failing any, all."""
+        return [*self._by_account.get(account, ()), *self._by_account.get("", ())] or self.corrections
+
+    @cached_property
+    def _by_account(self) -> dict[str, list[BookedCorrection]]:
+        found = defaultdict(list)
+        for each in self.corrections:
+            for account in each.accounts if _trade_of(each.record) else [""]:
+                found[account].append(each)
+        return found
+
     def events(self, view: View, accounts: Sequence[str] | None) -> Iterator[tuple[str, ObligationEvent]]:
         """The events of these accounts, or of all, that put an obligation's past right."""
-        for stored in spans.obligation_events(view, self.code, [self.stretch], [Corrected.type], accounts):
+        types = [Corrected.type, Concluded.type]
+        for stored in spans.obligation_events(view, self.code, [self.stretch], types, accounts):
             event = cast(ObligationEvent, stored.event())
-            if accounts is None or event.account in accounts:
+            if event.posting() is None and (accounts is None or event.account in accounts):
                 yield stored.aggregate, event
 
 
@@ -78,7 +98,7 @@ def correction_named(view: View, id: str) -> BookedCorrection:
 
 
 def _displaced(view: View, position: int, event: Input, correction: Correction) -> Fields | None:
-    if isinstance(event, ReferenceCorrected | AccountCorrectionRecorded):
+    if isinstance(event, ReferenceCorrected | AccountCorrectionRecorded | RegisterCorrected):
         return event.was
     if not isinstance(event, CorrectionRecorded) or event.replaces is None:
         return None

@@ -4,12 +4,13 @@ from collections.abc import Collection
 from typing import Any
 
 from clearbook.domain.records.models import ACCOUNT_FIELDS
+from clearbook.domain.seals import Sealed
 from clearbook.domain.series import ClearingRecorded, Listed, Resolved, SessionCleared
 
 # Anything else without an account, such as a correction's text or a file's name, could tell of other accounts.
-_PUBLIC = (Listed.type, Resolved.type, ClearingRecorded.type, SessionCleared.type)
+_PUBLIC = (Listed.type, Resolved.type, ClearingRecorded.type, SessionCleared.type, Sealed.type)
 # The fields of events and records that name an account.
-_ACCOUNTS = (*ACCOUNT_FIELDS, "counterparty")
+_ACCOUNTS = (*ACCOUNT_FIELDS, "counterparty", "parent")
 
 
 def may_see(type: str, account: str | None, scope: Collection[str] | None) -> bool:
@@ -25,6 +26,8 @@ def visible(type: str, data: dict[str, Any], scope: Collection[str] | None) -> d
 
 
 def accounts_in(record: dict[str, Any]) -> set[str]:
+    if record.get("type") == "account":
+        return {record["id"]}
     return {record[name] for name in _ACCOUNTS if name in record}
 
 

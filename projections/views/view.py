@@ -1,12 +1,12 @@
 """The books from one point of view: as of a date, as known at a position, as booked or restated."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from datetime import time as Time
 from decimal import Decimal
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import cast
 
 import msgspec
@@ -20,12 +20,13 @@ from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import Terms, contract_of, terms_on
+from clearbook.domain.register import Register
 from clearbook.domain.series import SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
-from clearbook.infrastructure.log.loading import load_reference, series_codes
-from clearbook.infrastructure.log.lookups import last_trade
+from clearbook.infrastructure.log.loading import RegisterInLog, load_reference, series_codes
+from clearbook.infrastructure.log.lookups import last_trade, sealed_through
 from clearbook.infrastructure.stores.sql import Reader, Row, Where, marks, unindexed
 from clearbook.projections.tables.definitions import AS_BOOKED, RESTATED
 from clearbook.projections.tables.standings import (
@@ -81,6 +82,7 @@ class View:
     #: A Moscow time on the day `as_of`; None for the end of that trading day.
     time: Time | None = None
     _series: dict[str, SeriesState | None] = field(default_factory=dict)
+    _under: dict[tuple[str, ...], set[str]] = field(default_factory=dict)
 
     @cached_property
     def horizon(self) -> Horizon:
@@ -106,11 +108,50 @@ class View:
         listings = [each for _, records in self.terms_records(code) for each in records if isinstance(each, Listing)]
         return contract_of(listings[-1], self.reference) if listings else self.reference.contract_of(code)
 
-    def on(self, day: date) -> "View":
-        """The same view at the end of another day."""
-        view = replace(self, as_of=day, time=None, _series={})
-        view.horizon = self.horizon
+    def on(self, day: date, time: Time | None = None) -> "View":
+        """The same view at the end of another day, or at a time on it."""
+        view = replace(self, as_of=day, time=time, _series={}, _under={})
+        view.horizon, view._has_spreads = self.horizon, self._has_spreads
         return view
+
+    @cached_property
+    def register(self) -> Register:
+        return Register(RegisterInLog(self.db, self.horizon), date.fromisoformat(self.corrected_by))
+
+    def under(self, accounts: tuple[str, ...]) -> set[str]:
+        """These accounts and all below them on the view's day, as far as the reader may see them."""
+        if accounts not in self._under:
+            below = self.register.below(filter(self.may_name, accounts), self.as_of)
+            self._under[accounts] = set(filter(self.may_name, below))
+        return self._under[accounts]
+
+    def member_of(self, account: str, under: Collection[str] = ()) -> str:
+        """The top account above it that the reader may see or, below one of `under`, that one's own client."""
+        line = list(takewhile(self.may_name, self.register.above(account, self.as_of))) or [account]
+        return next((line[max(level - 1, 0)] for level, each in enumerate(line) if each in under), line[-1])
+
+    @cached_property
+    def sealed_through(self) -> date | None:
+        return sealed_through(self.db, self.horizon)
+
+    @property
+    def is_sealed(self) -> bool:
+        """Whether the accounts' figures in this view are final."""
+        return not self.restated and self.time is None and self.as_of <= (self.sealed_through or date.min)
+
+    @cached_property
+    def _has_spreads(self) -> bool:
+        return bool(self.rows("1", "records", Where("type = 'spread'"), "LIMIT 1"))
+
+    def spreads(self, day: date) -> Mapping[str, str]:
+        """By series: the spread that it is in, as the view of the end of a day has it."""
+        if not self._has_spreads:
+            return {}
+        is_corrected = day != self.as_of and any(type == "spread" for type, _ in self.reference.corrections)
+        return (self.on(day) if is_corrected else self).reference.spreads_on(day)
+
+    def initial_margin(self, code: str) -> Decimal | None:
+        return series.initial_margin if (series := self.series(code)) else None
 
     def may_name(self, account: str) -> bool:
         """Whether the reader may see this account."""
@@ -166,7 +207,10 @@ class View:
 
     def terms(self, series: SeriesState) -> Terms:
         published = [each for each in series.resolutions if each.published <= self.as_of]
-        return terms_on(self.as_of, series.listing, published, self.reference)
+        terms = terms_on(self.as_of, series.listing, published, self.reference)
+        if series.last and series.last.session == "delivery":  # An earlier edition may have chosen another day.
+            terms.settlement_day = series.last.date
+        return terms
 
     def sessions(self, code: str, before: int) -> Iterator[SessionCleared]:
         """The series' sessions before a slot, latest first."""
@@ -204,10 +248,13 @@ class View:
         sql = f"SELECT date, code, gap, {TOTALS} FROM standings WHERE {where} ORDER BY date, position"
         return ((day, code, layer, read_totals(text)) for day, code, layer, text in self.db.rows(sql, where.parameters))
 
-    def ingest_of(self, position: int) -> Ingested:
+    def end_of_ingest(self, position: int) -> reading.Stored:
         """The event that ends the ingest in which a position lies."""
         ((end,),) = self.db.rows("SELECT MIN(position) FROM ingests WHERE position >= ?", (position,))
-        return cast(Ingested, next(reading.at(self.db, [end])).event())
+        return next(reading.at(self.db, [end]))
+
+    def ingest_of(self, position: int) -> Ingested:
+        return cast(Ingested, self.end_of_ingest(position).event())
 
     def bought(self, accounts: Sequence[str] | None, code: str) -> int:
         """The sum of the accounts' long positions."""

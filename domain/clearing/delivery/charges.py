@@ -14,6 +14,10 @@ class ChargeRule(NamedTuple):
     fee: Literal["late_fee", "late_compensation"] | None
     pays: bool
 
+    @property
+    def ground(self) -> str:
+        return "late_delivery" if self.fee else "failed_delivery"
+
 
 # Ruling: a contract is charged by every row that fits it, and the clearing house keeps or bears the difference.
 DELIVERY_CHARGES = {

@@ -1,7 +1,7 @@
 """The report `exceptions`.
 
 `notes` gives what the sessions stored. All else is worked out when asked, because it depends on records that may come
-in any order, or be undone: `price_limits`, `shortfalls`, `slips`, and the `departures` from the usual course.
+in any order, or be undone: `price_limits`, `slips`, and the `departures` from the usual course.
 """
 
 import datetime as dt
@@ -10,7 +10,7 @@ from heapq import merge
 from typing import NamedTuple
 
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.reports.exceptions import departures, notes, price_limits, shortfalls, slips
+from clearbook.projections.reports.exceptions import departures, notes, price_limits, slips
 from clearbook.projections.reports.exceptions.row import ExceptionRow, Finder
 from clearbook.projections.views.view import View
 
@@ -28,13 +28,15 @@ class _Search(NamedTuple):
 _SEARCHES = (
     _Search(price_limits.breaches, ["outside_price_limit"], of_series=True),
     _Search(notes.of_sessions, notes.KINDS, of_series=True),
-    _Search(shortfalls.shortfalls, ["shortfall"], of_account=True),
+    _Search(departures.shortfalls, ["shortfall"], of_account=True),
     _Search(slips.large_changes_of_quotes, ["large_move"]),
     _Search(slips.doubtful_deliveries, ["doubtful_delivery"], of_account=True, of_series=True),
-    _Search(slips.backdated, ["backdated"], of_account=True, of_series=True),
+    _Search(slips.backdated_money, ["backdated"], of_account=True, of_series=True),
     _Search(departures.overdue_series, ["overdue_series"], of_series=True),
     _Search(departures.waived, ["waived"], of_series=True),
     _Search(departures.undone, ["undone"]),
+    _Search(departures.early_grounds, ["early_ground"], of_series=True),
+    _Search(departures.lifted_seals, ["seal_lifted"]),
 )
 
 
@@ -45,7 +47,7 @@ def _rows(view: View, query: Query) -> Keyed[ExceptionRow]:
         search.finder(view, query, first)
         for search in _SEARCHES
         if query.kind in (None, *search.kinds)
-        and (query.account is None or search.of_account)
+        and (search.of_account or not query.chooses_accounts)
         and (query.code is None or search.of_series)
     )
     return merge(*found, key=lambda each: each[0])

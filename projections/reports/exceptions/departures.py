@@ -1,15 +1,19 @@
-"""Where the books left their usual course: a series that did not settle, notice that was waived, an undone ingest."""
+"""Where the books left their usual course: a shortfall, an unsettled series, an odd resolution, an undo."""
 
 import datetime as dt
 from collections.abc import Callable
 
+from clearbook.domain.days import day_of
+from clearbook.domain.doubts import early_ground
 from clearbook.domain.records.models import Listing, Resolution
 from clearbook.infrastructure.log.horizon import undos
 from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.log.lookups import last_session
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query
-from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
+from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order, keyed
+from clearbook.projections.reports.seals import SEALS
+from clearbook.projections.views.shortfalls import Funded, at_ends_of_days, session_slots
 from clearbook.projections.views.view import View
 
 
@@ -37,6 +41,30 @@ def waived(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
         )
 
     return _of_resolutions(view, query, first, "waived", message)
+
+
+def early_grounds(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    return _of_resolutions(view, query, first, "early_ground", early_ground)
+
+
+def lifted_seals(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    rows = []
+    for _, seal in SEALS.run(view, Query(since=first)):
+        if seal.status == "lifted":
+            who = f" by {seal.lifted_by}" if seal.lifted_by else ""
+            why = f": {seal.lifted_reason}" if seal.lifted_reason else ""
+            message = f"the seal at position {seal.position} was lifted{who} at position {seal.lifted_position}{why}"
+            rows.append(ExceptionRow(seal.date, "seal_lifted", None, None, message))
+    return in_order(rows)
+
+
+def shortfalls(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    """At the end of each day with a session."""
+    funded = Funded(view, query.accounts(view))
+    days = sorted(set(map(day_of, session_slots(view, first)))) if funded.accounts else []
+    for day, account, balance, required, lacking in at_ends_of_days(view, funded, days):
+        message = f"the balance of {balance} is {lacking} short of the required {required}"
+        yield keyed(ExceptionRow(day, "shortfall", None, account, message), account)
 
 
 def _of_resolutions(

@@ -1,12 +1,11 @@
 """Records that look like slips, other than sessions, which store their own notes."""
 
 import datetime as dt
-from bisect import bisect_left
 from collections import defaultdict
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
-from clearbook.domain.days import DAY, START, day_of, slot
-from clearbook.domain.doubts import delivery_doubts, is_backdated, large_changes
+from clearbook.domain.days import DAY
+from clearbook.domain.doubts import delivery_doubts, large_changes
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Delivery, Quote, type_names
 from clearbook.domain.reference.lookups import moment_of
@@ -16,6 +15,7 @@ from clearbook.infrastructure.log.loading import load_series
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query
 from clearbook.projections.reports.exceptions.row import ExceptionRow, in_order
+from clearbook.projections.views.backdating import backdated
 from clearbook.projections.views.view import View
 
 
@@ -75,29 +75,18 @@ def _doubts(view: View, series: Series, accounts: list[str] | None) -> list[Exce
     return [ExceptionRow(view.as_of, "doubtful_delivery", series.id, account, message) for account, message in doubts]
 
 
-def backdated(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    where = Where("type IN ('collateral', 'charge') AND account <> ''")
-    where.add("date BETWEEN ? AND ?", first, view.as_of).among("account", query.accounts(view)).add(
-        "code = ?", query.code
-    )
-    ingest_before = "SELECT MAX(position) FROM ingests WHERE position < records.position"
-    records = view.rows(f"date, type, identity, code, account, ({ingest_before})", "records", where)
-    if not records:
-        return iter(())
-    since = Where("slot >= ?", slot(dt.date.fromisoformat(min(records)[0]), START))
-    sessions = sorted(view.rows("position, slot", "sessions", since))
-    latest = [None, *accumulate((day_of(at) for _, at in sessions), max)]
-    corrected, rows = _corrected_money(view), []
-    for text, type, id, code, account, before in records:
-        day, session = dt.date.fromisoformat(text), latest[bisect_left(sessions, (before + 1,))]
-        if is_backdated(day, session) and corrected.get((type, id), END + DAY) > (END if view.restated else day):
+def backdated_money(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
+    found = [each for each in backdated(view, query.accounts(view), first) if query.code in (None, each.code)]
+    corrected, rows = _corrected_money(view) if found else {}, []
+    for _, day, type, id, code, account, session in found:
+        if corrected.get((type, id), END + DAY) > (END if view.restated else day):
             message = f"{type} {id} is dated {day}, but a session of {session} had been booked before it"
             rows.append(ExceptionRow(day, "backdated", code or None, account, message))
     return in_order(rows)
 
 
 def _corrected_money(view: View) -> dict[tuple[str, str], dt.date]:
-    """By type and id: the date of the first correction of collateral or a charge."""
-    where = Where("type IN ('collateral', 'charge') AND account = ''")
+    """By type and id: the date of the first correction of collateral, a charge or a fee."""
+    where = Where("type IN ('collateral', 'charge', 'fee') AND account = ''")
     rows = view.rows("type, identity, MIN(date)", "records", where, "GROUP BY 1, 2")
     return {(type, id): dt.date.fromisoformat(day) for type, id, day in rows}

@@ -1,4 +1,4 @@
-"""Accounts that lacked margin at the end of a day with a session.
+"""Which accounts lacked margin at the end of a session. Only those that have given collateral count.
 
 The days are taken in windows that grow, so that a first page is quick and a year is still read only once. Each account
 begins a window with the totals of its first day, and then follows its rows of the running totals. Most accounts are
@@ -6,22 +6,22 @@ spared that, because even their lowest balance in the window covers their larges
 """
 
 import datetime as dt
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
-from typing import cast
+from typing import NamedTuple, cast
 
 from clearbook.domain.account import AccountCorrected, required_margin, shortfall
 from clearbook.domain.days import START, day_of, phase_of, slot
 from clearbook.domain.money import ZERO
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.index import ADJUSTMENT
+from clearbook.infrastructure.log.lookups import standing_seals
 from clearbook.infrastructure.stores.sql import Row, Where, batches, marks, unindexed
-from clearbook.projections.reports.base import Keyed, Query
-from clearbook.projections.reports.exceptions.row import ExceptionRow, keyed
 from clearbook.projections.tables.standings import LAYERS
 from clearbook.projections.views.view import View
 
@@ -33,17 +33,36 @@ _LARGEST_PART = "ABS(CAST(s.margin AS NUMERIC)) + ABS(CAST(s.charges AS NUMERIC)
 _SLACK = Decimal("1e-9")
 
 
-def shortfalls(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    funded = _funded(view, query)
-    for days in batches(_session_days(view, first) if funded else (), *_DAYS_AT_ONCE):
-        window = _Window(view, days)
-        rows = [row for accounts in batches(sorted(funded), _ACCOUNTS_AT_ONCE) for row in window.rows(accounts, funded)]
-        yield from sorted((keyed(row, row.account or "") for row in rows), key=lambda each: each[0])
+class Short(NamedTuple):
+    day: dt.date
+    account: str
+    balance: Decimal
+    required: Decimal
+    lacking: Decimal
 
 
-def _funded(view: View, query: Query) -> dict[str, list[tuple[str, int]]]:
+class Funded:
+    """Who has given collateral, and by which day."""
+
+    def __init__(self, view: View, accounts: Sequence[str] | None) -> None:
+        self._changes = _funded(view, accounts)
+        self.accounts = sorted(self._changes)
+
+    def by(self, account: str, day: dt.date) -> bool:
+        return sum(count for since, count in self._changes[account] if since <= day.isoformat()) > 0
+
+
+def at_ends_of_days(view: View, funded: Funded, days: Sequence[dt.date]) -> Iterator[Short]:
+    """By day, and then by account."""
+    for some in batches(days if funded.accounts else (), *_DAYS_AT_ONCE):
+        window = _Window(view, [each.isoformat() for each in some])
+        found = (each for accounts in batches(funded.accounts, _ACCOUNTS_AT_ONCE) for each in window.short(accounts))
+        yield from sorted(each for each in found if funded.by(each.account, each.day))
+
+
+def _funded(view: View, accounts: Sequence[str] | None) -> dict[str, list[tuple[str, int]]]:
     """By account: each date on which its number of collateral records changes, and by how many."""
-    own = Where("account <> ''").among("account", query.accounts(view))
+    own = Where("account <> ''").among("account", accounts)
     changes: dict[str, list[tuple[str, int]]] = defaultdict(list)
     given = Where(f"type = 'collateral' AND {own}", *own.parameters)
     for account, day, count in view.rows("account, date, COUNT(*)", "records", given, "GROUP BY 1, 2"):
@@ -57,33 +76,34 @@ def _funded(view: View, query: Query) -> dict[str, list[tuple[str, int]]]:
     return changes
 
 
-def _session_days(view: View, first: dt.date) -> list[str]:
+def session_slots(view: View, first: dt.date) -> list[int]:
+    """Those in which any series had a session, from a day on. One that came after its day's seal does not count."""
     where, held = Where("slot BETWEEN ? AND ?", slot(first, START), view.last_slot), {}
-    order = f"ORDER BY {unindexed('position')}, number"
-    for at, code, booked_on, stands in view.stream("slot, code, booked_on, state <> ''", "sessions", where, order):
-        if phase_of(at) != START and (view.restated or booked_on <= day_of(at).isoformat()):
+    order, sealed = f"ORDER BY {unindexed('position')}, number", standing_seals(view.db, view.horizon)
+    rows = view.stream("position, slot, code, booked_on, state <> ''", "sessions", where, order)
+    for position, at, code, booked_on, stands in rows:
+        seals_before = bisect_left(sealed, position, key=itemgetter(0))
+        in_time = booked_on <= day_of(at).isoformat() and not (
+            seals_before and day_of(at) <= sealed[seals_before - 1][1]
+        )
+        if phase_of(at) != START and (view.restated or in_time):
             held[at, code] = stands
-    return sorted({day_of(at).isoformat() for (at, _), stands in held.items() if stands})
+    return sorted({at for (at, _), stands in held.items() if stands})
 
 
 class _Window:
     def __init__(self, view: View, days: list[str]) -> None:
         self._view, self._days = view, days
         self._views = {day: view.on(dt.date.fromisoformat(day)) for day in days}
-        self._required = cache(self._required_for)
-        self._most_for_one = cache(lambda code: max(self._required(day, code, 1) for day in days))
+        self._spreads = cache(lambda day: view.spreads(dt.date.fromisoformat(day)))
+        self._most_for_one = cache(lambda code: max(self._views[day].initial_margin(code) or ZERO for day in days))
 
-    def _required_for(self, day: str, code: str, contracts: int) -> Decimal:
-        series = self._views[day].series(code) if contracts else None
-        return required_margin(contracts, series.initial_margin if series else None)
-
-    def rows(self, accounts: Sequence[str], funded: dict[str, list[tuple[str, int]]]) -> Iterator[ExceptionRow]:
+    def short(self, accounts: Sequence[str]) -> Iterator[Short]:
         for account, changes in self._changes(self._at_risk(accounts)).items():
-            for day, balance, required in self._follow(sorted(changes)):
-                lacking = shortfall(required, balance)
-                if lacking and sum(count for since, count in funded[account] if since <= day) > 0:
-                    message = f"the balance of {balance} is {lacking} short of the required {required}"
-                    yield ExceptionRow(self._views[day].as_of, "shortfall", None, account, message)
+            for day, balance, held in self._follow(sorted(changes)):
+                required = required_margin(account, held, self._views[day].initial_margin, self._spreads(day))
+                if lacking := shortfall(account, required, balance):
+                    yield Short(self._views[day].as_of, account, balance, required, lacking)
 
     def _at_risk(self, accounts: Sequence[str]) -> list[str]:
         """Those that the window's extremes do not clear. Before its first row, a running total is zero."""
@@ -115,8 +135,8 @@ class _Window:
         for layer in (LAYERS if view.restated else LAYERS[:1]) if accounts else ():
             yield from view.db.rows(sql, (*accounts, layer, layer, first, first, last))
 
-    def _follow(self, changes: list[Row]) -> Iterator[tuple[str, Decimal, Decimal]]:
-        """One account's balance and required margin on each day. `changes` are in order."""
+    def _follow(self, changes: list[Row]) -> Iterator[tuple[str, Decimal, Mapping[str, int]]]:
+        """One account's balance and positions on each day. `changes` are in order."""
         balance, waiting = ZERO, changes[::-1]
         held: dict[str, int] = defaultdict(int)
         latest: dict[tuple[str, int], tuple[int, Decimal]] = defaultdict(lambda: (0, ZERO))
@@ -128,7 +148,4 @@ class _Window:
                 latest[code, layer] = contracts, money
                 balance += money - old_money
                 held[code] += contracts - old_contracts
-            required = ZERO
-            for code, contracts in held.items():
-                required += self._required(day, code, contracts)
-            yield day, balance, required
+            yield day, balance, held

@@ -1,0 +1,89 @@
+"""Finds what an ingest has booked into sealed days. An ingest, an undo and `verify` all ask this, after the fact."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+
+from clearbook.domain.aggregate import Event, Input
+from clearbook.domain.obligation import Concluded
+from clearbook.domain.reference.aggregate import ScheduleSet, SpreadSet
+from clearbook.domain.refusal import Refusal
+from clearbook.domain.register import AccountRegistered, Register
+from clearbook.domain.seals import changes_figures
+from clearbook.domain.series import Resolved, SessionCleared
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.horizon import Horizon, Stretch
+from clearbook.infrastructure.log.loading import RegisterInLog, load_reference
+from clearbook.infrastructure.log.lookups import series_cleared, standing_seals
+from clearbook.infrastructure.log.reading import Stored
+from clearbook.infrastructure.stores.sql import Reader, Where
+
+
+def crossings(db: Reader, ingest: Stretch, with_it: Horizon, through: date, undoing: bool = False) -> Iterator[Stored]:
+    """The first event of each record that changes figures up to a date. `with_it` is a horizon that has the ingest."""
+    books = _Books(db, with_it, with_it.without([ingest]), through)
+    sql = "SELECT first, position FROM spans WHERE position BETWEEN ? AND ? AND date || '' <= ? ORDER BY position"
+    for first, last in db.rows(sql, (*ingest, through.isoformat())):
+        cause, told = None, None
+        for stored in reading.between(db, first, last):
+            event = stored.event()
+            if (
+                cause is None
+                or isinstance(event, Input)
+                or (type(event) is Concluded and event.is_trade and event.change > 0)
+            ):
+                cause = stored
+            # The sessions that a seal found are those at which accounts were found short, even where nothing moved.
+            counts = changes_figures(event) or books.changed_by(event) or (undoing and type(event) is SessionCleared)
+            if counts and cause is not told:
+                yield (told := cause)
+
+
+class _Books:
+    """What the ledger held up to a date, which decides whether some events change figures."""
+
+    def __init__(self, db: Reader, with_it: Horizon, without_it: Horizon, through: date) -> None:
+        self._db, self._horizon, self._without, self._through = db, with_it, without_it, through
+        self._registers = [Register(RegisterInLog(db, each), through) for each in (with_it, without_it)]
+
+    def changed_by(self, event: Event) -> bool:
+        match event:
+            case AccountRegistered():
+                with_it, without_it = (each.parent(event.account, event.date) for each in self._registers)
+                return with_it != without_it and self._had_dealings(self._registers[0].below([event.account], None))
+            case SpreadSet():
+                spread = event.received().record
+                before = load_reference(self._db, self._without, self._through).spread_lists(event.date)
+                return self._had_trades(set(spread.codes) ^ set(before.get(spread.id, ())))
+            case Resolved():
+                return event.received().record.settlement_price is not None and self._had_trades([event.code])
+            case ScheduleSet():  # The time of an intraday session decides who was short at its end.
+                return bool(series_cleared(self._db, self._without, event.date, self._through))
+        return False
+
+    def _had_dealings(self, accounts: Collection[str]) -> bool:
+        return self._has_row("standings", Where("date <= ?", self._through).among("account", accounts))
+
+    def _had_trades(self, codes: Collection[str]) -> bool:
+        return self._has_row("obligations", Where("trading_day <= ?", self._through).among("code", codes))
+
+    def _has_row(self, table: str, where: Where) -> bool:
+        return bool(self._db.rows(*self._without.select("1", table, where, "LIMIT 1")))
+
+
+def require_undoable(db: Reader, named: Stretch, later: Sequence[Stretch], horizon: Horizon) -> None:
+    """Refuses an undo that would change sealed figures, or lift any seal but the latest, by naming its ingest."""
+    standing = standing_seals(db, horizon)
+    kept = [(position, day) for position, day in standing if not named.first <= position <= named.last]
+    if not kept:
+        return
+    sealed_at, through = kept[-1]
+    remedy = f"give a correction dated after {through}, or lift that seal first by undoing the ingest that booked it"
+    for ingest in (named, *later):
+        which = f"ingest {ingest.last}" if ingest is named else f"ingest {ingest.last}, which stands on {named.last},"
+        own = [day for position, day in standing if ingest.first <= position <= ingest.last]
+        if own and (ingest is not named or own[-1] < through):
+            cause = f"{which} booked the seal of {own[-1]}"
+            raise Refusal("sealed", f"{cause}; only the latest seal can be lifted, by an undo that names its ingest")
+        if any(crossings(db, ingest, horizon, through, undoing=ingest.last < sealed_at)):
+            cause = f"the books are sealed through {through}, and {which} booked figures of those days"
+            raise Refusal("sealed", f"{cause}; {remedy}")
