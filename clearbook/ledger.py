@@ -185,7 +185,7 @@ class Ledger:
     def margin(self, *, group_by: str | Sequence[str], **options: Unpack[_Dated]) -> Iterator[Any]: ...
 
     def margin(self, *, group_by: str | Sequence[str] | None = None, **options: Unpack[_Dated]) -> Iterator[Any]:
-        """With `group_by`, any of account, member, code, kind and month, each row has just those fields and `amount`."""
+        """With `group_by`, any of account, member, code, kind and month, a row has just those fields and `amount`."""
         return self._report(MARGIN, group_by=group_by, **options)
 
     @overload

@@ -21,8 +21,7 @@ from clearbook.infrastructure.stores.sql import Reader, Where
 def crossings(db: Reader, ingest: Stretch, with_it: Horizon, through: date, undoing: bool = False) -> Iterator[Stored]:
     """The first event of each record that changes figures up to a date. `with_it` is a horizon that has the ingest."""
     books = _Books(db, with_it, with_it.without([ingest]), through)
-    sql = "SELECT first, position FROM spans WHERE position BETWEEN ? AND ? AND date || '' <= ? ORDER BY position"
-    for first, last in db.rows(sql, (*ingest, through.isoformat())):
+    for first, last in _spans_through(db, ingest, through):
         cause, told = None, None
         for stored in reading.between(db, first, last):
             event = stored.event()
@@ -36,6 +35,15 @@ def crossings(db: Reader, ingest: Stretch, with_it: Horizon, through: date, undo
             counts = changes_figures(event) or books.changed_by(event) or (undoing and type(event) is SessionCleared)
             if counts and cause is not told:
                 yield (told := cause)
+
+
+def _spans_through(db: Reader, ingest: Stretch, through: date) -> Iterator[Stretch]:
+    spans = db.rows("SELECT first, position, date FROM spans WHERE position BETWEEN ? AND ? ORDER BY position", ingest)
+    yield from (Stretch(first, last) for first, last, day in spans if day <= through.isoformat())
+    # The last span of an ingest that is still being written has no row yet.
+    rest = Stretch(spans[-1][1] + 1 if spans else ingest.first, ingest.last)
+    if rest.first <= rest.last and next(reading.at(db, [rest.first])).event().date <= through:
+        yield rest
 
 
 class _Books:

@@ -121,16 +121,19 @@ def test_that_step_leaves_alone_a_day_on_which_the_books_depend(old):
     )
 
 
+NEXT = editions.CURRENT + 1
+
+
 @pytest.fixture
-def third_edition(monkeypatch):
+def next_edition(monkeypatch):
     """Rewords every note, and doubles the tick value of each session that it decides."""
     note = Book.note
 
     def doubled(book, record):
         session = price_session(book, record)
-        return replace(session, tick_value=2 * session.tick_value) if book.edition >= 3 else session
+        return replace(session, tick_value=2 * session.tick_value) if book.edition >= NEXT else session
 
-    monkeypatch.setattr(editions, "CURRENT", 3)
+    monkeypatch.setattr(editions, "CURRENT", NEXT)
     monkeypatch.setattr(sessions, "price_session", doubled)
     monkeypatch.setattr(
         Book, "note", lambda book, day, kind, message, *figures: note(book, day, kind, "Reworded.", *figures)
@@ -139,7 +142,7 @@ def third_edition(monkeypatch):
 
 
 @FORMAT_1
-def test_a_reworded_note_and_a_changed_rule_leave_format_1_as_it_is(frozen, location, ledger, third_edition):
+def test_a_reworded_note_and_a_changed_rule_leave_format_1_as_it_is(frozen, location, ledger, next_edition):
     gold, notes = "GOLD-9.13", list(ledger.exceptions(kind="fx_clamped"))
     assert "that frozen signed" in verified(frozen, location)
     ledger.ingest([evening("2013-06-18", gold, "1386.7", tick_value=3)])
@@ -154,16 +157,16 @@ def test_a_reworded_note_and_a_changed_rule_leave_format_1_as_it_is(frozen, loca
     assert list(ledger.exceptions(kind="fx_clamped", restated=True)) == notes != []
     assert "that frozen signed" in verified(frozen, location)
 
-    third_edition.undo()
+    next_edition.undo()
     for use in (lambda: list(ledger.series()), lambda: ledger.ingest([]), ledger.verify):
-        with pytest.raises(StorageError, match=r"edition 3 of the rules.*upgrade clearbook"):
+        with pytest.raises(StorageError, match=rf"edition {NEXT} of the rules.*upgrade clearbook"):
             use()
 
 
 @FORMAT_1
-def test_the_same_change_with_no_new_edition_is_found(frozen, ledger, third_edition):
+def test_the_same_change_with_no_new_edition_is_found(frozen, ledger, next_edition):
     doubled = sessions.price_session
-    third_edition.setattr(sessions, "price_session", lambda book, record: replace(doubled(book, record), tick_value=7))
+    next_edition.setattr(sessions, "price_session", lambda book, record: replace(doubled(book, record), tick_value=7))
     with pytest.raises(Discrepancy, match="but the rules give"):
         ledger.verify()
 
