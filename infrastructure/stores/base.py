@@ -20,6 +20,10 @@ class Unavailable(StorageError):
     """Trouble that passes by itself, so a follower waits and tries again."""
 
 
+class FateUnknown(Unavailable):
+    """A commit was asked for and never confirmed. All of it may be there or none, and it is safe to repeat."""
+
+
 def busy(name: str, wait: float) -> Unavailable:
     return Unavailable(f"{name} is busy: another writer held it for {wait:g} s; try again later, or wait longer")
 

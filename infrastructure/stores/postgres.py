@@ -9,7 +9,7 @@ from copy import copy
 import psycopg
 from psycopg.pq import TransactionStatus
 
-from clearbook.infrastructure.stores.base import Connection, StorageError, Store, Unavailable, busy
+from clearbook.infrastructure.stores.base import Connection, FateUnknown, StorageError, Store, Unavailable, busy
 from clearbook.infrastructure.stores.postgres_address import Address, cause_of
 from clearbook.infrastructure.stores.postgres_connection import PostgresConnection
 from clearbook.infrastructure.stores.postgres_pool import Pool, Session
@@ -144,14 +144,14 @@ class PostgresStore(Store):
         except psycopg.Error:
             if not session.broken:
                 raise
-            raise Unavailable(
+            raise FateUnknown(
                 f"the connection to {self.name} was lost at commit, so the outcome is unknown: all was written, or "
                 "nothing; it is safe to repeat the command, as records already booked are skipped"
             ) from None
         finally:
             session.remove_notice_handler(keep_warning)
         if warnings:
-            raise Unavailable(
+            raise FateUnknown(
                 f"{self.name} committed, but no standby confirmed it ({warnings[0]}), so a failover could lose it; "
                 "repeat the command when the standby is back, as records already booked are skipped"
             )
