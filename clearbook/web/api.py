@@ -22,9 +22,10 @@ from clearbook.reading.queries import BadQuery
 from clearbook.web import integrity, openapi
 from clearbook.web.cursors import write_cursor
 from clearbook.web.errors import missing
-from clearbook.web.event_stream import ID_KINDS, event_stream
-from clearbook.web.paging import MOST_ROWS, USUAL_ROWS, read_page
+from clearbook.web.event_stream import event_stream
+from clearbook.web.paging import read_page
 from clearbook.web.parameters import CHARGE, PAST, Parameters, parameters_of, read_number
+from clearbook.web.vocabulary import ID_KINDS, MOST_ROWS, USUAL_ROWS
 
 router = APIRouter(prefix="/api/v1")
 
@@ -68,7 +69,7 @@ for _report in REPORTS.values():
         f"/{_report.name}",
         name=_report.name,
         description=_report.summary,
-        openapi_extra=openapi.operation(_parameters(_report), openapi.page_of(_report)),
+        openapi_extra=openapi.report_operation(_report, _parameters(_report)),
     )(_rows_of(_report))
 
 

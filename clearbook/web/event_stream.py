@@ -14,7 +14,6 @@ from clearbook.projections.views.scope import visible
 from clearbook.web.streams import INTERRUPTIONS, Stream, Streams
 
 #: What a message's `id` can be: the event's position, or the event's own id.
-ID_KINDS = ("position", "event")
 _POLL_SECONDS = 0.5
 # Proxies close a connection that has been silent for long.
 _LONGEST_SILENCE = 15.0

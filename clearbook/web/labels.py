@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 
 from clearbook.infrastructure.output.cells import is_figure, spelled
 
-_TITLES = {"charges": "Forfeits and penalties", "balances": "Accounts", "history": "Events", "statement": "Statements"}
+_TITLES = {
+    "accounts": "Register",
+    "balances": "Accounts",
+    "calls": "Margin calls",
+    "charges": "Forfeits and penalties",
+    "history": "Events",
+    "statement": "Statements",
+}
 _LABELS = {
     "code": "Series",
     "id": "ID",

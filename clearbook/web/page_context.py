@@ -115,7 +115,7 @@ class PageContext:
 
     def render(self, template: str, **values: Any) -> Response:
         request = self.parameters.request
-        link = self.pinned(local_path(request), self.parameters.given)
+        link = self.pinned(local_path(request), self.parameters.values)
         known = {"position": self.view.known_at, "time": self._recorded_at, "link": link}
         return render(request, template, known=known, time_of_day=self._view_asked_for.time, **values)
 

@@ -24,7 +24,7 @@ def paged(context: PageContext, report: Report[R], query: Query, cursor: Cursor 
     page = context.rows(report, query, ROWS_IN_A_LIST, start.skip)
 
     def link(to: Cursor | None) -> str:
-        parameters: dict[str, Any] = context.parameters.given | {"cursor": to and write_cursor(report, to)}
+        parameters: dict[str, Any] = context.parameters.values | {"cursor": to and write_cursor(report, to)}
         return context.links.to(local_path(context.parameters.request), parameters)
 
     first = cursor and link(None)

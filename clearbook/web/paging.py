@@ -9,9 +9,6 @@ from clearbook.projections.views.view import View
 from clearbook.reading import queries
 from clearbook.web.cursors import Cursor
 
-#: In a page of the API.
-USUAL_ROWS, MOST_ROWS = 1000, 5000
-
 
 class ReportPage(NamedTuple, Generic[R]):
     rows: list[R]

@@ -8,16 +8,16 @@ from typing import Any
 from starlette.requests import Request
 
 from clearbook.domain.refusal import quote
-from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.reports.base import REPEATABLE, Query, Report
 from clearbook.projections.views.view import View
 from clearbook.reading import periods, queries
 from clearbook.reading.queries import BadQuery
 from clearbook.web.cursors import Cursor, read_cursor
+from clearbook.web.vocabulary import FLAGS, OF_QUERIES
 
 PAST = ("as_of", "known_at", "restated")
 #: Together they name one row of the charges. `from` is its date.
 CHARGE = ("account", "code", "from", "kind")
-FLAGS = ("restated", "open", "short")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _MOST_DIGITS = 18
 
@@ -39,19 +39,27 @@ class Parameters:
 
     def __init__(self, request: Request, allowed: Collection[str]) -> None:
         self.request = request
-        self.given: dict[str, str] = {}
+        #: All the values of each. Only a filter can have several.
+        self.values: dict[str, list[str]] = {}
         for name, value in request.query_params.multi_items():
             if not value.strip():
                 continue
             if name not in allowed:
                 raise BadQuery(f"there is no parameter {quote(name)} here; use {', '.join(allowed) or 'none'}")
-            if name in self.given:
-                raise BadQuery(f"{name} is given twice; give it once")
-            self.given[name] = value.strip()
+            self.values.setdefault(name, []).append(value.strip())
+            if name not in REPEATABLE:
+                self.require_once(name)
+        #: The first value of each.
+        self.given = {name: values[0] for name, values in self.values.items()}
+
+    def require_once(self, *names: str) -> None:
+        for name in (each for each in names if self.values.get(each, [])[1:]):
+            raise BadQuery(f"{name} is given twice; give it once")
 
     def required(self, name: str) -> str:
         if name not in self.given:
             raise BadQuery(f"the parameter {name} is missing; give it")
+        self.require_once(name)
         return self.given[name]
 
     def flag(self, name: str) -> bool:
@@ -62,7 +70,7 @@ class Parameters:
 
     def chosen(self, without: Collection[str] = ()) -> dict[str, str | bool]:
         """The parameters that make a difference, with True for each flag that is set."""
-        values = {name: self.flag(name) if name in FLAGS else text for name, text in self.given.items()}
+        values = {name: self.flag(name) if name in FLAGS else "+".join(texts) for name, texts in self.values.items()}
         return {name: value for name, value in values.items() if value and name not in without}
 
     def cursor(self, report: Report[Any]) -> Cursor | None:
@@ -75,22 +83,13 @@ class Parameters:
         return periods.ends(self.given.get("period"), self.given.get("from"), self.given.get("as_of"))
 
     def query(self, cursor: Cursor | None = None) -> Query:
-        get = self.given.get
-        return Query(
-            account=get("account"),
-            code=get("code"),
-            since=queries.read_day(self.ends()[0], "from"),
-            kind=get("kind"),
-            open=self.flag("open"),
-            obligation=get("obligation"),
-            type=get("type"),
-            short=self.flag("short"),
-            group_by=get("group_by"),
-            sort=get("sort"),
-            after=cursor.after if cursor else (),
-        )
+        lists: dict[str, Any] = {name: self.values.get(name) for name in REPEATABLE}
+        fields = {name: self.flag(name) if name in FLAGS else self.given.get(name) for name in OF_QUERIES}
+        since = queries.read_day(self.ends()[0], "from")
+        return Query.of(**fields | lists, since=since, after=cursor.after if cursor else ())
 
     def charge(self) -> Query:
+        self.require_once(*CHARGE)
         query = self.query()
         if not (query.account and query.since and query.kind):
             raise BadQuery("a charge is named by account, from, kind and its code; give those of a row of the charges")

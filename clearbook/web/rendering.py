@@ -14,9 +14,9 @@ from clearbook.web.cells import table_rows
 from clearbook.web.parameters import PAST
 
 _REPORTS_BY_HEADING = {
-    "Money": ("charges", "balances", "statement", "margin"),
-    "Contracts": ("positions", "series", "trades", "obligations", "deliveries"),
-    "Audit": ("exceptions", "corrections", "ingests", "history"),
+    "Money": ("charges", "balances", "calls", "statement", "movements", "margin", "profit"),
+    "Contracts": ("positions", "concentration", "series", "sessions", "trades", "obligations", "deliveries"),
+    "Audit": ("exceptions", "changes", "corrections", "seals", "accounts", "ingests", "history"),
 }
 
 
@@ -56,7 +56,7 @@ class Links:
     def to(self, path: str, parameters: Mapping[str, object] = {}) -> str:
         if not parameters:
             return path + self._query
-        query = urlencode({name: value for name, value in {**self.past, **parameters}.items() if value is not None})
+        query = urlencode({name: each for name, each in {**self.past, **parameters}.items() if each is not None}, True)
         return f"{path}?{query}" if query else path
 
     def account(self, account: str) -> str:

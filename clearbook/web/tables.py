@@ -11,10 +11,12 @@ import msgspec
 from clearbook.projections.explain import charges
 from clearbook.projections.reports.balances import BalanceRow
 from clearbook.projections.reports.base import R, Report
+from clearbook.projections.reports.changes import ChangeRow
 from clearbook.projections.reports.charge_details import GroundRow
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.corrections import CorrectionRow
 from clearbook.projections.reports.ingests import IngestRow
+from clearbook.projections.reports.movements import MovementRow
 from clearbook.projections.reports.trades import TradeRow
 from clearbook.web import labels
 from clearbook.web.cells import Cell
@@ -155,6 +157,8 @@ def _link(row: object, column: str, value: Any, links: Links) -> str | None:
             return links.to("/history", {"known_at": value})
         case "obligation" if isinstance(row, GroundRow):
             return f"{links.obligation(value)}#event-{row.position}"
+        case "id" if isinstance(row, MovementRow | ChangeRow):
+            return None
         case "id" | "obligation":
             return links.obligation(value)
     return None

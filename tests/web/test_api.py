@@ -30,7 +30,8 @@ BAD = {
     "charges?code=ROSN": "not a series code",
     "charges?account=%00": "control",
     "charges?acount=ALFA": "no parameter 'acount'",
-    "charges?account=ALFA&account=BETA": "twice",
+    "charges?as_of=2012-09-14&as_of=2012-09-17": "twice",
+    "why?account=ALFA&account=BETA": "twice",
     "charges?sort=size": "cannot be sorted by",
     "charges?group_by=year": "cannot be grouped by",
     "charges?as_of=2012-09-14T14:05": "only positions and balances",
@@ -51,6 +52,8 @@ def test_every_report_gives_the_command_lines_rows_page_by_page(site, regulator)
             asked = {key: value for key, value in view.items() if key in (*PAST, *parameters_of(report))}
             if "account" not in report.columns:
                 asked.pop("sort", None)
+            if "month" not in report.groups and "group_by" in asked:
+                asked = {"as_of": asked["as_of"], "group_by": "member"}
             options = [f"--{key.replace('_', '-')}={value}".removesuffix("=true") for key, value in asked.items()]
             expected = json.loads(run(site.location, name, "--format=json", *options).stdout)
             assert all_rows(regulator, name, limit=len(expected) // 2 + 1, **asked) == expected, (name, asked)

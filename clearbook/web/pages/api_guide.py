@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from clearbook.web.openapi import Schema
 from clearbook.web.rendering import render
+from clearbook.web.vocabulary import Schema
 
 router = APIRouter()
 

@@ -79,7 +79,7 @@ def list_page(request: Request, report: Report[Any]) -> Response:
             query = replace(query, sort=_usual_order(context.view, report, query, layout))
         arranged = queries.arranged(report, query)
         rows, pager = paged(context, arranged, query, cursor)
-        filters = {name: parameters.given.get(name) for name in parameters_of(report)}
+        filters = {name: parameters.values.get(name) for name in parameters_of(report)}
         table = context.table(title, arranged, rows, filters)
         table = with_sorting(
             table, arranged, query.sort, lambda sort: context.links.to(form["path"], filters | {"sort": sort})
