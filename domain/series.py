@@ -13,7 +13,8 @@ from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
 from clearbook.domain.codes import MARKET, Side
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
 from clearbook.domain.obligation import Concluded
-from clearbook.domain.records.models import Clearing, Listing, Resolution, Rounding, SeriesRecord, type_names
+from clearbook.domain.records.models import Clearing, Listing, Record, Resolution, Rounding, SeriesRecord, type_names
+from clearbook.domain.records.parsing import parse
 
 Status = Literal["trading", "delivering", "settled"]
 
@@ -175,6 +176,11 @@ def same_beginning(one: Sequence[SessionCleared], other: Sequence[SessionCleared
     return next(differing, min(len(one), len(other)))
 
 
+def listing_and_resolutions(records: Sequence[Record]) -> tuple[Listing | None, list[Resolution]]:
+    listing = next((each for each in records if isinstance(each, Listing)), None)
+    return listing, [each for each in records if isinstance(each, Resolution)]
+
+
 #: Until this edition, a restatement looked up rates and index values afresh for every session.
 LATE_QUOTES_IGNORED_SINCE = 2
 
@@ -255,9 +261,8 @@ class Series:
         return session.record.price is not None
 
     def _restate(self, event: Restated) -> None:
-        self.listing = next((each.record for each in self.in_force("listing")), None)
-        self.resolutions = [each.record for each in self.in_force("resolution")]
-        self.sessions = self.sessions[: len(self.sessions) - len(event.withdrawn)] + list(event.sessions)
+        self.listing, self.resolutions = listing_and_resolutions([parse(each) for each in event.records])
+        self.sessions[len(self.sessions) - len(event.withdrawn) :] = event.sessions
         self.clock = max(self.clock, slot(event.date, CORRECTIONS), *(each.slot for each in event.sessions))
         self.corrected_on.add(event.date)
         self.final_prices.update(each.price for each in event.sessions if each.final)
@@ -282,7 +287,7 @@ class Series:
 
     @property
     def status(self) -> Status:
-        return self.sessions[-1].status if self.sessions else "trading"
+        return last.status if (last := self.last) else "trading"
 
     def in_force(self, *types: str, since: dt.date = dt.date.min) -> list[Received[Any]]:
         """The records of these types, as corrections have left them. Of trades, only those that corrections put in.

@@ -50,7 +50,7 @@ class OtherHalf(Struct):
 
 class SeriesWriter:
     def __init__(self, book: Book, history: Callable[[], History], sharing_ids: Iterable[Record]) -> None:
-        """`history` gives all that is booked so far. `sharing_ids` are as for TradeIds."""
+        """`history` gives all that is booked so far. `sharing_ids` are as for TradeIds; `screen` finds booked ones."""
         self.book, self._history = book, history
         self._ids = TradeIds(book.code, sharing_ids)
         #: By id: the trades that corrections have put in, once they have been asked for.
@@ -62,8 +62,10 @@ class SeriesWriter:
         A new one comes with None, or with its other half. Whoever cannot rule out a repeat does this before submitting
         them. Of two with one id, the first counts.
         """
-        known: dict[str, list[CompactTrade]] = defaultdict(list)
-        for trade in booked_trades(self._history(), self.book.code, (each.id for each in trades)):
+        history, known = self._history(), defaultdict[str, list[CompactTrade]](list)
+        for record in history.given_as([each.id for each in trades]):
+            self._ids.add(record)
+        for trade in booked_trades(history, self.book.code, (each.id for each in trades)):
             known[trade.id].append(trade)
         first_rank, refused = min((each.rank for each in trades), default=0), defaultdict[str, list[CompactTrade]](list)
         for trade in trades:

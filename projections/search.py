@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from itertools import islice
 
+from clearbook.domain.catalogue import UNDOS
 from clearbook.domain.codes import obligation_ids
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import series_codes
@@ -38,7 +39,8 @@ def charge_days(view: View, query: Query, most: int) -> list[date]:
 def last_charge(view: View) -> int:
     """The position at which anyone's charges may last have changed: by a new row, or by an undo."""
     ((last,),) = view.db.rows("SELECT MAX(position) FROM charges WHERE position <= ?", (view.position,))
-    return max([last or 0, *(each.last for each in view.horizon.void)])
+    undone = reading.position_of(view.db, UNDOS, reading.version(view.db, UNDOS, view.position))
+    return max(last or 0, undone + 1 if undone else 0)
 
 
 def margin_days(view: View, account: str | None, most: int) -> list[date]:

@@ -1,7 +1,7 @@
 """Which later ingests cannot stand without some earlier ones.
 
-One that booked in the same series cannot. Of any other, the rules themselves are asked: it is replayed on a ledger
-that never had the earlier ones, and relied on them if any of its events then comes out otherwise.
+The rules themselves are asked. Each later ingest that can have met the earlier ones is replayed on a ledger that never
+had them, and relied on them if any of its events then comes out otherwise.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from clearbook.audit.replay import Ingests, Run, runs
 from clearbook.audit.series_books import SeriesBooks
 from clearbook.domain.aggregate import Event
 from clearbook.domain.clearing.open_obligations import OpenObligations
+from clearbook.domain.records.models import AccountRecord, type_names
 from clearbook.domain.reference.aggregate import REFERENCE
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
@@ -19,7 +20,7 @@ from clearbook.infrastructure.log.loading import load_series, series_codes
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.reversals import series_in
 from clearbook.infrastructure.log.stored_history import StoredHistory
-from clearbook.infrastructure.stores.sql import Reader
+from clearbook.infrastructure.stores.sql import Reader, Where, unindexed
 
 
 class _IgnoringVersions:
@@ -39,9 +40,11 @@ class _House(_IgnoringVersions, HouseBooks):
 
 def dependants(db: Reader, ingests: Sequence[Stretch], horizon: Horizon) -> list[Stretch]:
     """The standing ingests, up to the horizon, that would have to be undone along with these."""
-    search, found = _Search(db, min(ingests), horizon), []
+    if _are_money_that_none_corrects(db, ingests, horizon):
+        return []
+    search, found, named = _Search(db, min(ingests), horizon), [], set(ingests)
     for later in search.ingests:
-        if later in ingests:
+        if later in named:
             search.leave_out(later)
         elif horizon.counts(later.last) and search.cannot_stand(later):
             search.leave_out(later)
@@ -49,15 +52,34 @@ def dependants(db: Reader, ingests: Sequence[Stretch], horizon: Horizon) -> list
     return found
 
 
+def _are_money_that_none_corrects(db: Reader, ingests: Sequence[Stretch], horizon: Horizon) -> bool:
+    """Nothing can rely on collateral, a charge or a fee but its own correction, which spares the search."""
+    types = "SELECT DISTINCT type || '' FROM records WHERE position BETWEEN ? AND ?"
+    same = Where(f"type = own.type AND identity = own.identity AND {unindexed('records.position')} > own.position")
+    later, _ = horizon.select("1", "records", same)
+    corrected = f"SELECT 1 FROM records own WHERE position BETWEEN ? AND ? AND EXISTS ({later})"
+    return not series_in(db, ingests) and all(
+        {type for (type,) in db.rows(types, each)} <= set(type_names(AccountRecord))
+        and not _changes_reference(db, each)
+        and not db.rows(f"{corrected} LIMIT 1", each)
+        for each in ingests
+    )
+
+
+def _changes_reference(db: Reader, ingest: Stretch) -> bool:
+    return reading.version(db, REFERENCE, ingest.first - 1) != reading.version(db, REFERENCE, ingest.last)
+
+
 class _Search:
     def __init__(self, db: Reader, first: Stretch, horizon: Horizon) -> None:
         self._db, self._horizon, self._first = db, horizon, first.first
-        self.ingests = Ingests(db, first.first - 1)
+        self.ingests = Ingests(db, first.first - 1, horizon.position)
         self._reference_changes = [each.position for each in reading.streams(db, [REFERENCE], horizon.position)]
         #: What the ingests that are left out booked in.
         self._series: set[str] = set()
         self._reference_data = self._shared_data = False
         self._books: dict[str, SeriesBooks] = {}
+        self._house: HouseBooks | None = None
 
     def leave_out(self, ingest: Stretch) -> None:
         self._horizon = self._horizon.without([ingest])
@@ -65,20 +87,18 @@ class _Search:
         self._reference_data |= self._changes_reference(ingest)
         quotes = "SELECT 1 FROM records WHERE position BETWEEN ? AND ? AND type || '' IN ('rate', 'index') LIMIT 1"
         self._shared_data |= self._reference_data or bool(self._db.rows(quotes, ingest))
-        self._books.clear()
+        self._books, self._house = {}, None
 
     def _changes_reference(self, ingest: Stretch) -> bool:
         return any(ingest.first <= position <= ingest.last for position in self._reference_changes)
 
     def cannot_stand(self, ingest: Stretch) -> bool:
         own, before = series_in(self._db, [ingest]), self._horizon.at(ingest.first - 1)
-        if own & self._series:
-            return True
-        codes = own if self._shared_data else set()
+        codes = own if self._shared_data else own & self._series
         if self._changes_reference(ingest):  # That was judged by what the series had booked.
             codes = codes | (set(series_codes(self._db, before)) if self._shared_data else self._series)
         try:
-            house = _House(self._db, before, self.ingests)
+            house = self._house = self._house or _House(self._db, before, self.ingests)
             for run in runs(self._db, "", ingest):
                 Run(self._db, run, house).check_events()
             for code in sorted(codes):

@@ -36,9 +36,10 @@ from clearbook.domain.register import REGISTER, correct_register, registration
 from clearbook.domain.seals import SEALS, Sealed
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.log.horizon import Horizon, Undo
-from clearbook.infrastructure.log.loading import StoredLookups, account_record, listed_contract, load_reference
+from clearbook.infrastructure.log.horizon import Horizon, Undo, load_horizon
+from clearbook.infrastructure.log.loading import StoredLookups, account_record, load_reference
 from clearbook.infrastructure.log.reading import Stored
+from clearbook.infrastructure.log.recent_series import listed_contract
 from clearbook.infrastructure.log.reversals import account_reversals, series_in, standing_ingest, undone_event
 from clearbook.infrastructure.log.whole_ingest import inadmissible, unsound
 from clearbook.infrastructure.stores.sql import Reader
@@ -119,7 +120,7 @@ class HouseBooks:
             raise Discrepancy(undo.own.first, "this undo does not reverse just the series that its ingests booked in")
         yield from (self._append(account_stream(each.account), each) for each in account_reversals(self._db, ingests))
         yield self._append(UNDOS, undone_event(self._db, ingests, undo.event.reason, undo.own.first))
-        self._horizon = self._horizon.without([*ingests, undo.own])
+        self._horizon = load_horizon(self._db, undo.own.last).at(self._horizon.position)
         self._reference = load_reference(self._db, self._horizon.at(undo.own.last), lookups=self._lookups)
 
     def _append(self, stream: str, event: Event) -> AppliedEvent:

@@ -37,10 +37,13 @@ class Books(Protocol):
 class Ingests:
     """Where each ingest after a position lies, and which edition of the rules decided it."""
 
-    def __init__(self, db: Reader, after: int) -> None:
+    def __init__(self, db: Reader, after: int, until: int = 2**62) -> None:
         self._db, self._after = db, after
         self._ends: list[int] = [
-            end for (end,) in db.rows("SELECT position FROM ingests WHERE position > ? ORDER BY 1", (after,))
+            end
+            for (end,) in db.rows(
+                "SELECT position FROM ingests WHERE position > ? AND position <= ? ORDER BY 1", (after, until)
+            )
         ]
         self._editions: dict[int, int] = {}
 

@@ -32,12 +32,12 @@ from clearbook.domain.writer import Accepted, Declined, SeriesWriter
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
-from clearbook.infrastructure.log.horizon import Horizon, Undo
+from clearbook.infrastructure.log.horizon import Horizon, Undo, load_horizon
 from clearbook.infrastructure.log.loading import StoredLookups, load_reference, load_series, recorded_from
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.reversals import SeriesReversal
 from clearbook.infrastructure.log.stored_history import StoredHistory
-from clearbook.infrastructure.stores.sql import Reader
+from clearbook.infrastructure.stores.sql import LOG, Reader, Where
 
 # The reference events that an ingest judges together, by the order in which it does so.
 _JUDGED_TOGETHER = {
@@ -87,14 +87,21 @@ class SeriesBooks:
         while self._undos and self._undos[0].own.first <= position:
             self._undo = self._undos.popleft()
             self._follow_reference(self._undo.own.first)
-            self._horizon = self._horizon.without([*self._undo.taken_back, self._undo.own])
+            self._horizon = load_horizon(self._db, self._undo.own.last)
             self._move_to(self._undo.own.first - 1)
-            self._load()
+            if self._loses_records(self._undo):
+                self._load()
         self._follow_reference(position)
         self._move_to(position - 1)
         self._writer.book = self._book_at(position)
-        if self._horizon.void:  # The stream may hold events that no longer count.
+        if self._horizon.has_voids:  # The stream may hold events that no longer count.
             self._writer.book.series.version = reading.version(self._db, self._code, position - 1)
+
+    def _loses_records(self, undo: Undo) -> bool:
+        """Whether an undo takes back anything that the series or the reference data has folded."""
+        where = Where("notification_id BETWEEN ? AND ?").among("originator_id || ''", [self._code, REFERENCE])
+        sql = f"SELECT 1 FROM {LOG.name} WHERE {where} LIMIT 1"
+        return any(self._db.rows(sql, (*each, *where.parameters)) for each in undo.taken_back)
 
     def _follow_reference(self, until: int) -> None:
         passed = [self._coming.popleft() for _ in list(takewhile(lambda each: each.position < until, self._coming))]

@@ -22,6 +22,7 @@ from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.crossings import crossings, require_undoable
 from clearbook.infrastructure.log.damage import Damaged
 from clearbook.infrastructure.log.horizon import Horizon, Stretch, load_horizon, undos
+from clearbook.infrastructure.log.index import VOIDS
 from clearbook.infrastructure.log.loading import load_series, series_codes
 from clearbook.infrastructure.log.lookups import sealed_through, standing_seals
 from clearbook.infrastructure.log.stored_history import StoredHistory
@@ -114,6 +115,7 @@ def check_hashes(db: Connection, progress: Progress, workers: Workers | None = N
 
 
 def _check_outcomes(db: Connection, trusted: int, head: int, progress: Progress, workers: Workers | None) -> None:
+    _check_voids(db, head)
     sizes, done = check_coverage(db, trusted, head), trusted
     if trusted and any(each.position > trusted for each in reading.streams(db, [REFERENCE], head)):
         # New reference data was judged by every series, also by those that have booked nothing since.
@@ -137,6 +139,15 @@ def _check_outcomes(db: Connection, trusted: int, head: int, progress: Progress,
         each for check in (_check_undos, _check_seals) if (each := attempt(check, db, trusted, head))
     ]:
         raise min(found, key=lambda each: each.position or head + 1)
+
+
+def _check_voids(db: Connection, head: int) -> None:
+    """Every other check reads the log through this table, so it comes first."""
+    if VOIDS.name in db.tables():
+        with schema.naming_damage():
+            expected = {row for undo in undos(db, head) for row in undo.void_rows()}
+        if set(db.rows("SELECT first, last, position FROM voids")) != expected:
+            raise Discrepancy(0, f"the table {VOIDS.name} does not match the log; `clearbook rebuild` remakes it")
 
 
 def check_series(db: Connection, code: str, trusted: int, on_checked: Callable[[int], None] = lambda _: None) -> None:

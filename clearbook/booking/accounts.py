@@ -18,7 +18,8 @@ from clearbook.domain.records.models import AccountRecord, Correction, Fee, Trad
 from clearbook.domain.reference.canonical import canonical
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.register import REGISTER, correct_register, registration
-from clearbook.infrastructure.log.loading import account_record, listed_contract
+from clearbook.infrastructure.log.loading import account_record
+from clearbook.infrastructure.log.recent_series import listed_contract
 from clearbook.infrastructure.stores.sql import batches
 
 _AT_ONCE = 10_000

@@ -29,6 +29,7 @@ from clearbook.infrastructure.log.horizon import Horizon
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.log.loading import OpenTable, StoredLookups, load_reference, load_series, recorded
 from clearbook.infrastructure.log.lookups import corrected_series, sealed_through
+from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.spool import CodeAndDay
@@ -70,7 +71,7 @@ class Context:
         return crossing(through, day, record) if day <= through else refusal
 
     def open_book(self, code: str) -> Book:
-        series = load_series(self.db, code, self.journal.horizon())
+        series = RecentSeries(self.db, code, self.journal.horizon())
         return Book(series, self.reference, OpenObligations(OpenTable(self.db, code)))
 
     def waiting(self, type: str) -> list[Received[Any]]:

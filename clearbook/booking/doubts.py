@@ -138,7 +138,7 @@ class TradeDoubts:
         self._tell_far()
         context, book, self._slot = self._context, self._book, trade.slot
         if (last := book.price_on(day_of(trade.slot))) is None:
-            self._traded = self._traded or last_price(context.db, context.journal.before, book.code) or trade.price
+            self._traded = self._traded or last_price(context.db, context.journal.before, book.listing) or trade.price
             last = self._traded
         self._last, self._usual = last, usual_prices(last, (book.series.last or book.listing).price_limit)
         if self._late is None and book.series.awaiting_session():

@@ -31,8 +31,9 @@ from clearbook.domain.records.models import (
 )
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, printed_code
 from clearbook.domain.refusal import Refusal
+from clearbook.domain.series import SessionCleared
 from clearbook.domain.writer import Accepted, Declined, Duplicate, SeriesWriter, Verdict
-from clearbook.infrastructure.log.loading import load_series, recorded, recorded_from
+from clearbook.infrastructure.log.loading import load_series, recorded
 from clearbook.infrastructure.spool import CodeAndDay
 
 # What the refusal of a record of each type may bring on the records after it.
@@ -118,8 +119,7 @@ class _SeriesBooking:
         self._context, self._code, self._findings = context, code, context.findings
         self.records = records
         self._trades = NewTrades(context, code, groups, self._note)
-        earlier = recorded_from(context.db, "trade", code, context.journal.before) if groups else []
-        self._sharing_ids = [*(each.record for each in earlier), *(each.record for each in records)]
+        self._sharing_ids = [each.record for each in records]
         self._sessions = NewSessions(context, code, records)
         self._failed = {type for type, text in self._findings.failed if context.reference.code(text) == code}
         self._book: Book | None = None
@@ -164,7 +164,7 @@ class _SeriesBooking:
             return
         if usable and self._note(usable, writer.submit(usable)) and isinstance(record, Clearing):
             context.days_booked.setdefault(record.date, usable)
-            self._sessions.warn_of_new_notes([], writer.book.series.sessions[-1:], usable)
+            self._sessions.warn_of_new_notes([], [cast(SessionCleared, writer.book.series.last)], usable)
 
     def _corrections(self, writer: SeriesWriter, group: list[Received[Correction]]) -> None:
         series, own = writer.book.series, sum(is_of_series(each.record) for each in group)

@@ -78,7 +78,7 @@ class NewTrades:
                 trades.sort(key=attrgetter(field))
             if trades:
                 self._context.days_booked.setdefault(day, trades[0])
-            self._context.journal.expect(self._code, (each.id for each in trades))
+            self._context.journal.expect(self._code, [each.id for each in trades])
             trades.reverse()  # Each is let go of as it is booked.
             while trades:
                 yield trades.pop()

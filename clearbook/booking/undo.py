@@ -17,7 +17,8 @@ from clearbook.domain.obligation import Corrected
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.crossings import require_undoable
-from clearbook.infrastructure.log.horizon import Stretch
+from clearbook.infrastructure.log.horizon import Stretch, Undo
+from clearbook.infrastructure.log.index import VOIDS
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.log.loading import OpenTable
 from clearbook.infrastructure.log.lookups import standing_seals
@@ -55,8 +56,10 @@ def undo(
             journal.on_write = lambda: progress("Reversing event", journal.position - journal.start, None)
             ingests = _ingests(journal, position, and_later)
             moved = _reverse(journal, ingests)
-            journal.append(UNDOS, undone_event(db, ingests, reason, journal.start + 1))
+            journal.append(UNDOS, event := undone_event(db, ingests, reason, journal.start + 1))
             journal.finish(by=by)
+        if VOIDS.name in db.tables():
+            db.insert(VOIDS, Undo(event, journal.written).void_rows())
         lifted = [day for at, day in standing_seals(db, journal.before) if ingests[0].first <= at <= ingests[0].last]
         return UndoReceipt(
             ingests=list(map(_described, reading.at(db, [each.last for each in ingests]))),

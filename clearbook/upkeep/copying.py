@@ -9,7 +9,7 @@ from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.stores.sql import LOG, Row, Table, batches
 from clearbook.projections.tables.definitions import TABLES
-from clearbook.projections.tables.founding import create_tables
+from clearbook.projections.tables.founding import create_tables, record_voids
 
 # Each with how many rows to move at once: a row of the tree is 8 KiB.
 _TABLES = {LOG: 8192, TREE: 256} | dict.fromkeys(TABLES, 8192)
@@ -35,6 +35,7 @@ def copy_ledger(source: Store, target: Store, on_rows: Callable[[str, int], None
             for table, rows in chain([first], snapshot):
                 db.insert(table, rows)
                 on_rows(table.name, done := done + len(rows))
+            record_voids(db)
             return reading.head(db)
 
 

@@ -14,7 +14,7 @@ from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.sql import batches
 from clearbook.projections.tables.definitions import TABLES
-from clearbook.projections.tables.founding import record_table_version
+from clearbook.projections.tables.founding import record_table_version, record_voids
 from clearbook.projections.tables.projector import Projection
 
 
@@ -30,6 +30,7 @@ def rebuild(store: Store, progress: Progress) -> int:
             for table in TABLES:
                 db.clear(table)
             record_table_version(db)
+            record_voids(db)
             _project(db, head, progress)
     return head
 

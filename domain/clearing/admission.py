@@ -118,7 +118,7 @@ class TradeIds:
 
     def add(self, record: Record | None) -> None:
         """Takes note of a record, if it is of a type that shares these ids."""
-        if isinstance(record, Trade | Default | Transfer):
+        if isinstance(record, Trade | Default | Transfer) and record not in self.others[record.id]:
             self.others[record.id].append(record)
 
     def is_new(self, trade: CompactTrade, booked: Sequence[CompactTrade], days: Days) -> bool:

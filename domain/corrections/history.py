@@ -10,7 +10,7 @@ from clearbook.domain.clearing.trading import CompactTrade, SharedValues, turn_o
 from clearbook.domain.codes import obligation_id
 from clearbook.domain.days import Days
 from clearbook.domain.obligation import Concluded, Obligation, ObligationEvent
-from clearbook.domain.records.models import Default, Transfer
+from clearbook.domain.records.models import Default, Record, Transfer
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import Series
 
@@ -29,6 +29,9 @@ class History(Protocol):
     def conclusions(self, day: date) -> Iterator[tuple[str, Concluded]]: ...
 
     def first_events(self, obligations: Iterable[str]) -> Iterator[tuple[str, Concluded]]: ...
+
+    def given_as(self, ids: Collection[str]) -> Iterable[Record]:
+        """The defaults, the transfers, and the trades that corrections gave, that have had these ids; maybe others."""
 
     def concluded(self, obligations: Iterable[str]) -> set[str]:
         """Of these streams, which all have events, those that hold an obligation."""

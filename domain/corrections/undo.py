@@ -14,11 +14,11 @@ def reverse_account(position: int, event: AccountEvent | AccountCorrected) -> Ac
 
 
 def require_last(position: int, dependants: Sequence[int]) -> None:
-    """`dependants` are the later ingests that booked in one of its series, or relied on its records, or on theirs."""
+    """`dependants` are the later ingests that would have come out otherwise without it, or without each other."""
     if dependants:
         named = f"{'ingest' if len(dependants) == 1 else 'ingests'} {some_of(dependants)}"
         raise Refusal(
             "not_last",
-            f"the later {named} booked in a series of ingest {position}, or relied on its records; "
+            f"the later {named} relied on what ingest {position} booked, and would come out otherwise without it; "
             "undo them too with --and-later, or give a correction instead",
         )

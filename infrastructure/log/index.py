@@ -44,6 +44,10 @@ SESSIONS = table_of(
 #: The working set that sessions mark. It alone changes: an obligation leaves it when its last contract ends.
 OPEN = table_of("open_obligations", "code trading_day id state", "code trading_day id")
 
+#: The stretches of the log that the undo which ends at `position` made void. It only saves time, so a ledger of an
+#: earlier format does without it until it is rebuilt.
+VOIDS = table_of("voids", "#first #last #position", "first", "position")
+
 #: One row, which founding and `rebuild` write. A ledger that lacks the table has tables of version 1.
 VERSION = table_of("table_version", "#version", "version")
 

@@ -1,6 +1,6 @@
 """Appends to the log, its hash tree and the report tables, all in the caller's one transaction."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date, datetime
 from itertools import islice
 from operator import itemgetter
@@ -84,10 +84,10 @@ class Journal:
         """As `extend`, for events that may begin obligations whose streams an undone ingest has begun before."""
         self.extend(_carried_on(entries, self._begun[code]) if self._begun.get(code) else entries)
 
-    def expect(self, code: str, deals: Iterable[str]) -> None:
+    def expect(self, code: str, deals: Collection[str]) -> None:
         """Looks up, all at once, the streams that deals with these ids would begin."""
         history = self.history(code)
-        if history.has_undone_events():
+        if self.before.has_voids and (len(deals) < _CHUNK or history.has_undone_events()):
             ids = (id for deal in deals for id in obligation_ids(code, deal))
             self._begun.setdefault(code, {}).update(history.versions(ids))
 

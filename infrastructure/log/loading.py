@@ -13,9 +13,7 @@ from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Cancel, Correction, Quote, Record
 from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
-from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.lookups import moment_of, name_of
-from clearbook.domain.reference.terms import contract_of
 from clearbook.domain.series import CorrectionRecorded, Restated, Series
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
@@ -160,12 +158,6 @@ def load_series(db: Reader, code: str, horizon: Horizon, corrected_by: date = EN
 
 def series_codes(db: Reader, horizon: Horizon) -> list[str]:
     return [code for (code,) in db.rows(*horizon.select("DISTINCT code", "terms", rest="ORDER BY code"))]
-
-
-def listed_contract(db: Reader, code: str, horizon: Horizon, reference: Reference) -> Contract | None:
-    """None if the series is not listed."""
-    listing = load_series(db, code, horizon).listing
-    return contract_of(listing, reference) if listing else None
 
 
 class OpenTable:

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from clearbook.domain.days import CLOSE, START, day_of, slot
 from clearbook.domain.records.fields import END
+from clearbook.domain.records.models import Listing
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.index import ENTRY
@@ -59,9 +60,10 @@ def latest_session_slot(db: Reader, horizon: Horizon) -> int:
     return 0
 
 
-def last_price(db: Reader, horizon: Horizon, code: str) -> Decimal | None:
+def last_price(db: Reader, horizon: Horizon, listing: Listing) -> Decimal | None:
     """One of the prices at which a series last traded."""
-    found = db.rows(*horizon.select("low", "prices", Where("code = ?", code), "ORDER BY slot DESC LIMIT 1"))
+    where = Where("code = ? AND slot >= ?", listing.code, slot(listing.first_trading_day, START))
+    found = db.rows(*horizon.select("low", "prices", where, "ORDER BY slot DESC LIMIT 1"))
     return Decimal(found[0][0]) if found else None
 
 

@@ -14,7 +14,7 @@ from clearbook.domain.series import SeriesUndone
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
-from clearbook.infrastructure.log.loading import load_series
+from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.sql import Reader
 
@@ -75,7 +75,7 @@ class SeriesReversal:
         if not spans:
             return
         yield Stream(code, reading.version(db, code, horizon.position)).apply(SeriesUndone(spans[0][1], code))
-        history, series = StoredHistory(db, code, horizon), load_series(db, code, horizon)
+        history, series = StoredHistory(db, code, horizon), RecentSeries(db, code, horizon)
         before: dict[str, Obligation] = {}
         for page in _latest_first(db, code, self._ingests):
             events = [(position, id, event) for position, id, event in page if isinstance(event, ObligationEvent)]

@@ -8,17 +8,20 @@ from typing import Any, cast
 from clearbook.domain.catalogue import decode
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Concluded, MarginSettled, Obligation, ObligationEvent
+from clearbook.domain.records.models import Record
 from clearbook.domain.series import Series, SeriesUndone
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
-from clearbook.infrastructure.log.loading import OpenTable, standing_events
+from clearbook.infrastructure.log.loading import OpenTable, recorded, recorded_from, standing_events
 from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches, unindexed
 
 # A session marks an obligation, and at most a few more events follow before the next one does.
 _LAST_FEW = 3
 # Finding an account's events by its obligations costs about this many steps through the log for each of those.
 _EVENTS_AN_OBLIGATION = 40
+# With more ids than this, reading all of a series' records that share the ids of trades is the quicker way.
+_MANY_IDS = 1000
 
 
 class StoredHistory:
@@ -69,15 +72,22 @@ class StoredHistory:
                 events = [(each.aggregate, cast(Concluded, each.event())) for each in firsts]
             yield from events
 
+    def given_as(self, ids: Collection[str]) -> list[Record]:
+        if len(ids) > _MANY_IDS:
+            return [each.record for each in recorded_from(self._db, "trade", self._code, self._horizon)]
+        return [
+            each.record for each in recorded(self._db, "trade", (f"{self._code} {id}" for id in ids), self._horizon)
+        ]
+
     def concluded(self, obligations: Iterable[str]) -> set[str]:
-        return {id for id, _ in self.first_events(obligations)} if self._horizon.void else set(obligations)
+        return {id for id, _ in self.first_events(obligations)} if self._horizon.has_voids else set(obligations)
 
     def versions(self, obligations: Iterable[str]) -> dict[str, int]:
         return reading.versions(self._db, obligations, self._horizon.position)
 
     def has_undone_events(self) -> bool:
         """Whether a new obligation of this series can find its stream begun."""
-        if not self._horizon.void:
+        if not self._horizon.has_voids:
             return False
         # Each undo of a series' events begins with an event in the series' own stream.
         sql = f"SELECT 1 FROM {LOG.name} WHERE originator_id = ? AND topic = ? LIMIT 1"

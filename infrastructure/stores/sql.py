@@ -58,6 +58,8 @@ class Reader(Protocol):
     def stream(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[Row]:
         """For results of any size. Other queries may run while it is being read, and it may be left unfinished."""
 
+    def tables(self) -> set[str]: ...
+
 
 def marks(values: Collection[object]) -> str:
     return f"({', '.join('?' * len(values))})"

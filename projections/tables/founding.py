@@ -8,8 +8,9 @@ from clearbook.domain.reference import built_in
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.lookups import NothingRecorded
 from clearbook.infrastructure.integrity.tree import TREE
-from clearbook.infrastructure.log import index
-from clearbook.infrastructure.log.index import VERSION
+from clearbook.infrastructure.log import index, reading
+from clearbook.infrastructure.log.horizon import undos
+from clearbook.infrastructure.log.index import VERSION, VOIDS
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.stores.base import Connection
 from clearbook.infrastructure.stores.sql import LOG
@@ -18,7 +19,7 @@ from clearbook.projections.tables.projector import Projection
 
 
 def create_tables(db: Connection) -> None:
-    for table in (LOG, TREE, *TABLES):
+    for table in (LOG, TREE, VOIDS, *TABLES):
         db.create(table)
     db.protect(LOG)
     record_table_version(db)
@@ -30,6 +31,15 @@ def record_table_version(db: Connection) -> None:
     db.insert(VERSION, [(index.TABLE_VERSION,)])
     if is_new:
         db.share(VERSION, like=LOG)
+
+
+def record_voids(db: Connection) -> None:
+    """Fills their table afresh from the log."""
+    is_new = VOIDS.name not in db.tables()
+    db.clear(VOIDS)
+    db.insert(VOIDS, [row for undo in undos(db, reading.head(db)) for row in undo.void_rows()])
+    if is_new:
+        db.share(VOIDS, like=LOG)
 
 
 def create_ledger(db: Connection, now: datetime) -> None:

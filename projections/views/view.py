@@ -21,12 +21,13 @@ from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import Terms, contract_of, terms_on
 from clearbook.domain.register import Register
-from clearbook.domain.series import SessionCleared
+from clearbook.domain.series import SessionCleared, listing_and_resolutions
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
 from clearbook.infrastructure.log.loading import RegisterInLog, load_reference, series_codes
 from clearbook.infrastructure.log.lookups import last_trade, sealed_through
+from clearbook.infrastructure.log.recent_series import standing_sessions, standing_terms
 from clearbook.infrastructure.stores.sql import Reader, Row, Where, marks, unindexed
 from clearbook.projections.tables.definitions import AS_BOOKED, RESTATED
 from clearbook.projections.tables.standings import (
@@ -38,9 +39,6 @@ from clearbook.projections.tables.standings import (
     Totals,
     read_totals,
 )
-
-_read_session = reading_stored()(msgspec.json.Decoder(SessionCleared).decode)
-_SESSIONS_AT_ONCE = 4
 
 #: Each account, with its totals by series.
 Holdings = Iterator[tuple[str, Iterator[tuple[str, Totals]]]]
@@ -191,11 +189,8 @@ class View:
             yield date.fromisoformat(booked_on) if booked_on else None, records
 
     def series_before(self, code: str, slot: int) -> SeriesState | None:
-        records: list[Record] = []
-        for corrected, given in self.terms_records(code):
-            records = given if corrected else records + given
-        listing = next((each for each in records if isinstance(each, Listing)), None)
-        resolutions = [each for each in records if isinstance(each, Resolution)]
+        records, _ = standing_terms(self.db, code, self.horizon, date.fromisoformat(self.corrected_by))
+        listing, resolutions = listing_and_resolutions(records)
         if listing is None:
             return None
         last, day = next(self.sessions(code, slot), None), self.as_of
@@ -214,20 +209,7 @@ class View:
 
     def sessions(self, code: str, before: int) -> Iterator[SessionCleared]:
         """The series' sessions before a slot, latest first."""
-        where = Where("code = ? AND slot < ? AND booked_on <= ?", code, before, self.corrected_by)
-        order = "ORDER BY slot DESC, position DESC, number DESC"
-        seen: set[tuple[int, str]] = set()
-        most = _SESSIONS_AT_ONCE  # Nearly every caller wants just the first.
-        while True:
-            rows = self.rows("slot, resolution, state", "sessions", where, f"{order} LIMIT {most}")
-            for at, resolution, state in rows:
-                if (at, resolution) not in seen:
-                    seen.add((at, resolution))
-                    if state:
-                        yield _read_session(state)
-            if len(rows) < most:
-                return
-            most *= 16
+        return standing_sessions(self.db, code, self.horizon, before, date.fromisoformat(self.corrected_by))
 
     def holdings(
         self, accounts: Sequence[str] | None, codes: Sequence[str] | None = None, first_account: str = ""
