@@ -19,9 +19,12 @@ _EXAMPLES = {
     "delivery": "code=ROSN-12.12 account=ALFA stage=1 cash_account=C1 securities_account=S1 cash=105000.00",
     "default": "id=D1 time=2012-09-17T12:00:00 code=ROSN-12.12 account=BETA ground=variation_margin quantity=2 "
     "price=21200 transferee=GAMMA",
-    "collateral": "id=P1 date=2012-09-14 account=ALFA amount=50000.00",
+    "collateral": "type=collateral id=P1 date=2012-09-14 account=ALFA amount=50000.00",
     "charge": "id=C1 date=2012-09-14 account=ALFA amount=25.00 reason=commission",
-    "fee": "id=F1 date=2012-09-14 account=ALFA amount=1.50 code=ROSN-12.12",
+    "fee": "type=fee id=F1 date=2012-09-14 account=ALFA amount=1.50 code=ROSN-12.12",
+    "account": "id=ALFA name=Alfa",
+    "spread": "id=ROSN from=2012-09-03 codes=ROSN-9.12;ROSN-12.12",
+    "seal": "type=seal date=2012-09-14",
     "transfer": "id=T1 date=2012-09-14 code=ROSN-12.12 position=5 from_account=ALFA to_account=BETA",
     "resolution": "id=R1 code=ROSN-12.12 ground=suspension published=2012-11-01 effective=2012-11-12 "
     "last_trading_day=2012-11-30",
@@ -41,5 +44,6 @@ def template(record_type: str) -> bytes:
     if record_type == "correction":
         return f"{json.dumps(_CORRECTION)}\n".encode()
     example = dict(pair.split("=") for pair in _EXAMPLES[record_type].split())
-    fields = field_names(RECORDS[record_type])
-    return b"".join(csv_chunks([[example.get(field) for field in fields]], fields))
+    # A column of types is there only where the other headings would be taken for another type's, or for none.
+    fields = [*(["type"] if "type" in example else []), *field_names(RECORDS[record_type])]
+    return b"".join(csv_chunks([[example.get(field, "").replace(";", " ") for field in fields]], fields))

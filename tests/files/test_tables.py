@@ -125,7 +125,7 @@ def test_set_does_not_fill_the_empty_cells_of_a_column():
 
 
 def test_type_overrules_a_layout_that_fits_a_little_better_with_a_warning():
-    found = read("id,date,account,amount,reason\n1,2013-03-04,A,5,x\n", type="collateral")
+    found = read("id,date,account,amount,code\n1,2013-03-04,A,5,BR-4.13\n", type="collateral")
     assert (found.kinds, [code for code, _ in found.warnings]) == (["collateral CSV"], ["doubtful_type"])
 
 

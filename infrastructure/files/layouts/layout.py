@@ -42,7 +42,7 @@ class Kind(Enum):
 
 @lru_cache(maxsize=2**11)
 def _key(text: str) -> str:
-    plain = unicodedata.normalize("NFKC", text).strip().casefold().replace("ё", "е")
+    plain = " ".join(unicodedata.normalize("NFKC", text).split()).casefold().replace("ё", "е")
     return _PUNCTUATION.sub("", _HARMLESS_UNIT.sub("", plain))
 
 
@@ -79,6 +79,12 @@ class Layout:
     filled_by_set: tuple[str, ...] = ()
     # Fields whose headings other people's tables use for other things, so that they are read only when asked for.
     on_request: tuple[str, ...] = ()
+    # Fields that only describe a record. They say nothing of a table's type, and a bad value in one refuses nothing.
+    remarks: tuple[str, ...] = ()
+    # Its columns are so few and common that it takes --type, a column of types, or one of these fields to show it.
+    shown_by: tuple[str, ...] | None = None
+    # Its rows may be words alone, so none of them can be told for a title or a total.
+    wordy: bool = False
     # Its headings are nearly those of another layout, which is taken wherever both fit.
     gives_way: bool = False
     # ISS puts several tables in a file, each under its name.

@@ -41,12 +41,17 @@ _SYNONYMS_IN_TYPE = {
     ("rate", "value"): ("rate, курс", ""),
     ("index", "published"): ("timestamp, datetime", "time, время"),
     ("index", "name"): ("index", ""),
+    ("account", "id"): ("", "account, account id, счет"),
+    ("account", "name"): ("account name, наименование", ""),
+    ("account", "parent"): ("parent id, parent account", ""),
 }
 _ON_REQUEST = {
     "listing": ("lot", "tick", "tick_value", "short_code", "underlying", "rounding", "settlement"),
     "clearing": ("contract_value",),
 }
-_PARTIES = ("buyer", "seller", "transferee", "from_account", "to_account")
+_REMARKS = {"trade": ("reference",), "collateral": ("reason",), "fee": ("reason",)}
+_SHOWN_BY = {"account": ("parent",), "spread": ("codes",), "seal": ()}
+_PARTIES = ("buyer", "seller", "transferee", "from_account", "to_account", "parent")
 _KINDS_BY_NAME = {"id": Kind.ID, "code": Kind.CODE} | dict.fromkeys(_PARTIES, Kind.PARTY)
 _KINDS = {date: Kind.DAY, datetime: Kind.TIME, time: Kind.TIME, Decimal: Kind.NUMBER, int: Kind.NUMBER, bool: Kind.FLAG}
 
@@ -77,6 +82,8 @@ def _layout(name: str, model: type[Record]) -> Layout:
     kinds["type"] = Kind.TYPE
     if moment:
         kinds["date"] = Kind.DAY
+    if name == "account":
+        kinds["id"] = Kind.TEXT  # It must be read as the same account is in any other table.
     if name == "trade":
         kinds |= {"account": Kind.PARTY, "side": Kind.SIDE, "code": Kind.SERIES}
         kinds |= dict.fromkeys(("bought", "sold", "signed_quantity"), Kind.NUMBER)
@@ -88,6 +95,9 @@ def _layout(name: str, model: type[Record]) -> Layout:
         moment=moment,
         records=_sessions if name == "clearing" else None,
         on_request=_ON_REQUEST.get(name, ()),
+        remarks=_REMARKS.get(name, ()),
+        shown_by=_SHOWN_BY.get(name),
+        wordy=name == "account",
         gives_way=name in ("fee", "transfer"),
     )
 

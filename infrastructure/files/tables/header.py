@@ -77,6 +77,13 @@ class Recogniser:
             )
         return _checked(Header(line, self._best(headings, line, sample), sample, head[:place], below))
 
+    def is_wordy(self, head: list[GridRow]) -> bool:
+        """Whether these rows begin a table whose records need have no figure."""
+        try:
+            return self.header(head).match.layout.wordy
+        except FileFault:
+            return False
+
     def given_header(self, head: list[GridRow]) -> Header:
         """The header that --header gives. Rows with no figure above the first that has one are titles."""
         headings = list(self._options.header)

@@ -46,7 +46,7 @@ class Match:
     def merit(self) -> float:
         """A misspelt heading counts for something, so that a `reson` cannot turn charges into collateral."""
         return (
-            len(self.places.keys() - _INCIDENTAL)
+            len(self.places.keys() - _INCIDENTAL - {*self.layout.remarks})
             + len(self.withheld)
             + len(set(self.misspelt.values()) - self.places.keys()) / 2
         )
@@ -72,6 +72,7 @@ def match(layout: Layout, headings: list[str], options: ReadOptions, sample: Sam
             or [place for place, each in free.items() if each in column.vaguer]
         ):
             places[name] = found
+    _settle_remarks(layout, places)
     settable = (layout.columns.keys() - places) | {*layout.filled_by_set}
     values = {name: value for name, value in options.values.items() if name in settable}
     matched = Match(layout, headings, told, places, values)
@@ -97,6 +98,17 @@ def _told(layout: Layout, headings: list[str], options: ReadOptions) -> dict[int
     return told
 
 
+def _settle_remarks(layout: Layout, places: dict[str, list[int]]) -> None:
+    """A column named `reference` is the id where no other is. Of two columns for one remark, the first is read."""
+    for name in places.keys() & {*layout.remarks}:
+        if places[name] == places.get("id"):
+            del places[name]
+            continue
+        if "id" in places:
+            places["id"] = [place for place in places["id"] if place not in places[name]]
+        places[name] = places[name][:1]
+
+
 def _withhold(matched: Match, options: ReadOptions) -> None:
     """Leaves unread the fields that are read on request, unless an option or the template's whole header asks."""
     layout, places = matched.layout, matched.places
@@ -112,7 +124,7 @@ def _misspelt(matched: Match) -> dict[str, str]:
     columns = matched.layout.columns
     known = {"", *(name for column in columns.values() for name in column.names | column.vaguer)}
     unknown = [heading for place in matched.unread if key(heading := matched.headings[place].strip()) not in known]
-    never_guessed = ("type", "bought", "sold", "signed_quantity", *matched.layout.on_request)
+    never_guessed = ("type", "bought", "sold", "signed_quantity", *matched.layout.on_request, *matched.layout.remarks)
     fields = {name: each for each, column in columns.items() if each not in never_guessed for name in column.names}
     close = {heading: get_close_matches(key(heading), sorted(fields), 1, _CLOSE) for heading in unknown[:_MOST_GUESSES]}
     return {heading: fields[names[0]] for heading, names in close.items() if names}

@@ -18,13 +18,14 @@ def best_match(
     if lookalikes.are_orders_or_positions(headings):
         raise Lookalike("it is MetaTrader's table of orders or positions; give its table of deals", line)
     matches = [match(layout, headings, options, sample) for layout in layouts if not layout.marks]
+    matches = [each for each in matches if _is_shown(each, matches, options, sample)]
     # The best first: the layout that explains the most columns, even if it then lacks one.
     matches.sort(key=lambda each: (-each.merit, len(each.missing), each.layout.gives_way))
     matches = [each for each in matches if each.layout.type == options.type or not _gives_way(each, matches)]
     found = _of_type(matches, options) or _declared(matches, sample) or matches[0]
     if lookalikes.are_price_bars(headings) and (found.missing or _lacks_a_price(found)):
         raise Lookalike(f"{lookalikes.NO_SETTLEMENT_PRICE}; give the exchange's ISS history or f07", line)
-    if found.layout.type != options.type and found is matches[0]:
+    if found.layout.type != options.type and found is matches[0] and not _declared([found], sample):
         _require_clear_best(matches, line)
     return found
 
@@ -34,7 +35,22 @@ def _of_type(matches: list[Match], options: ReadOptions) -> Match | None:
     told = next((each for each in matches if each.layout.type == options.type), None)
     if not told or told.merit < 1 or _plainly_better(best, told):
         return None
-    return replace(told, rival=best.layout.name if best.merit > told.merit and not best.missing else None)
+    explained = told.merit + len(told.places.keys() & {*told.layout.remarks})
+    return replace(told, rival=best.layout.name if best.merit > explained and not best.missing else None)
+
+
+def _is_shown(one: Match, matches: list[Match], options: ReadOptions, sample: Sample) -> bool:
+    """A layout of few columns takes no table that another fits or explains better."""
+    if one.layout.shown_by is None:
+        return True
+    others = [each for each in matches if each.layout.shown_by is None]
+    named = one.layout.type == options.type or _names_its_type(one, sample)
+    shown = named or (not one.missing and one.places.keys() & {*one.layout.shown_by})
+    return bool(shown) and all(each.missing and each.merit <= one.merit for each in others)
+
+
+def _names_its_type(one: Match, sample: Sample) -> bool:
+    return {key(cell) for place in one.places.get("type", []) for cell in sample.words(place)} == {one.layout.type}
 
 
 def _gives_way(one: Match, matches: list[Match]) -> bool:
@@ -52,11 +68,7 @@ def _lacks_a_price(found: Match) -> bool:
 
 def _declared(matches: list[Match], sample: Sample) -> Match | None:
     """A table whose headings are also another type's is of the type that its `type` column gives every row."""
-    for each in matches:
-        named = {key(cell) for place in each.places.get("type", []) for cell in sample.column(place)}
-        if each.layout.gives_way and not each.missing and named == {each.layout.type}:
-            return each
-    return None
+    return next((each for each in matches if not each.missing and _names_its_type(each, sample)), None)
 
 
 def _require_clear_best(matches: list[Match], line: int) -> None:
@@ -64,7 +76,7 @@ def _require_clear_best(matches: list[Match], line: int) -> None:
     if best.merit < (2 if best.missing else 1):
         raise NoHeader(
             f"no header of a known table was found (this line has {advice.listed(best.headings)}); put one above the "
-            "rows, as `clearbook template TYPE` shows, or name the columns with --column THEIRS=field",
+            "rows, as `clearbook template TYPE` shows, name the columns with --column THEIRS=field, or give --type",
             line,
         )
     for other in matches[1:]:

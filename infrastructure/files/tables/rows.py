@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import itemgetter
 
+from clearbook.domain.records import fields as f
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.fault import Ambiguous
@@ -15,7 +16,7 @@ from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables import advice
 from clearbook.infrastructure.files.tables.header import Header
 from clearbook.infrastructure.files.trades.placing import from_zone
-from clearbook.infrastructure.files.values.cells import Reader, reader
+from clearbook.infrastructure.files.values.cells import Reader, is_nothing, reader
 from clearbook.infrastructure.files.values.dates import has_date, is_time_of_day
 from clearbook.infrastructure.files.values.looks import is_future
 from clearbook.infrastructure.files.values.names import are_plain
@@ -49,7 +50,13 @@ class RowReader:
         numbers = [place for field, place in self._places.items() if self._kind(field) is Kind.NUMBER]
         point = separator == "," or self._layout.decimal_point
         self._habit = Habit(partial(self._all_cells, *numbers), options.decimal, point)
-        self._readers = [self._reader(field, place) for field, place in self._places.items()]
+        #: For each remark that a row had to go without, the first such value and why.
+        self.dropped: dict[str, str] = {}
+        self._readers = [
+            partial(self._remark, field, read) if field in self._layout.remarks else read
+            for field, place in self._places.items()
+            for read in [self._reader(field, place)]
+        ]
         self._given = {"type": self._layout.type} | {
             field: _told(f"--set {field}", self._reader(field, None), _as_typed(self._kind(field), value))
             for field, value in self._match.values.items()
@@ -110,6 +117,14 @@ class RowReader:
         dated = self._dated or (self._options.trading_day and self._layout.type == "trade")
         check = None if dated else self._require_date
         return reader(kind, self._layout.type, column, self._options, self._habit, bool(self.zone), check)
+
+    def _remark(self, field: str, read: Reader, cell: str) -> str:
+        try:
+            text = read(cell)
+            return "" if is_nothing(text) else (f.name if field == "reference" else f.free_text)(text)
+        except ValueError as error:
+            self.dropped.setdefault(field, f"{quote(cell.strip())} {str(error).partition(';')[0]}")
+            return ""
 
     def _require_date(self, moment: str) -> None:
         if is_time_of_day(moment):

@@ -24,6 +24,10 @@ class Sample:
         """Its filled cells."""
         return [text for cells in self.rows if (text := cell_at(cells, place).strip())]
 
+    def words(self, place: int) -> set[str]:
+        """What the column holds, also in a table that has no figure at all."""
+        return {text for cells in self.rows or self._all if (text := cell_at(cells, place).strip())}
+
     def holds(self, place: int, test: Callable[[str], object]) -> bool:
         """Whether at least half of the rows pass the test in this column."""
         return 2 * sum(bool(test(cell)) for cell in self.column(place)) >= max(1, len(self.rows))

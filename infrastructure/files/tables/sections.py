@@ -51,7 +51,7 @@ def sections(grid: Grid, recogniser: Recogniser) -> list[Section]:
     head = head_of(grid)
     # A response of ISS has several blocks too, but names them, and is read by those names.
     layouts = (recogniser.marked(cells) for _, cells in head[: limits.ROWS_ABOVE_HEADER])
-    if any(layout and layout.block for layout in layouts) or grid.is_one_table():
+    if any(layout and layout.block for layout in layouts) or grid.is_one_table() or recogniser.is_wordy(head):
         return [Section(head=head)]
     divider = _Divider(recogniser)
     for row in grid.rows():

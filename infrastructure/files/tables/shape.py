@@ -39,6 +39,8 @@ class TableShape:
         label = next((cell.strip() for cell in cells if any(map(str.isalpha, cell))), "")
         if key(label) in self._keys and list(map(key, cells[: self._width])) == self._keys[: self._width]:
             return HEADERS
+        if self._match.layout.wordy:
+            return None
         if is_total(label) and all(self._cell(cells, field) in ("", "-", label) for field in self._anchors):
             return TOTALS
         if not label and counts_columns(cells) and sum(map(bool, map(str.strip, cells))) >= sum(map(bool, self._keys)):

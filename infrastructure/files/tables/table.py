@@ -13,6 +13,7 @@ from clearbook.infrastructure.files.formats.pages import HistoryPage, block_rows
 from clearbook.infrastructure.files.layouts.layout import Fields, LeftOut
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import BadRow, Entry
+from clearbook.infrastructure.files.tables.advice import column_option
 from clearbook.infrastructure.files.tables.choosing import Chosen
 from clearbook.infrastructure.files.tables.identities import Identities, given_by_set
 from clearbook.infrastructure.files.tables.rows import RowReader
@@ -36,6 +37,7 @@ class TableReader:
         self.pages: list[HistoryPage] = []
         self._grid, self._options, self._identities = chosen.grid, options, identities
         self._shape = TableShape(self.match, chosen.grid.separator, chosen.in_statement or self.layout.has_summary)
+        self._warn = warn
         self._set_identity = given_by_set(self.match)
         try:
             self.rows = RowReader(self.header, lambda: self._body([]), chosen.grid.separator, options)
@@ -67,6 +69,9 @@ class TableReader:
                         yield line, record
         if self.trades:
             self.trades.finish()
+        for field, cause in self.rows.dropped.items():
+            remedy = f"mend it, or ignore the column with {column_option(self.match.heading(field), '')}"
+            self._warn("dropped_value", f"a row is read without its {field}, as {cause}; {remedy}")
 
     def _read(self, batch: list[GridRow]) -> Sequence[Fields | ValueError | Refusal]:
         width, fitted = len(self.match.headings), self._shape.fitted

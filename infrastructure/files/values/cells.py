@@ -21,8 +21,8 @@ Reader = Callable[[str], str]
 _MOST_REMEMBERED = 2**15
 _DASHES = {"-", "–", "—"}
 _NULLS = {"null", "\\n", "n/a"}
-# A statement of cash has these words beside `deposit`. They are types of record only beside the table's own type.
-_ALSO_KINDS_OF_PAYMENT = ("fee", "transfer")
+# Statements have these words beside `deposit` or `outright`. They are types of record only beside the table's own.
+_ALSO_OTHER_KINDS = ("fee", "transfer", "account", "spread", "seal")
 _FLAGS = {"y": "true", "да": "true", "истина": "true", "n": "false", "нет": "false", "ложь": "false"}
 
 
@@ -78,9 +78,13 @@ class _Remembered(dict[str, str]):
         return value
 
 
+def is_nothing(text: str) -> bool:
+    return not text or text in _DASHES or text.lower() in _NULLS
+
+
 def _figure(read: Reader, cell: str) -> str:
     text = cell.strip()
-    if text in _DASHES or text.lower() in _NULLS:
+    if is_nothing(text):
         return ""
     return read(cell) if len(text) <= LONGEST_NAME else text
 
@@ -110,7 +114,7 @@ def _flag(cell: str) -> str:
 def _type(record_type: str, column: Callable[[], Iterable[str]], cell: str) -> str:
     """A `type` column may mean anything, but must not name another type of record."""
     text = cell.strip().lower()
-    if text in _ALSO_KINDS_OF_PAYMENT and all(each.strip().lower() != record_type for each in column()):
+    if text in _ALSO_OTHER_KINDS and all(each.strip().lower() != record_type for each in column()):
         return ""
     if text in RECORDS and text != record_type:
         raise ValueError(f"is not {record_type}, which the table was taken for; give one type to a table, and --type")
