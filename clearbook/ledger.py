@@ -300,6 +300,18 @@ class Ledger:
             raise KeyError(obligation)
         return found
 
+    def sql(
+        self, query: str, parameters: Sequence[object] | Mapping[str, object] | None = None, **view: Unpack[_Past]
+    ) -> Iterator[dict[str, Any]]:
+        """The rows of one SELECT over the reports, `events` and `daily_positions`. It needs the extra `sql`.
+
+        `parameters` fill each `?` or `$name`. A wrong query raises BadQuery, with DuckDB's reason.
+        """
+        from clearbook.reading.sql import of_ledger
+
+        with of_ledger(query, parameters, queries.viewing(self._store, **view)) as answer:
+            yield from (dict(zip(answer.columns, row, strict=True)) for row in answer.rows)
+
     def export(
         self,
         folder: str | os.PathLike[str],

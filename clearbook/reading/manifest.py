@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import Any
@@ -74,14 +74,7 @@ def write(folder: Path, view: View, asked: dict[str, Any], whole: bool, key: Pri
 def check(folder: Path, key: PublicKey | None) -> Manifest:
     """Raises a Discrepancy that names all that is lost, altered or added. It needs no ledger."""
     manifest = _read(folder / NAME, key)
-    listed, present = {each.path: each.sha256 for each in manifest.files}, set(_names(folder))
-    faults = [
-        *(f"{name} is lost" for name in sorted(listed.keys() - present)),
-        *(f"{name} was added" for name in sorted(present - listed.keys())),
-        *(f"{name} was altered" for name in sorted(present & listed.keys()) if _sha256(folder / name) != listed[name]),
-    ]
-    if faults:
-        raise Discrepancy(0, f"{'; '.join(faults)}; get the export again from whoever made it")
+    _check_files(folder, manifest, lambda _: True)
     try:
         for each in manifest.files:
             if (rows := pq.read_metadata(folder / each.path).num_rows) != each.rows:
@@ -91,6 +84,25 @@ def check(folder: Path, key: PublicKey | None) -> Manifest:
     except (pa.ArrowException, LookupError, TypeError, AttributeError) as error:
         raise Discrepancy(0, f"a file is not as clearbook writes it ({quote(error)}); get the export again") from error
     return manifest
+
+
+def check_tables(folder: Path, tables: Collection[str]) -> Manifest:
+    """Checks only that the files of these tables are as the manifest says."""
+    manifest = _read(folder / NAME, None)
+    _check_files(folder, manifest, lambda name: name.partition("/")[0] in tables)
+    return manifest
+
+
+def _check_files(folder: Path, manifest: Manifest, matters: Callable[[str], bool]) -> None:
+    listed = {each.path: each.sha256 for each in manifest.files if matters(each.path)}
+    present = set(filter(matters, _names(folder)))
+    faults = [
+        *(f"{name} is lost" for name in sorted(listed.keys() - present)),
+        *(f"{name} was added" for name in sorted(present - listed.keys())),
+        *(f"{name} was altered" for name in sorted(present & listed.keys()) if _sha256(folder / name) != listed[name]),
+    ]
+    if faults:
+        raise Discrepancy(0, f"in {folder}, {'; '.join(faults)}; get the export again from whoever made it")
 
 
 def _read(path: Path, key: PublicKey | None) -> Manifest:

@@ -12,6 +12,7 @@ from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.sql import Row, Where
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.reports.daily_positions import DAILY_POSITIONS
 from clearbook.projections.views.view import View
 from clearbook.reading import queries
 
@@ -73,4 +74,5 @@ def _of_report(report: Report[Any]) -> BookTable:
 BOOK_TABLES = {
     "events": BookTable(_EVENT_COLUMNS, _events),
     **{name: _of_report(report) for name, report in REPORTS.items() if name != "history"},
+    DAILY_POSITIONS.name: _of_report(DAILY_POSITIONS),
 }

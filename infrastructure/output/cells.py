@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, time
 from decimal import Decimal
+from math import isfinite
 from typing import Any
 
 from clearbook.infrastructure.stores import sql
@@ -29,10 +30,10 @@ def json_row(columns: Sequence[str], row: Sequence[object]) -> dict[str, Any]:
 
 
 def _json_value(cell: object) -> object:
-    if cell is None or isinstance(cell, str | int):
+    if cell is None or isinstance(cell, str | int) or (isinstance(cell, float) and is_figure(cell)):
         return cell
     if isinstance(cell, dict):
-        return {key: _json_value(value) for key, value in cell.items()}
+        return {spelled(key): _json_value(value) for key, value in cell.items()}
     if isinstance(cell, list | tuple):
         return [_json_value(value) for value in cell]
     return spelled(cell)
@@ -45,6 +46,8 @@ def spelled(cell: object) -> str:
         return format(cell, "f")
     if cell is None:
         return ""
+    if isinstance(cell, float) and isfinite(cell):
+        return format(Decimal(repr(cell)), "f")
     if isinstance(cell, bool):
         return "true" if cell else "false"
     if isinstance(cell, date | time):
@@ -57,4 +60,4 @@ def spelled(cell: object) -> str:
 
 
 def is_figure(cell: object) -> bool:
-    return isinstance(cell, Decimal) or type(cell) is int
+    return isinstance(cell, Decimal) or type(cell) is int or (isinstance(cell, float) and isfinite(cell))

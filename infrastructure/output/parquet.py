@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from clearbook.domain.catalogue import encode
+from clearbook.domain.money import rounded
 from clearbook.domain.records.fields import MOST_PLACES
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.infrastructure.stores.sql import Row, batches
@@ -27,8 +28,22 @@ _TYPES = {
     datetime: pa.timestamp("us"),
     Decimal: pa.decimal128(_DIGITS, 2),
 }
+_FINE = pa.decimal128(_DIGITS, MOST_PLACES)
 # Where a column's Python type does not say enough, the last word of its name does: `price`, `undo_recorded_at`.
-_BY_LAST_WORD = {(Decimal, "price"): pa.decimal128(_DIGITS, MOST_PLACES), (datetime, "at"): pa.timestamp("us", "UTC")}
+_BY_LAST_WORD = {
+    (Decimal, "price"): _FINE,
+    (Decimal, "funding"): _FINE,
+    (Decimal, "share"): pa.decimal128(_DIGITS, 4),
+    (datetime, "at"): pa.timestamp("us", "UTC"),
+}
+_IN_SQL = {
+    pa.string(): "VARCHAR",
+    pa.int64(): "BIGINT",
+    pa.bool_(): "BOOLEAN",
+    pa.date32(): "DATE",
+    pa.timestamp("us"): "TIMESTAMP",
+    pa.timestamp("us", "UTC"): "TIMESTAMP WITH TIME ZONE",
+}
 # The partition of a table with no rows. Hive's own name for a null would leave Arrow unable to tell the key's type.
 _NO_PARTITION = "none"
 
@@ -65,6 +80,23 @@ def write_parquet(
     return count or _write_file(folder / f"{key}={_NO_PARTITION}", columns, ())
 
 
+def sql_types(types: Mapping[str, Any]) -> dict[str, str]:
+    """What SQL calls the type that each column is written with."""
+    return {name: _in_sql(_column(name, hint).type) for name, hint in types.items()}
+
+
+def _in_sql(type: Any) -> str:
+    if pa.types.is_decimal(type):
+        return f"DECIMAL({type.precision},{type.scale})"
+    if pa.types.is_map(type):
+        return f"MAP(VARCHAR, {_in_sql(type.item_type)})"
+    if pa.types.is_list(type):
+        return f"{_in_sql(type.value_type)}[]"
+    if pa.types.is_struct(type):
+        return "STRUCT({})".format(", ".join(f'"{each.name}" {_in_sql(each.type)}' for each in type))
+    return _IN_SQL[type]
+
+
 def _column(name: str, hint: Any) -> _Column:
     """Chooses the Arrow type for a Python type. Values of no one shape, such as a whole record, become JSON text."""
     origin, arguments = get_origin(hint), [each for each in get_args(hint) if each not in (NoneType, ...)]
@@ -72,6 +104,11 @@ def _column(name: str, hint: Any) -> _Column:
         return _column(name, arguments[0])
     if origin is Literal:
         return _column(name, type(arguments[0]))
+    if (hint, name) == (
+        Decimal,
+        "tick_value",
+    ):  # In roubles it is a product of two figures, so it can have more places.
+        return _Column(_FINE, lambda value: rounded(value, MOST_PLACES))
     if hint in _TYPES:
         return _Column(_BY_LAST_WORD.get((hint, name.rpartition("_")[2])) or _TYPES[hint])
     if origin is dict and arguments[0] is str and arguments[1] in _TYPES:
