@@ -134,7 +134,8 @@ def check_export(public_key, folder):
     signed = signed_text(signature or "", public_key, "manifest")
     require(signed == f"clearbook export 1\n{digest}", "the signature is not that of this manifest")
     listed = {each["path"]: each["sha256"] for each in manifest["files"]}
-    files = {each.relative_to(folder).as_posix(): each for each in Path(folder).rglob("*") if each.is_file()}
+    found = (each for each in Path(folder).rglob("*") if each.is_symlink() or not each.is_dir())
+    files = {each.relative_to(folder).as_posix(): each for each in found}
     for name in sorted({*listed, *files} - {"manifest.json"}):
         require(name in files, f"{name} is lost")
         require(name in listed, f"{name} was added")

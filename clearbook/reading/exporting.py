@@ -54,7 +54,12 @@ def _draft_in(folder: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
         stack.callback(shutil.rmtree, draft, ignore_errors=True)
         draft.mkdir()
-        yield draft
+        try:
+            yield draft
+        except (
+            OSError
+        ) as error:  # A failed write names no file, or one of the draft, which the user has never heard of.
+            raise OSError(error.errno, error.strerror or str(error), str(folder)) from error
         for each in sorted(draft.iterdir(), key=lambda each: each.name == manifest.NAME):
             each.rename(folder / each.name)
 

@@ -85,7 +85,7 @@ def test_figures_that_are_no_money_keep_their_places(tmp_path):
             ]
         )
         ledger.export(tmp_path / "out")
-    assert duckdb.sql(f"SELECT tick_value, funding FROM '{tmp_path}/out/sessions/*'").fetchall() == [
+    assert duckdb.sql(f"SELECT tick_value, funding FROM '{tmp_path}/out/sessions/*.parquet'").fetchall() == [
         (Decimal("3.012345678902"), None),
         (Decimal("3.14159"), Decimal("0.00123")),
     ]
@@ -225,7 +225,7 @@ def test_a_full_disk_leaves_no_key_and_no_part_of_an_export(signed, tmp_path):
     done = run(*CLEARBOOK, "keygen", tmp_path / "house", preexec_fn=full(0))
     assert (done.returncode, "house.key" in done.stderr, list(tmp_path.iterdir())) == (3, True, [])
     with Ledger.open(signed / "books.db") as ledger:
-        next(ledger.series())  # SQLite's own side files now exist, and need no room.
+        next(_reader := ledger.history())  # While it reads, SQLite's own side files exist, and need no room.
         done = run(*CLEARBOOK, "export", tmp_path / "out", "--db", signed / "books.db", preexec_fn=full(5000))
     assert (done.returncode, str(tmp_path / "out") in done.stderr) == (3, True), done.stderr
     assert list((tmp_path / "out").iterdir()) == []

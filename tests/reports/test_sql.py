@@ -138,6 +138,7 @@ def test_a_full_temporary_folder_is_named(db, examples):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 
+    next(_reader := examples.history())  # While it reads, SQLite's own side files exist, and need no room.
     done = run(*CLEARBOOK, "sql", "FROM events", "--db", db, preexec_fn=limit)
     assert (done.returncode, "TMPDIR" in done.stderr, "Traceback" in done.stderr) == (3, True, False), done.stderr
 
