@@ -1,20 +1,26 @@
-"""Who may read the books over HTTP. Tokens are no business events, so they have a table beside the log."""
+"""Who may read or write the books over HTTP. Tokens are no business events, so they have a table beside the log."""
 
 import hashlib
 import json
 import re
 import secrets
 from collections.abc import Collection
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal, NamedTuple
 
+from clearbook.domain.catalogue import UNDOS
 from clearbook.domain.refusal import quote
-from clearbook.infrastructure.log import schema
+from clearbook.domain.register import REGISTER, Register
+from clearbook.infrastructure.log import reading, schema
+from clearbook.infrastructure.log.horizon import load_horizon
+from clearbook.infrastructure.log.loading import RegisterInLog
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.sql import LOG, Row, Table
 from clearbook.infrastructure.stores.times import to_microseconds, to_time
 
-# `accounts` is JSON, and null for all. Times count microseconds, and are 0 for none.
+# `accounts` is JSON: null for all, a list, or an object if the token writes or follows the register. A release that
+# knows no such object takes its keys for accounts, whose names never begin with a space, and so shows nothing.
+# Times count microseconds, and are 0 for none.
 TOKENS = Table(
     "clearbook_tokens",
     {
@@ -43,6 +49,9 @@ class Token(NamedTuple):
     created_at: datetime
     expires_at: datetime | None
     revoked_at: datetime | None
+    #: It also sees these accounts and all that are below them in the register.
+    under: frozenset[str] = frozenset()
+    writes: bool = False
 
     def status(self, now: datetime) -> Literal["active", "expired", "revoked"]:
         if self.revoked_at:
@@ -57,12 +66,27 @@ def without_secrets(text: str) -> str:
 class Tokens:
     def __init__(self, store: Store) -> None:
         self._store, self._token_store = store, store.token_store()
+        #: By the accounts that a token is under: what the answer depends on, and all that are below them.
+        self._below: dict[frozenset[str], tuple[object, frozenset[str]]] = {}
 
-    def create(self, name: str, accounts: Collection[str] | None, expires_at: datetime | None, now: datetime) -> str:
+    def create(
+        self,
+        name: str,
+        accounts: Collection[str] | None,
+        expires_at: datetime | None,
+        now: datetime,
+        under: Collection[str] = (),
+        writes: bool = False,
+    ) -> str:
         """Makes a token and returns its secret, which is kept nowhere."""
         self._require_ledger()
         secret = _PREFIX + secrets.token_hex(32)
-        scope = json.dumps(None if accounts is None else sorted(set(accounts)))
+        if writes and (accounts or under):
+            raise TokenRefused("a record can bear on any account, so a token for some cannot write; make two tokens")
+        named = None if accounts is None and not under else sorted(set(accounts or ()))
+        scope = json.dumps(
+            {" accounts": named, " under": sorted(set(under)), " writes": writes} if under or writes else named
+        )
         with self._token_store.writing() as db:
             if TOKENS.name not in db.tables():
                 db.create(TOKENS)
@@ -94,6 +118,19 @@ class Tokens:
         self._require_ledger()  # The tokens may have been lost with it, and that is no fault of their bearer.
         return None
 
+    def with_clients(self, token: Token, today: date) -> Token:
+        """The token, with all the accounts that the register now puts under it among its `accounts`."""
+        if not token.under:
+            return token
+        with schema.opened(self._store) as db, schema.naming_damage():
+            head = reading.head(db)
+            last_changes = reading.last_few(db, reading.versions(db, [REGISTER, UNDOS], head), 1)
+            known, below = self._below.get(token.under, (None, token.under))
+            if known != (today, last_changes):
+                below = frozenset(Register(RegisterInLog(db, load_horizon(db, head))).below(token.under, today))
+                self._below[token.under] = (today, last_changes), below
+        return token._replace(accounts=below | token.accounts if token.accounts else below)
+
     def _read(self, condition: str, *values: object) -> list[Token]:
         if not self._token_store.exists():
             return []
@@ -117,6 +154,8 @@ def _select(db: Connection, condition: str, *values: object) -> list[Token]:
 
 def _token(row: Row) -> Token:
     _, name, scope, created_at, *ends = row
-    accounts = json.loads(scope)
+    rights = given if isinstance(given := json.loads(scope), dict) else {" accounts": given}
+    accounts = None if rights[" accounts"] is None else frozenset(rights[" accounts"])
     expires_at, revoked_at = (to_time(each) if each else None for each in ends)
-    return Token(name, None if accounts is None else frozenset(accounts), to_time(created_at), expires_at, revoked_at)
+    under, writes = frozenset(rights.get(" under", ())), rights.get(" writes", False)
+    return Token(name, accounts, to_time(created_at), expires_at, revoked_at, under, writes)

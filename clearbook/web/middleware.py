@@ -1,6 +1,7 @@
 """What every request passes: its turn, the check of its token, the protective headers, and the access log."""
 
 import time
+from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
 
@@ -18,7 +19,7 @@ from clearbook.web.request_queue import RequestQueue
 
 COOKIE = "clearbook_token"
 #: Every other address, even one that leads nowhere, needs a token.
-PUBLIC = ("/healthz", "/openapi.json", "/sign-in", "/sign-out", "/static/clearbook.css", "/static/icon.svg")
+PUBLIC = ("/healthz", "/readyz", "/openapi.json", "/sign-in", "/sign-out", "/static/clearbook.css", "/static/icon.svg")
 
 # The status that nginx logs for the same.
 _CLIENT_LEFT = 499
@@ -38,7 +39,8 @@ def admit(request: Request, secret: str) -> None:
     if token := tokens.find(secret):
         request.state.token_name = token.name
         if (status := token.status(datetime.now(UTC))) == "active":
-            request.state.token, request.state.secret = token, secret
+            today = datetime.now(MOSCOW).date()
+            request.state.token, request.state.secret = tokens.with_clients(token, today), secret
             return
         request.state.trouble = f"the token is {status}"
     problem = "the token is unknown, expired or revoked" if secret else "a token is needed"
@@ -52,8 +54,9 @@ def _secret(request: Request) -> str:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, log: AccessLog, queue: RequestQueue) -> None:
-        self._app, self._log, self._queue = app, log, queue
+    def __init__(self, app: ASGIApp, log: AccessLog, queue: RequestQueue, posting: Mapping[str, ASGIApp]) -> None:
+        """A POST to one of the paths in `posting` goes straight to its app, which checks the token itself."""
+        self._app, self._log, self._queue, self._posting = app, log, queue, posting
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["app"] = self._app
@@ -89,6 +92,9 @@ class Guard:
             if not unlogged:
                 raise
             text = "The access log cannot be written, so nothing is shown; tell the ledger's keeper.\n"
+            text += "Whatever was posted may have been booked, and is safe to post again.\n" * (
+                request.method == "POST"
+            )
             await PlainTextResponse(text, 503)(scope, receive, send)
         finally:
             if downloaded is not None:
@@ -98,6 +104,8 @@ class Guard:
                 self._log.record(request, _CLIENT_LEFT, time.monotonic() - started)
 
     async def _answerer(self, request: Request, turn: AsyncExitStack) -> ASGIApp:
+        if request.method == "POST" and (own := self._posting.get(request.scope["path"])):
+            return own
         try:
             if request.scope["path"] not in PUBLIC:
                 await turn.enter_async_context(self._queue.taken())

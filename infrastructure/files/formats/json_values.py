@@ -37,7 +37,11 @@ _decode = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal, object_p
 
 
 def json_values(text: Text) -> Iterator[Value]:
-    scanner = _Scanner(text.chunks())
+    return json_values_in(text.chunks())
+
+
+def json_values_in(chunks: Iterator[str]) -> Iterator[Value]:
+    scanner = _Scanner(chunks)
     while character := scanner.peek():
         if character == "[":
             yield from scanner.elements()
