@@ -81,8 +81,6 @@ class Tokens:
         """Makes a token and returns its secret, which is kept nowhere."""
         self._require_ledger()
         secret = _PREFIX + secrets.token_hex(32)
-        if writes and (accounts or under):
-            raise TokenRefused("a record can bear on any account, so a token for some cannot write; make two tokens")
         named = None if accounts is None and not under else sorted(set(accounts or ()))
         scope = json.dumps(
             {" accounts": named, " under": sorted(set(under)), " writes": writes} if under or writes else named
@@ -157,5 +155,5 @@ def _token(row: Row) -> Token:
     rights = given if isinstance(given := json.loads(scope), dict) else {" accounts": given}
     accounts = None if rights[" accounts"] is None else frozenset(rights[" accounts"])
     expires_at, revoked_at = (to_time(each) if each else None for each in ends)
-    under, writes = frozenset(rights.get(" under", ())), rights.get(" writes", False)
+    under, writes = frozenset(rights.get(" under", ())), rights.get(" writes", False) and accounts is None
     return Token(name, accounts, to_time(created_at), expires_at, revoked_at, under, writes)

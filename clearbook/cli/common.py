@@ -82,16 +82,20 @@ def with_store(command: Command) -> Command:
     return opened
 
 
-#: For a command that writes; `with_store` takes its value.
-wait_option = click.option(
-    "--wait",
-    type=click.IntRange(0, 86_400),
-    default=int(DEFAULT_WAIT),
-    envvar="CLEARBOOK_WAIT",
-    metavar="SECONDS",
-    show_default=True,
-    help="How long to queue behind other writers.",
-)
+def waiting(seconds: int) -> Callable[[Command], Command]:
+    """For a command that writes; `with_store` takes its value."""
+    return click.option(
+        "--wait",
+        type=click.IntRange(0, 86_400),
+        default=seconds,
+        envvar="CLEARBOOK_WAIT",
+        metavar="SECONDS",
+        show_default=True,
+        help="How long to queue behind other writers.",
+    )
+
+
+wait_option = waiting(int(DEFAULT_WAIT))
 
 
 def day_option(flag: str, name: str, help: str) -> Callable[[Command], Command]:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import click
 
-from clearbook.cli.common import REFUSED, USAGE, fail, say, table_options, with_store, write_rows
+from clearbook.cli.common import REFUSED, USAGE, fail, say, table_options, waiting, with_store, write_rows
 from clearbook.domain.refusal import quote
+from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.stores.base import Store
 from clearbook.infrastructure.tokens import TokenRefused, Tokens
 from clearbook.reading import queries
 
-_COLUMNS = ("name", "accounts", "status", "created_at", "expires_at", "revoked_at")
+_COLUMNS = ("name", "accounts", "status", "created_at", "expires_at", "revoked_at", "under", "writes")
 _MOST_ACCOUNTS = 1000
 
 
@@ -29,9 +30,11 @@ _MOST_ACCOUNTS = 1000
     type=click.Path(dir_okay=False, path_type=Path),
     help="Show this file as the latest published checkpoint. It is read afresh for each request.",
 )
+@click.option("--write", is_flag=True, help="Also book the records that a writing token posts.")
+@waiting(30)
 @with_store
-def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoint: Path | None) -> None:
-    """Serve the web pages and the HTTP API to those who have a token. It only reads the books.
+def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoint: Path | None, write: bool) -> None:
+    """Serve the web pages and the HTTP API to those who have a token. It only reads, unless --write is given.
 
     \b
     Example:
@@ -43,6 +46,9 @@ def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoin
 
     if not any(each.status(datetime.now(UTC)) == "active" for each in Tokens(store).all()):
         say("warning: no token is active, so no one can sign in; make one with `clearbook token create NAME`")
+    if write:
+        with schema.opened(store) as db:
+            schema.require_ledger(db, store.name, report_tables="current")
     if checkpoint:
         _check_published(checkpoint)
     log = AccessLog(access_log)
@@ -54,7 +60,7 @@ def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoin
     if not server.is_local(listener):
         say("warning: tokens and figures cross the network unencrypted; put a proxy that speaks HTTPS in front")
     say(f"Serving {store.name} at {server.address(listener)}; stop it with Ctrl+C.")
-    ready = server.Server(store, log, checkpoint)
+    ready = server.Server(store, log, checkpoint, writes=write)
     # Unlike an ingest, requests leave cycles behind, and collecting a great heap of them at once would stall everyone.
     gc.freeze()
     gc.set_threshold(10_000, 10, 10)
@@ -97,9 +103,13 @@ def _expiry(text: str, now: datetime) -> datetime:
 @token.command
 @click.argument("name")
 @click.option("--account", multiple=True, metavar="ACCOUNT", help="Show only this account; give it once for each.")
+@click.option("--under", multiple=True, metavar="ACCOUNT", help="Show this account and whoever is below it now.")
+@click.option("--write", is_flag=True, help="Let it post records. It then sees all accounts.")
 @click.option("--expires", metavar="DATE|TIME", help="When it stops working (UTC unless it has an offset).")
 @with_store
-def create(store: Store, name: str, account: tuple[str, ...], expires: str | None) -> None:
+def create(
+    store: Store, name: str, account: tuple[str, ...], under: tuple[str, ...], write: bool, expires: str | None
+) -> None:
     """Print a new token. Only its hash is kept, so it cannot be shown again.
 
     \b
@@ -109,15 +119,21 @@ def create(store: Store, name: str, account: tuple[str, ...], expires: str | Non
     now = datetime.now(UTC)
     name = queries.read_name(name, "name")
     accounts = sorted({queries.read_name(each, "account") for each in account})
+    members = sorted({queries.read_name(each, "account") for each in under})
+    if write and (accounts or members):
+        fail(USAGE, "a record can bear on any account, so a token for some cannot write; make two tokens")
     if len(accounts) > _MOST_ACCOUNTS:
-        fail(USAGE, f"a token may name {_MOST_ACCOUNTS} accounts at most; share them among several")
+        fail(USAGE, f"a token may name {_MOST_ACCOUNTS} accounts at most; share them among several, or use --under")
     expires_at = None if expires is None else _expiry(expires, now)
     with queries.viewing(store) as view:
         known = {each for each, _ in view.holdings(accounts)}
+        unregistered = [each for each in members if not view.register.entries(each)]
     try:
-        click.echo(Tokens(store).create(name, accounts or None, expires_at, now))
+        click.echo(Tokens(store).create(name, accounts or None, expires_at, now, members, write))
     except TokenRefused as error:
         fail(REFUSED, str(error))
+    for unknown in unregistered:
+        say(f"warning: {quote(unknown)} is not in the register yet, so no account is below it; check its spelling")
     for unknown in sorted(set(accounts) - known):
         say(f"warning: the books have no account {quote(unknown)} yet; check its spelling and letter case")
 
@@ -126,7 +142,7 @@ def create(store: Store, name: str, account: tuple[str, ...], expires: str | Non
 @table_options
 @with_store
 def list_(store: Store, format: str | None, target: Path | None) -> None:
-    """Show every token ever made, without its secret. One with no accounts sees them all.
+    """Show every token ever made, without its secret. One with neither accounts nor under sees them all.
 
     \b
     Example:
@@ -136,7 +152,8 @@ def list_(store: Store, format: str | None, target: Path | None) -> None:
     rows = []
     for each in Tokens(store).all():
         times = (time and time.replace(microsecond=0) for time in (each.created_at, each.expires_at, each.revoked_at))
-        rows.append((each.name, each.accounts and ", ".join(sorted(each.accounts)), each.status(now), *times))
+        accounts, under = (", ".join(sorted(names or ())) or None for names in (each.accounts, each.under))
+        rows.append((each.name, accounts, each.status(now), *times, under, each.writes))
     write_rows(rows, _COLUMNS, format, target)
 
 

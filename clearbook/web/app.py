@@ -11,20 +11,22 @@ from starlette.responses import Response
 from clearbook.infrastructure.stores.base import StorageError, Store
 from clearbook.infrastructure.tokens import Tokens
 from clearbook.reading.queries import BadQuery
-from clearbook.web import api, openapi
+from clearbook.web import api, openapi, posting
 from clearbook.web.cache import AnswerCache
 from clearbook.web.errors import refusal
+from clearbook.web.health import healthz, readyz
+from clearbook.web.metrics import Metrics, metrics
 from clearbook.web.pages import PAGES
 from clearbook.web.streams import Streams
 
 _ASSETS = {"clearbook.css": "text/css", "icon.svg": "image/svg+xml"}
 
 
-def create_app(store: Store, streams: Streams, checkpoint: Path | None = None) -> FastAPI:
+def create_app(store: Store, streams: Streams, checkpoint: Path | None = None, writes: bool = False) -> FastAPI:
     """It answers only behind a Guard, which gives each request its token."""
     app = FastAPI(
         title="clearbook",
-        summary="A ledger of exchange futures obligations, to read.",
+        summary="A ledger of exchange futures obligations.",
         version=version("clearbook"),
         docs_url=None,  # Those pages load their scripts from other hosts, so /api stands in for them.
         redoc_url=None,
@@ -35,7 +37,13 @@ def create_app(store: Store, streams: Streams, checkpoint: Path | None = None) -
         app.add_exception_handler(error, refusal)
     app.state.store, app.state.tokens, app.state.cache, app.state.streams = store, Tokens(store), AnswerCache(), streams
     app.state.checkpoint = checkpoint
+    app.state.metrics = Metrics()
+    app.state.posting = posting.Posting(store, app.state.metrics, writes)
     app.get("/healthz")(healthz)
+    app.get("/readyz")(readyz)
+    app.get("/metrics", response_class=Response, openapi_extra=openapi.operation([], {"type": "string"}, "text/plain"))(
+        metrics
+    )
     app.include_router(api.router)
     for pages in PAGES:
         app.include_router(pages, include_in_schema=False)
@@ -43,12 +51,8 @@ def create_app(store: Store, streams: Streams, checkpoint: Path | None = None) -
         _add_asset(app, name, media_type)
     # The framework keeps the schema that it made, and serves that.
     app.openapi()["components"] = openapi.components()
+    app.openapi()["paths"][posting.PATH] = {"post": posting.operation()}
     return app
-
-
-async def healthz() -> dict[str, str]:
-    """Whether the server is alive. It does not touch the ledger."""
-    return {"status": "ok"}
 
 
 def _add_asset(app: FastAPI, name: str, media_type: str) -> None:

@@ -23,6 +23,8 @@ async def readyz(request: Request) -> JSONResponse:
     try:
         async with asyncio.timeout(_PATIENCE):
             await to_thread.run_sync(_read, request.app.state.store, abandon_on_cancel=True)
+            if desk and desk.stopping:
+                return JSONResponse({"status": "the server is stopping"}, 503)
             if desk:
                 trouble = "the ledger cannot be written"
                 await desk.require_writable()

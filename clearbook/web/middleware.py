@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 from anyio import to_thread
 from starlette.exceptions import HTTPException
@@ -39,7 +40,7 @@ def admit(request: Request, secret: str) -> None:
     if token := tokens.find(secret):
         request.state.token_name = token.name
         if (status := token.status(datetime.now(UTC))) == "active":
-            today = datetime.now(MOSCOW).date()
+            today = datetime.now(ZoneInfo("Europe/Moscow")).date()
             request.state.token, request.state.secret = tokens.with_clients(token, today), secret
             return
         request.state.trouble = f"the token is {status}"

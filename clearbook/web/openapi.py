@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from clearbook.audit.proofs import ConsistencyProof, InclusionProof
+from clearbook.booking.live import Answer
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import REPEATABLE, Report
@@ -76,6 +77,7 @@ def _parameter(name: str, parameter: Parameter) -> Schema:
 
 def components() -> Schema:
     kinds = [
+        Answer,
         Explanation,
         Why,
         Integrity,

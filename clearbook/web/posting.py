@@ -80,7 +80,7 @@ class Posting:
                 405, "this server only reads; its keeper can start it with `serve --write`", {"Allow": ""}
             )
         switches = (
-            {name: Parameters(request, SWITCHES).switch(name) for name in SWITCHES}
+            {name: Parameters(request, SWITCHES).flag(name) for name in SWITCHES}
             if request.scope["query_string"]
             else {}
         )

@@ -8,8 +8,10 @@ from pathlib import Path
 import uvicorn
 
 from clearbook.infrastructure.stores.base import Store
+from clearbook.web import posting
 from clearbook.web.access_log import AccessLog
 from clearbook.web.app import create_app
+from clearbook.web.desk import Desk
 from clearbook.web.middleware import Guard
 from clearbook.web.request_queue import RequestQueue
 from clearbook.web.streams import Streams
@@ -35,10 +37,12 @@ def address(listener: socket.socket) -> str:
 
 
 class Server(uvicorn.Server):
-    def __init__(self, store: Store, log: AccessLog, checkpoint: Path | None = None) -> None:
+    def __init__(self, store: Store, log: AccessLog, checkpoint: Path | None = None, writes: bool = False) -> None:
         self.streams = Streams()
+        app = create_app(store, self.streams, checkpoint, writes)
+        self.desk: Desk | None = app.state.posting.desk
         config = uvicorn.Config(
-            Guard(create_app(store, self.streams, checkpoint), log, RequestQueue(store)),
+            Guard(app, log, RequestQueue(store), {posting.PATH: app.state.posting}),
             lifespan="off",
             ws="none",
             access_log=False,
@@ -54,4 +58,6 @@ class Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self.streams.stopping = True  # A feed would never end by itself.
+        if self.desk:  # However long that takes, since uvicorn gives open requests only a few seconds.
+            await self.desk.stop()
         await super().shutdown(sockets)
