@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 
 from clearbook.following import feed
@@ -10,11 +10,15 @@ from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.projections.tables.definitions import TABLES
 from clearbook.upkeep.rebuilding import rebuild
-from tests.simulation.dice import ACCOUNTS
+from tests.simulation.changes import check_changes
+from tests.simulation.dice import ACCOUNTS, FIRMS
 from tests.simulation.model.books import Books
 from tests.simulation.model.records import CLEARING, MARKET
 from tests.simulation.model.reports import Reports
-from tests.simulation.questions import COLUMNS, Question, agree
+from tests.simulation.questions import BY_MEMBER, COLUMNS, Question, agree
+from tests.simulation.relations import check_sums
+
+TIMES = (time(0), time(11), time(13, 59, 59), time(14), time(15))  # all before any schedule's evening session
 
 
 class Audit:
@@ -40,15 +44,21 @@ class Audit:
     def question(self, report, view):
         books = self.books_at(view.get("known_at"))
         filters = {
-            "account": ("account", self.dice.choice([*ACCOUNTS, MARKET, CLEARING])),
+            "account": ("account", self.dice.choice([*ACCOUNTS, MARKET, *[CLEARING] * (report != "movements")])),
             "code": (
                 "code",
                 self.dice.choice([code for code, s in sorted(books.series.items()) if s.now.listing] or [None]),
             ),
             "date": ("since", self.day()),
         }
-        chosen = [filters[name] for name in filters if name in COLUMNS[report].split() and self.dice.chance(15)]
-        return Question(report, **view, **dict(chosen))
+        columns = COLUMNS[report].split() + {"profit": ["date"], "concentration": ["account"]}.get(report, [])
+        chosen = dict(filters[name] for name in filters if name in columns and self.dice.chance(15))
+        if books.register.records and "account" in columns and "account" not in chosen:
+            chosen["under"] = self.dice.maybe(35, self.dice.choice([*FIRMS, *FIRMS, *ACCOUNTS]))
+            chosen["group_by"] = self.dice.maybe(40 * (report in BY_MEMBER), "member")
+        if report in ("positions", "balances") and view["as_of"]:
+            chosen["at"] = self.dice.maybe(35, self.dice.choice(TIMES))
+        return Question(report, **view, **chosen)
 
     def books_at(self, known_at):
         earlier, known = self.trial.earlier, known_at or self.trial.position
@@ -78,6 +88,9 @@ class Audit:
             if thorough:
                 self.ask_about_every_day(report)
         self.ask(Question("obligations", **view, open=True))
+        self.ask(Question("deliveries", **view, due=True))
+        check_sums(trial.ledger, view)
+        check_changes(trial)
         for question, rows in self.answers:
             agree("known_at", question.ask(trial.ledger), rows, f"now and then, {question}")
         agree("undone", len(list(trial.ledger.exceptions(kind="undone"))), trial.books.undone, "rows")
@@ -95,6 +108,8 @@ class Audit:
         for day in [None, *sorted({day + offset * day.resolution for day in self.days() for offset in (-1, 0)})]:
             self.ask(Question(report, day))
             self.ask(Question(report, day, restated=True))
+            if report == "deliveries":
+                self.ask(Question(report, day, due=True))
             if report == "obligations":
                 self.ask(Question(report, day, open=True))
                 self.ask(Question(report, day, restated=True, open=True))
@@ -102,8 +117,12 @@ class Audit:
     def check_trades(self):
         """`trades` has the trades and forced closes that stand, and no transfer."""
         series = self.trial.books.series
-        expected = {(code, deal.id) for code in series for deal in series[code].now.records("trade", "default")}
-        agree("trades", {(row.code, row.id) for row in self.trial.ledger.trades()}, expected)
+        expected = {
+            (code, deal.id, getattr(deal, "reference", None))
+            for code in series
+            for deal in series[code].now.records("trade", "default")
+        }
+        agree("trades", {(row.code, row.id, row.reference) for row in self.trial.ledger.trades()}, expected)
 
     def sum_history(self, as_of, known_at):
         events = [

@@ -5,6 +5,7 @@ from decimal import Decimal
 from random import Random
 
 ACCOUNTS = ("ANNA", "BORIS", "carl", "007")
+FIRMS = ("NORTH", "SOUTH")  # they have clients, and no dealings of their own
 
 
 class Dice(Random):

@@ -1,6 +1,6 @@
-"""Plausible records that open a series or belong to none: listings, reference data, collateral, charges and fees."""
+"""Plausible records that open a series or belong to none: listings, reference data, the register and money."""
 
-from tests.simulation.dice import written
+from tests.simulation.dice import ACCOUNTS, FIRMS, written
 from tests.simulation.model.records import MONTH_LETTERS
 from tests.simulation.model.specifications import BUILT_IN
 from tests.simulation.plans import PERPETUALS
@@ -119,9 +119,29 @@ def amendment(market, day):
 def payment(market, day):
     dice = market.dice
     fields = {"date": dice.near(day, -2, 1), "account": dice.account(), "amount": dice.money(-200, 600)}
+    if market.uses("members", 30):
+        fields |= dice.pick({"reason": "by wire"}, {"reason": "by wire"}, {"date": dice.near(day, 12, 20)})
     if dice.chance(50):
         return written("collateral", id=market.new_id("K"), **fields)
     code = dice.maybe(50, dice.choice(market.codes() or [None]))
     if market.edition > 1 and dice.chance(55):
         return written("fee", id=market.new_id("F"), code=code, **fields)
-    return written("charge", id=market.new_id("X"), reason="fee", code=code, **fields)
+    return written("charge", id=market.new_id("X"), code=code, **{"reason": "fee"} | fields)
+
+
+def members_news(market, day):
+    """At first a register and some collateral; later a move, a new name, a spread, or more money."""
+    dice, firms = market.dice, FIRMS
+    if not market.books.register.records:
+        records = [written("account", id=name, parent=dice.maybe(60, firms[0]) if n else None) for n, name in enumerate(firms)]
+        records += [written("account", id=name, parent=dice.choice(firms)) for name in ACCOUNTS if dice.chance(90)]
+        deposits = ({"account": name, "amount": dice.money(0, 600)} for name in ACCOUNTS if dice.chance(70))
+        return records + [written("collateral", id=market.new_id("K"), date=day, **each) for each in deposits]
+    since, names = dice.near(day, -3, 1), (*firms, *ACCOUNTS)
+    entry = {"id": dice.choice(names), "name": dice.maybe(40, "Ivanov"), "parent": dice.maybe(80, dice.choice(names))}
+    codes = [code for code in market.codes() if dice.chance(90)]
+    return dice.pick(
+        [written("account", from_=dice.maybe(90, since), **entry)],
+        [written("spread", id=dice.pick("S1", "S1", "S2"), from_=since) | {"codes": codes}],
+        [payment(market, day)],
+    )

@@ -1,12 +1,14 @@
 """Lives through one small market, day by day, and cuts its records into ingests."""
 
+from contextlib import suppress
 from datetime import date
 from itertools import count
 
 from tests.simulation import general_records, mistakes
 from tests.simulation.dice import Dice, written
+from tests.simulation.model.amending import amended, is_mendable
 from tests.simulation.model.books import CALENDAR_NEWS, Books
-from tests.simulation.model.records import Refusal, Unmodelled
+from tests.simulation.model.records import EDITION, Refusal, Unmodelled
 from tests.simulation.model.reference import DAY
 from tests.simulation.plans import BY_OWN_TERMS, PERPETUALS
 from tests.simulation.series_records import AFTERNOON, MORNING, SeriesRecords
@@ -22,7 +24,7 @@ class Market:
         self.plan, self.dice, self.ids = plan, Dice(str(plan)), count(1)
         self.steps, self.batch, self.accepted = [], [], []
         self.sent, self.delayed = [], []  # records as first written, to repeat or correct; groups held back
-        self.edition = 1 if plan.old_days else 2
+        self.edition = 1 if plan.old_days else EDITION
         # The books without and with the batch that is being gathered.
         self.committed = self.books = Books.of_format_1() if plan.old_days else Books()
         self.days = {}  # by the number of each step, the day on which it was taken
@@ -40,7 +42,7 @@ class Market:
         while days_left and self.day < self.start + LONGEST * DAY:
             if self.day == self.start + self.plan.old_days * DAY:
                 self.send()
-                self.edition = 2
+                self.edition = EDITION
             for symbol in [s for s in self.unopened if self.edition > 1 or s not in (*PERPETUALS, *BY_OWN_TERMS)]:
                 self.open(symbol)
             self.live_through(self.day)
@@ -76,6 +78,9 @@ class Market:
     def meets(self, trouble, percent):
         return trouble not in self.plan.spared and self.dice.chance(percent * (2 if trouble == self.plan.rife else 1))
 
+    def uses(self, extra, percent):
+        return extra in self.plan.extras and self.edition > 1 and self.dice.chance(percent)
+
     def offer(self, records):
         """Adds records to the batch; if that would have it refused, sends it so, and goes on without them."""
         if not records:
@@ -100,7 +105,7 @@ class Market:
         try:
             self.books = self.committed.ingest(batch, self.next_ingest, self.edition)
         except Refusal:
-            self.take(batch)
+            self.take(batch, partial=self.uses("partial", 35))
             return
         except Unmodelled:
             return
@@ -117,6 +122,7 @@ class Market:
                 strict=new and self.dice.chance(10),
                 failed_write=new and self.meets("outages", 6),
                 reopened=self.meets("outages", 6),
+                tried_out=self.uses("trial undos", 20),
             )
             self.accepted.append(self.steps[-1])
         self.batch, self.committed = [], self.books
@@ -135,11 +141,11 @@ class Market:
         without, taken = self.books.undo(number)
         and_later, target = self.dice.chance(70), self.accepted[number].number
         self.take(undoes=target, and_later=and_later, failed_write=self.meets("outages", 10))
-        if and_later or len(taken) == 1:
+        if (and_later or len(taken) == 1) and not self.books.seal_forbids(without, taken):
             self.committed = self.books = without
             if self.dice.chance(10):
                 self.take(undoes=target)
-            for step in (self.accepted[each] for each in taken if self.dice.chance(80)):
+            for step in (self.accepted[each.number] for each in taken if self.dice.chance(80)):
                 self.attempt(step.records, [])
                 self.send()
 
@@ -155,6 +161,33 @@ class Market:
         if self.accepted:
             self.attempt(self.dice.choice(self.accepted[-4:]).records, [])
             self.send()
+
+    def seal(self, day):
+        """Seals the days so far, and then throws at them records that should have come before."""
+        dice = self.dice
+        self.offer([written("seal", date=dice.near(day, -dice.pick(0, 0, 0, 2), dice.pick(0, 0, 2)))])
+        self.send()
+        for _ in range(dice.randint(0, 3) if self.books.seals else 0):
+            self.offer(self.overlooked(day))
+
+    def overlooked(self, day):
+        if self.codes() and self.dice.chance(50):
+            return mistakes.overlooked(self, self.dice.choice(self.codes()), day)
+        return [mistakes.overlooked_news(self, self.dice.near(day, -4, 0))]
+
+    def amend(self, day):
+        """Sends some records again, with one of them mended, and now and then with one that was left out."""
+        self.send()
+        dice, number = self.dice, self.next_ingest
+        records = dice.sample(self.sent, min(len(self.sent), 3))
+        records = [mistakes.altered(dice, each) for each in records[:1]] + records[1:]
+        records += self.overlooked(day) if dice.chance(40) else []
+        with suppress(Unmodelled):
+            lines = [line for line, record in enumerate(records, 1) if is_mendable(self.books, record, number)]
+            self.take(records, amend=day)
+            with suppress(Refusal):
+                self.committed = self.books = self.books.ingest(amended(records, lines, day, number), number)
+                self.accepted.append(self.steps[-1])
 
     def open(self, symbol):
         dice, records = self.dice, []
@@ -180,6 +213,8 @@ class Market:
             self.offer(general_records.reference_news(self, day))
         if self.meets("amendments", 10):
             self.offer([general_records.amendment(self, day)])
+        if self.uses("members", 100 if day == self.start else 45):
+            self.offer(general_records.members_news(self, day))
         if self.dice.chance(3):
             self.repeat()
         if self.dice.chance(30):
@@ -202,6 +237,10 @@ class Market:
         self.correct_general(day)
         if self.delayed and self.dice.chance(50):
             self.offer(self.delayed.pop())
+        if self.uses("amending", 45 if trading else 3):
+            self.amend(day)
+        if self.uses("seals", 55):
+            self.seal(day)
         if new and self.meets("undos", 14):
             self.undo()
 
@@ -258,6 +297,10 @@ class Market:
         rows = [row for _ in range(self.dice.pick(0, 1, 1, 2)) for row in today.trade(times)]
         if self.meets("defaults", 20) and today.positions():
             self.offer([today.default(times)])
+        if self.uses("late trades", 35):
+            self.take_a_position(today, times)
+        if rows and self.uses("late trades", 25):
+            rows = today.with_details(rows)
         if self.meets("delays", 8):
             self.delayed.append(rows)
         elif self.meets("delays", 8):
@@ -266,6 +309,15 @@ class Market:
             self.transfer(tomorrow)
         else:
             self.offer(rows)
+
+    def take_a_position(self, today, times):
+        """A default or a transfer, and then a trade that comes before it and may leave it without its position."""
+        if self.dice.chance(70):
+            self.offer([today.default(times[-1:])])
+        else:
+            self.offer([SeriesRecords(self, today.code, self.books.reference.day_after(today.day)).transfer()])
+        self.send()
+        self.offer(today.trade(times[:-1]))
 
     def hold_evening(self, today):
         day, terms = today.day, today.terms

@@ -12,7 +12,7 @@ from tests.simulation.series_records import AFTERNOON, MORNING, NIGHT, SeriesRec
 DATES = ("date", "trading_day", "first_trading_day", "last_trading_day", "settlement_day", "effective", "from")
 NUMBERS = ("price", "initial_price", "initial_margin", "settlement_price", "fx_rate", "penalty", "cash", "amount")
 NUMBERS += ("value", "late_fee", "late_compensation", "funding", "dividend")
-ACCOUNT_FIELDS = ("buyer", "seller", "transferee", "account", "from_account", "to_account")
+ACCOUNT_FIELDS = ("buyer", "seller", "transferee", "account", "from_account", "to_account", "parent")
 
 
 def spellings(record, books):
@@ -55,6 +55,8 @@ def altered(dice, record):
         changes |= {"tick_value": dice.pick("2", "0.25"), "tick": dice.pick("0.01", "0.005", "7")}
     if record["type"] == "calendar":
         changes["trading"] = not record["trading"]
+    if record["type"] == "spread":
+        changes["codes"] = record["codes"][1:]
     if record["type"] == "schedule":
         changes["evening"] = dice.pick("16:30", "18:00")
     if "time" in record:
@@ -133,6 +135,7 @@ def overlooked_news(market, day):
         lambda: general_records.amendment(market, day),
         lambda: general_records.payment(market, day),
     ]
+    makers += [lambda: general_records.members_news(market, day)[-1]] * 2 if market.uses("members", 100) else []
     for past in (SeriesRecords(market, code, day) for code in market.codes()):
         makers += [past.index, lambda past=past: past.rate("evening")] if past.terms.index else []
     return market.dice.choice(makers)()

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from clearbook import Ledger
+from tests.simulation import twins
 from tests.simulation.clerk import Operator
 from tests.simulation.market import Market
 from tests.simulation.reach import reached
@@ -49,6 +51,9 @@ def simulate(plan, new_location, first_release=None, thorough=False):
         trial = Trial(location, plan.seed, first_release)
         try:
             live_through(plan, trial, thorough)
+            if plan.twin:
+                with trial, new_location() as other, Ledger.open(other) as twin:
+                    trial.tally += twins.compare(plan.twin, trial, twin)
         except Exception as error:
             error.add_note(f"Repeat it with: scripts/simulate --plan '{plan}'")
             error.steps = trial.steps

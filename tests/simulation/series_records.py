@@ -60,6 +60,16 @@ class SeriesRecords:
         rows = [written("trade", buyer=buyer, **fields), written("trade", seller=seller, **fields)]
         return dice.sample(rows, dice.randint(1, 2))
 
+    def with_details(self, rows):
+        """The rows of some trades, the last with a reference or a slip, and perhaps with its fee."""
+        dice, last = self.dice, rows[-1]
+        last = last | dice.pick({"reference": "order 7"}, {"quantity": 5}, {"price": str(Decimal(last["price"]) * 10)})
+        if "buyer" not in last or dice.chance(40):
+            return [*rows[:-1], last]
+        name = f"{self.code}:{last['id']}:B"
+        fee = written("fee", id=name, date=dice.near(self.day, -1, 0), account=last["buyer"], amount="1.5")
+        return [*rows[:-1], last, fee]
+
     def positions(self):
         held = Counter()
         for contract in self.replay.open_on(min(self.day, self.replay.final_on - self.day.resolution)):

@@ -30,7 +30,7 @@ def smallest_failure(error, seed, new_location, first_release):
             return found if topic(found) == topic(error) else None
         return None
 
-    calm = [replace(step, strict=False, failed_write=False, reopened=False) for step in error.steps]
+    calm = [replace(step, strict=False, tried_out=False, failed_write=False, reopened=False) for step in error.steps]
     quickly = partial(run_quickly, getattr(error, "question", None))
     for run, steps in ((quickly, calm), (Trial.run, error.steps), (partial(Trial.run, thorough=True), error.steps)):
         if failure(run, steps):

@@ -2,6 +2,9 @@
 
 import json
 from dataclasses import dataclass, field
+from datetime import date
+
+from tests.simulation.model.records import EDITION
 
 
 @dataclass(frozen=True)
@@ -13,7 +16,10 @@ class Step:
     undoes: int | None = None  # the number of an earlier step
     and_later: bool = False
     calendar_news: bool = False
-    edition: int = 2  # 1 if the first release books it
+    edition: int = EDITION  # 1 if the first release books it
+    partial: bool = False
+    amend: date | None = None  # the date of the corrections
+    tried_out: bool = False  # whether it is first booked and undone
     strict: bool = False  # whether it is first tried as a strict dry run
     failed_write: bool = False
     reopened: bool = False

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from clearbook import Ledger, Refused
@@ -9,12 +10,17 @@ from clearbook.infrastructure.stores.base import StorageError
 from tests.simulation.audit import Audit
 from tests.simulation.dice import Dice
 from tests.simulation.model.books import CALENDAR_NEWS, Books
-from tests.simulation.model.records import Refusal
+from tests.simulation.model.records import EDITION, OF_AN_ACCOUNT, Refusal, Unmodelled
 from tests.simulation.outage import failing_after
-from tests.simulation.questions import Disagreement, agree
+from tests.simulation.questions import Disagreement, Question, agree
+from tests.simulation.relations import BOOKS, SealedAnswers, answers, require_same
+from tests.simulation.second_tries import bookable, follow_the_remedy, mended
+from tests.simulation.steps import Step
 
 # The ledger gives each of these warnings just when the model does. Of the others it may give more than the model.
 EXACT_WARNINGS = {"after_expiry", "backdated", "superseded_record", "date_gap", "similar_account"}
+EXACT_WARNINGS |= {"early_ground", "halves_differ", "overdrawn", "position_gone", "unknown_account"}
+JUDGED_WITH_CAUTION = ("account", "spread", "schedule", "resolution")
 
 
 class Trial:
@@ -23,7 +29,8 @@ class Trial:
         self.books, self.position, self.steps = Books(), 0, []
         self.earlier = {}  # the model's books, by the position at the end of each ingest and undo
         self.positions = {}  # by the number of each step that booked records, the position that its receipt gave
-        self.audit, self.tally = Audit(self), Counter()
+        self.undos = []  # the position at the end of each
+        self.audit, self.tally, self.sealed = Audit(self), Counter(), SealedAnswers(self.dice)
 
     def __enter__(self):
         self.ledger = Ledger.open(self.location)
@@ -35,7 +42,9 @@ class Trial:
     def run(self, steps, thorough=False):
         with self:
             for step in steps:
-                self.take(step)
+                # A partial ingest or an undo may have left other books than the market foresaw.
+                with suppress(Unmodelled):
+                    self.take(step)
             self.audit.finish(thorough)
 
     def take(self, step):
@@ -47,7 +56,9 @@ class Trial:
 
     def act(self, step):
         """Returns the ledger's answer, a receipt or a refusal."""
-        self.steps.append(step)
+        if step.tried_out and self.position:
+            self.try_out(step)
+        self.steps.append(replace(step, tried_out=False))
         if step.reopened:
             self.ledger.close()
             self.ledger = Ledger.open(self.location)
@@ -67,36 +78,71 @@ class Trial:
         if receipt.booked:
             self.books = self.earlier[receipt.position] = books
             self.position = receipt.position
+            if books.seals or self.sealed.by_seal:
+                self.tally["sealed answers found unchanged"] += self.sealed.check(self.ledger)
+
+    def try_out(self, step):
+        """An ingest and its undo equal nothing."""
+        view = self.audit.view()
+        questions = [Question(report, **view) for report in self.dice.sample(BOOKS, 6)]
+        before, trial = answers(self.ledger, questions), Step(-step.number, step.records)
+        if getattr(self.act(trial), "booked", False):
+            agree("trial undo", getattr(self.act(Step(0, undoes=trial.number)), "errors", []), [])
+            require_same("undone", answers(self.ledger, questions), before)
+            self.tally["ingests tried out and undone"] += 1
+
+    def foresee(self, records, edition=EDITION):
+        """The model's books after an ingest, or else the codes of its refusal."""
+        try:
+            return self.books.ingest(records, len(self.steps), edition), set()
+        except Refusal as refusal:
+            return None, refusal.codes
 
     def ingest(self, step):
-        write = partial(self.ledger.ingest, step.records)
+        write, records = partial(self.ledger.ingest, step.records), step.records
         if step.edition == 1:
             write = partial(self.first_release.ingest, self.location, step.records)
         if step.failed_write:
             self.fail(write)
         if step.edition == 1 and not self.position:
             self.found_in_format_1()
-        expected, codes = None, set()
-        try:
-            expected = self.books.ingest(step.records, len(self.steps), step.edition)
-        except Refusal as refusal:
-            codes = refusal.codes
+        if step.partial:
+            write = partial(write, partial=True)
+            records = bookable(self, records, write(dry_run=True).refused)
+        if step.amend:
+            write = partial(write, amend=step.amend, reason="a mended file")
+            if (records := mended(self, step, write)) is None:
+                return None
+        expected, codes = self.foresee(records, step.edition)
         strictly = step.strict and refusal_codes(partial(write, strict=True, dry_run=True))
         try:
             receipt = write()
         except Refused as refused:
-            given = {error.code for error in refused.errors}
-            if not given & codes:
-                agree(f"refusal {sorted(given)}", sorted(given), sorted(codes) or "accepted", refused.errors[0].message)
-            self.tally.update(["ingests refused", *(f"refused {code}" for code in given & codes)])
+            self.check_refusal(refused, expected, codes)
+            if not step.amend and {error.code for error in refused.errors} == {"sealed"}:
+                follow_the_remedy(self, records, refused.errors)
             return refused
         agree(f"acceptance {sorted(codes)}", "accepted", sorted(codes) or "accepted")
         self.check_receipt(receipt, expected.receipt, step)
         if step.strict:
             agree("strict", strictly, {warning.code for warning in receipt.warnings}, "its refusals, and the warnings")
         self.book(step, receipt, expected)
+        if receipt.amended:
+            agree("amended twice", write().booked, False)
         self.tally.update({f"ingests accepted by edition {step.edition}": 1, "duplicates": receipt.duplicates})
+        self.tally.update({"records amended": receipt.amended, "records left out as refused": len(receipt.refused)})
         return receipt
+
+    def check_refusal(self, refused, expected, codes):
+        given = {error.code for error in refused.errors}
+        if given == {"sealed"} and expected and expected.receipt.accepted:
+            # The ledger judges a spread, a move, a schedule or a new price by what it could change, not by the rows.
+            cautious = [each for each in expected.log[-1].records if each.type in JUDGED_WITH_CAUTION]
+            codes = {"sealed"} if self.books.reaches_a_seal(cautious) else codes
+            self.tally["ingests refused sealed, though no row would change"] += 1
+        if not given & codes:
+            agree(f"refusal {sorted(given)}", sorted(given), sorted(codes) or "accepted", refused.errors[0].message)
+        self.tally.update(["ingests refused", *(f"refused {code}" for code in given & codes)])
 
     def found_in_format_1(self):
         """An ingest of nothing makes the ledger, whatever becomes of the records that follow."""
@@ -113,10 +159,10 @@ class Trial:
         agree("receipt", *counts, "accepted and duplicates")
         agree("booked", receipt.booked, expected.accepted > 0)
         warned = {warning.code for warning in receipt.warnings}
-        judged = EXACT_WARNINGS | expected.warnings if step.edition > 1 else {"after_expiry"}
+        judged = EXACT_WARNINGS - expected.possible | expected.warnings if step.edition > 1 else {"after_expiry"}
         differing = (warned ^ expected.warnings) & judged
         agree(f"warning {sorted(differing)}", warned & judged, expected.warnings & judged, receipt.warnings)
-        self.tally.update(f"warned {code}" for code in warned & judged)
+        self.tally.update(f"warned {code}" for code in warned)
 
     def tell_calendar_news(self, step):
         if not self.position:
@@ -136,9 +182,20 @@ class Trial:
         # The model numbers an ingest by its turn in this trial.
         turns = {self.positions[s.number]: turn for turn, s in enumerate(self.steps, 1) if s.number in self.positions}
         turn = turns[self.positions[step.undoes]]
-        stands = any(logged.number == turn for logged in self.books.log)
-        books, taken = self.books.undo(turn) if stands else (None, [])
-        expected = "unknown_record" if not stands else "not_last" if len(taken) > 1 and not step.and_later else None
+        if not any(logged.number == turn for logged in self.books.log):
+            agree("undo refused", refusal_codes(write), {"unknown_record"})
+            return None
+        try:
+            named = sorted(turns[each.position] for each in write(and_later=True, dry_run=True).ingests)
+        except Refused as refused:
+            agree("undo refused", refused.errors[0].code, self.sealed_undo(turn), refused.errors[0].message)
+            agree("undo refused", refusal_codes(write), {"sealed"})
+            self.tally["undos refused sealed"] += 1
+            return refused
+        books, taken = self.books.undo(turn, also=self.entangled(turn, named))
+        agree("undo", named, [each.number for each in taken], "the turns of the ingests")
+        agree("undo accepted", None, "sealed" if self.books.seal_forbids(books, taken) else None)
+        expected = "not_last" if len(taken) > 1 and not step.and_later else None
         try:
             receipt = write()
         except Refused as refused:
@@ -146,10 +203,31 @@ class Trial:
             self.tally[f"undos refused {expected}"] += 1
             return refused
         agree("undo accepted", None, expected)
-        agree("undo", sorted(turns[each.position] for each in receipt.ingests), taken, "the turns of the ingests")
-        self.reach(receipt, books)
+        spared = any(taken[0].series.keys() & each.series.keys() for each in books.log if each.number > turn)
         self.tally.update({"undos": 1, "undos with later ingests": int(len(taken) > 1)})
+        self.tally.update({"undos that spared their series' later ingests": int(spared), "seals lifted": len(receipt.seals_lifted)})
+        self.reach(receipt, books)
+        self.undos.append(receipt.position)
         return receipt
+
+    def entangled(self, turn, named):
+        """Of the ingests named, those that may have to go though the model finds their figures the same.
+
+        They booked more than trades in a series that the undo changes, and their events hold more than the model compares.
+        """
+        found, changed = [], set()
+        for logged in (each for each in self.books.log if each.number in named):
+            plain = all(each.type in ("trade", *OF_AN_ACCOUNT) for each in logged.records)
+            found += [logged.number] if changed & logged.series.keys() and not plain else []
+            changed |= logged.series.keys()
+        return found
+
+    def sealed_undo(self, turn):
+        """An undo may be refused `sealed` only if it would take a seal, or a record of a sealed day, with it."""
+        later = [each.number for each in self.books.log if each.number >= turn]
+        books, taken = self.books.undo(turn, also=self.entangled(turn, later))
+        records = [record for each in taken for record in each.records]
+        return "sealed" if self.books.seal_forbids(books, taken) or books.reaches_a_seal(records) else "accepted"
 
 
 def refusal_codes(write):

@@ -1,7 +1,7 @@
 """What looks like a slip."""
 
 from tests.simulation.model.pricing import is_half_off
-from tests.simulation.model.records import MARKET, TRADES
+from tests.simulation.model.records import MARKET, OF_AN_ACCOUNT, TRADES
 
 ACCOUNT_FIELDS = ("buyer", "seller", "account", "transferee", "from_account", "to_account")
 LONGEST_GAP = 10  # trading days
@@ -13,8 +13,16 @@ def dates_of(records, reference):
     return days | {reference.place(record)[0] for record in records if record.type in TRADES}
 
 
-def has_date_gap(new_days, old_days, reference):
-    for day in new_days - old_days:
+def days_paid(records):
+    """The days on which these records move money that is no margin."""
+    days = {record.date for record in records if record.type in OF_AN_ACCOUNT}
+    given = ((record.date, record.record) for record in records if record.type == "correction" and record.record)
+    return days | {max(day, payment.date) for day, payment in given if payment.type in OF_AN_ACCOUNT}
+
+
+def has_date_gap(new_days, old_days, paid_days, reference):
+    """Money can lie beyond a gap, but it bridges none."""
+    for day in (new_days | paid_days) - old_days:
         nearest = max((other for other in new_days | old_days if other < day), default=day)
         if len(reference.trading_days(nearest, day)) > LONGEST_GAP:
             return True
@@ -32,6 +40,33 @@ def has_similar_account(new, known):
         return name.upper().replace(" ", "").replace("\N{CYRILLIC CAPITAL LETTER A}", "A")
 
     return any(plain(name) == plain(other) for name in new - known for other in (new | known) - {name})
+
+
+def halves_differ(one, other):
+    same_account = {one.buyer, one.seller} & {other.buyer, other.seller} - {MARKET}
+    return bool(same_account) or (one.time, one.quantity, one.price) != (other.time, other.quantity, other.price)
+
+
+def is_far(trade, replay):
+    distance, price, limit = replay.strays(trade) or (0, 0, 0)
+    return distance > (limit or 0) and distance >= abs(price) / 2
+
+
+def has_early_ground(resolution, listing):
+    arose = resolution.ground == "reorganisation" and resolution.ground_arose
+    return bool(arose) and arose < listing.first_trading_day
+
+
+def of_new_records(records, old, new):
+    """The warnings about a series' plain records, given its replays without them and with them."""
+    trades = [record for record in records if record.type == "trade"]
+    halves = ((one, other) for one in trades for other in new.records("trade") if other.id == one.id)
+    found = {
+        "halves_differ": any(one is not other and halves_differ(one, other) for one, other in halves),
+        "large_move": any(is_far(trade, new) for trade in trades),
+        "position_gone": new.positions_gone - old.positions_gone,
+    }
+    return {code for code in found if found[code]}
 
 
 def quote_order(quote):

@@ -39,17 +39,26 @@ def abridges(record, booked):
     return record == like(booked, contract_value=record.contract_value, **dict.fromkeys(left_out))
 
 
+def filled_in(record, booked):
+    """A reason or a reference that only one of two records gives does not tell them apart."""
+    name = {"collateral": "reason", "fee": "reason", "trade": "reference"}.get(record.type)
+    unsaid = name and booked.type == record.type and None in (getattr(record, name), getattr(booked, name))
+    return like(record, **{name: getattr(booked, name)}) if unsaid else record
+
+
 def in_force(books):
     of_series = [entry.record for series in books.series.values() for entry in series.now.entries]
-    return [*books.reference.records.values(), *books.payments.in_force.values(), *of_series]
+    kept = books.reference.records | books.register.records | books.payments.in_force
+    return [*kept.values(), *of_series]
 
 
 class Ingest:
     def __init__(self, books, number):
         self.before, self.number = books, number
-        self.reference, self.payments = books.reference, books.payments
+        self.reference, self.payments, self.register = books.reference, books.payments, books.register
         self.series, self.recorded = dict(books.series), dict(books.recorded)
         self.errors, self.warnings, self.touched = set(), set(), set()
+        self.possible = set()  # the warnings that the ledger may give or not
         self.duplicates, self.after_expiry = [], []
         self.replaced = []  # what its corrections of reference data and of payments found in force
 
@@ -63,28 +72,58 @@ class Ingest:
 
     def run(self, batch):
         records = self.read(batch)
+        self.given = list(records.values())
         entries = [
             Entry(record, (self.number, n), self.number, self.reference.edition) for n, record in records.items()
         ]
         self.book_reference(records.values())
         uncorrected = self.reference
-        kinds = (*OF_A_SERIES, *OF_AN_ACCOUNT, "correction")
+        kinds = (*OF_A_SERIES, *OF_AN_ACCOUNT, "account", "correction")
         new = [entry for entry in entries if entry.record.type in kinds and self.is_new(entry.record)]
         for entry in new:
             if entry.record.type == "correction" and entry.record.record:
                 self.remember(entry.record.record)
         self.book_series(new)
         self.book_payments(new)
+        self.book_register(new)
         self.attempt(self.check_additional_codes)
+        self.attempt(require, not self.reference.spreads_overlap(), "conflict")
+        seals = self.new_seals(records.values())
         if self.errors:
             raise Refusal(*self.errors)
         left_out = {id(record) for record in self.duplicates + self.after_expiry}
         booked = {n: record for n, record in records.items() if id(record) not in left_out}
         self.booked = [batch[n] for n in sorted(booked)]
-        self.doubt(booked.values(), uncorrected)
+        self.records = list(booked.values())
+        self.doubt(self.records, uncorrected)
         receipt = Record(accepted=len(booked), duplicates=len(self.duplicates), warnings=self.warnings)
-        parts = {"series": self.series, "payments": self.payments, "recorded": self.recorded}
-        return replace(self.before, reference=self.reference, receipt=receipt, **parts)
+        receipt.possible = self.possible
+        parts = {name: getattr(self, name) for name in ("reference", "series", "payments", "register", "recorded")}
+        return replace(self.before, receipt=receipt, seals=(*self.before.seals, *seals), **parts)
+
+    def new_seals(self, records):
+        """A seal of days that are sealed already is a repeat."""
+        days = [self.before.sealed_through]
+        for seal in sorted((record for record in records if record.type == "seal"), key=lambda seal: seal.date):
+            if seal.date <= days[-1]:
+                self.duplicates.append(seal)
+            else:
+                days.append(seal.date)
+        return days[1:]
+
+    def book_register(self, entries):
+        for entry in (entry for entry in entries if entry.record.type == "account"):
+            self.register = self.register.adding(entry.record, self.number)
+        for entry in sorted((entry for entry in entries if corrects(entry, ["account"])), key=by_date_and_id):
+            self.register = self.attempt(self.corrected, self.register, entry.record) or self.register
+        self.attempt(require, self.register.is_sound(), "bad_parent")
+
+    def corrected(self, shelf, correction, unknown="unknown_record"):
+        key = identity(subject_of(correction))
+        require(correction.record or key in shelf.records, unknown)
+        require(all(day <= correction.date for day, of, _ in shelf.superseded if of == key), "already_cleared")
+        self.replaced.append(shelf.records.get(key))
+        return shelf.corrected(correction.date, key, correction.record)
 
     def read(self, batch):
         """The records by their index in the batch. Specifications are booked at once, since codes depend on them."""
@@ -103,7 +142,7 @@ class Ingest:
 
     def is_new(self, record):
         known = self.recorded.get(identity(record), ())
-        if any(self.plain(record) == self.plain(other) or abridges(record, other) for other in known):
+        if any(self.is_same(record, other) or abridges(record, other) for other in known):
             self.duplicates.append(record)
             if record.type != "correction" and self.is_superseded(record):
                 self.warnings.add("superseded_record")
@@ -117,7 +156,7 @@ class Ingest:
     def is_superseded(self, record):
         """Whether an earlier ingest had the record, and it is no longer in force."""
         had, has = (
-            any(other.type == record.type and self.plain(other) == self.plain(record) for other in others)
+            any(other.type == record.type and self.is_same(record, other) for other in others)
             for others in (self.before.recorded.get(identity(record), ()), in_force(self.before))
         )
         return had and not has
@@ -128,6 +167,9 @@ class Ingest:
     def forget(self, record):
         if others := tuple(other for other in self.recorded.pop(identity(record)) if other is not record):
             self.recorded[identity(record)] = others
+
+    def is_same(self, record, booked):
+        return self.plain(filled_in(record, booked)) == self.plain(booked)
 
     def plain(self, record):
         """What is compared to tell a duplicate. The exchange's value of a contract only checks a session."""
@@ -168,6 +210,10 @@ class Ingest:
 
     def change_calendar(self, records):
         """A record that changes nothing is a duplicate, and so are all of a day that they leave as it was."""
+        overruled = [record for record in records if self.reverses_a_correction(record)]
+        self.duplicates += overruled
+        self.warnings |= {"superseded_record" for _ in overruled}
+        records = [record for record in records if record not in overruled]
         for day in dict.fromkeys(record.date for record in records):
             own, before, changes = [record for record in records if record.date == day], self.reference, []
 
@@ -181,6 +227,15 @@ class Ingest:
             if state(self.reference) == state(before):
                 self.reference, changes = before, []
             self.duplicates += [record for record in own if id(record) not in changes]
+
+    def reverses_a_correction(self, calendar):
+        corrected = {key[2] for _, key, _ in self.reference.superseded if key[:2] == ("calendar", calendar.date)}
+        return any(
+            calendar.market in ("both", market)
+            and corrected & {"both", market}
+            and self.reference.trades_on(calendar.date, market) != calendar.trading
+            for market in ("futures", "shares")
+        )
 
     def book_series(self, entries):
         """Corrections of reference data cut the ingest into spans of days, each booked by the data of its time."""
@@ -227,9 +282,11 @@ class Ingest:
                 self.attempt(self.correct_series, code, queue, day)
 
     def book(self, code, entries):
-        notes = self.series[code].notes
-        self.series[code], dropped = self.series[code].book(entries)
-        self.warnings |= {kind for _, kind in self.series[code].notes - notes}
+        old = self.series[code]
+        self.series[code], dropped = old.book(entries)
+        self.warnings |= {kind for _, kind in self.series[code].notes - old.notes}
+        self.warnings |= doubts.of_new_records([entry.record for entry in entries], old.now, self.series[code].now)
+        self.possible |= {"position_gone" for _ in self.series[code].now.positions_gone}
         if len(dropped) < len(entries):
             self.touched.add(code)
         for entry in dropped:
@@ -252,10 +309,7 @@ class Ingest:
         unknown = (
             "unknown_symbol" if key[0] == "tariff" and key[1] not in reference.specifications else "unknown_record"
         )
-        require(record or key in reference.records, unknown)
-        require(all(day <= correction.date for day, of, _ in reference.superseded if of == key), "already_cleared")
-        self.replaced.append(reference.records.get(key))
-        self.reference = reference.corrected(correction.date, key, record)
+        self.reference = self.corrected(reference, correction, unknown)
         require(key[0] != "amendment" or not record or self.reference.has_notice(record, 1), "short_notice")
 
     def book_payments(self, entries):
@@ -264,16 +318,23 @@ class Ingest:
             day for series in self.before.series.values() for each in series.replays() for day, _ in each.sessions
         ]
         for record in (entry.record for entry in entries if entry.record.type in OF_AN_ACCOUNT):
-            backdated = record.type != "fee" and any(record.date < day for day in sessions)
+            backdated = not (record.type == "fee" and record.id in self.new_obligations()) and any(record.date < day for day in sessions)
             self.warnings |= {"backdated"} if backdated else set()
             self.payments = self.payments.adding(record, backdated)
             self.check_code(record)
         for entry in sorted((entry for entry in entries if corrects(entry, OF_AN_ACCOUNT)), key=by_date_and_id):
             self.replaced.append(old := self.payments.in_force.get(identity(subject_of(entry.record))))
-            moved = [max(entry.record.date, r.date) for r in (old, entry.record.record) if r and r.type != "fee"]
+            moved = [max(entry.record.date, r.date) for r in (old, entry.record.record) if r]
             self.warnings |= {"backdated" for day in sessions if moved and min(moved) < day}
             self.payments = self.attempt(self.payments.correct, entry.record) or self.payments
             self.check_code(entry.record.record)
+
+    def new_obligations(self):
+        before, now = (
+            {each.id for one in series.values() for replay in one.replays() for each in replay.obligations}
+            for series in (self.before.series, self.series)
+        )
+        return now - before
 
     def check_code(self, payment):
         code = getattr(payment, "code", None)
@@ -294,8 +355,14 @@ class Ingest:
         """A rate or index value must warn only if it looks amiss both with this ingest's corrections and without."""
         earlier = [record for records in self.before.recorded.values() for record in records]
         judged = [record for record in booked if record.type != "default"]
-        if doubts.has_date_gap(*(doubts.dates_of(each, self.reference) for each in (judged, earlier)), self.reference):
+        days = (doubts.dates_of(each, self.reference) for each in (judged, earlier))
+        if doubts.has_date_gap(*days, doubts.days_paid(booked), self.reference):
             self.warnings.add("date_gap")
+        given = [getattr(record, "record", None) or record for record in booked]
+        for replay in (series.now for series in self.series.values()):
+            if any(r in given and doubts.has_early_ground(r, replay.listing) for r in replay.records("resolution")):
+                self.warnings.add("early_ground")
+        self.doubt_strangers(booked, given)
         # A name that corrections have taken out of the books is not known any more.
         standing = doubts.accounts_of(in_force(self))
         if doubts.has_similar_account(doubts.accounts_of(booked) & standing, doubts.accounts_of(earlier) & standing):
@@ -303,3 +370,12 @@ class Ingest:
         for quote in (record for record in booked if record.type in QUOTES):
             if doubts.is_large_move(quote, self.reference) and doubts.is_large_move(quote, uncorrected):
                 self.warnings.add("large_move")
+
+    def doubt_strangers(self, booked, given):
+        """A record that moves nothing, or that a correction gives, need not warn."""
+        if not any(key[0] == "account" for key in self.recorded):
+            return
+        known = {entry.id for entry in self.register.records.values()}
+        self.possible |= {"unknown_account" for _ in doubts.accounts_of(given) - known}
+        moving = [each for each in booked if each in in_force(self) and (each.type in DEALS or getattr(each, "amount", 0))]
+        self.warnings |= {"unknown_account" for _ in doubts.accounts_of(moving) - known if known}

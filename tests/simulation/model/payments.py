@@ -18,7 +18,7 @@ class Payments:
         return replace(
             self,
             in_force=self.in_force | {identity(record): record},
-            booked=(*self.booked, like(record, sign=1)),
+            booked=(*self.booked, like(record, sign=1, corrects=False)),
             backdated=self.backdated + (record,) * backdated,
         )
 
@@ -28,7 +28,7 @@ class Payments:
         require(old or new, "unknown_record")
         require(self.corrected_on.get(key, day) <= day, "already_cleared")
         changes = [
-            like(r, date=max(r.date, day), amount=sign * r.amount, sign=sign) for sign, r in ((-1, old), (1, new)) if r
+            like(r, date=max(r.date, day), amount=sign * r.amount, sign=sign, corrects=True) for sign, r in ((-1, old), (1, new)) if r
         ]
         return replace(
             self,

@@ -7,6 +7,7 @@ from types import SimpleNamespace as Record
 from zoneinfo import ZoneInfo
 
 MARKET, CLEARING = "MARKET", "CLEARING"
+EDITION = 3  # of today's rules
 MONTH_LETTERS = "FGHJKMNQUVXZ"
 UNLISTED = ("unknown_series", "unknown_symbol")  # either code may be given for a series that is not there
 
@@ -69,7 +70,7 @@ READERS = {
         (count, "quantity lot"),
         (checked(lambda value: value, lambda value: isinstance(value, int) and value), "position"),
         (party, "buyer seller transferee from_account to_account"),
-        (member, "account"),
+        (member, "account parent"),
         (one_of(True, False), "trading final_cap compliant cancel_delivery pay_difference"),
         (one_of(1, 2), "stage"),
         (one_of("intraday", "evening", "delivery"), "session"),
@@ -77,13 +78,14 @@ READERS = {
         (one_of("difference", "legs", "legs5"), "rounding"),
         (one_of("staged", "spot", "cash"), "settlement"),
         (one_of("before_15th", "third_thursday", "listed", "never"), "expiry"),
-        (lambda value: value, "deliverables securities record cancel"),
+        (lambda value: value, "deliverables securities record cancel codes"),
     ]
     for name in names.split()
 }
 OWN_READERS = {
     ("index", "published"): moscow_time,
     ("rate", "value"): positive,
+    ("account", "id"): member,
     ("default", "ground"): one_of("variation_margin", "initial_margin"),
     ("resolution", "ground"): one_of("suspension", "reorganisation", "exchange"),
 }
@@ -118,7 +120,7 @@ SHAPES = {
         f"last_trading_day initial_price price_limit initial_margin {OWN_TERMS}",
         "code",
     ),
-    "trade": ("id time code quantity price", "buyer seller trading_day", "code id"),
+    "trade": ("id time code quantity price", "buyer seller trading_day reference", "code id"),
     "transfer": ("id date code position", "from_account to_account price", "code id"),
     "clearing": (
         "date code",
@@ -131,9 +133,12 @@ SHAPES = {
         "code account stage",
     ),
     "default": ("id time code account ground quantity price transferee", "penalty trading_day", "code id"),
-    "collateral": ("id date account amount", "", "id"),
+    "collateral": ("id date account amount", "reason", "id"),
     "charge": ("id date account amount reason", "code", "id"),
-    "fee": ("id date account amount", "code", "id"),
+    "fee": ("id date account amount", "code reason", "id"),
+    "account": ("id", "since name parent", "id since"),
+    "spread": ("id since codes", "", "id since"),
+    "seal": ("date", "", "date"),
     "resolution": ("id code ground published effective", f"ground_arose pay_difference waiver {RESOLVED}", "id"),
     "amendment": ("id symbol published effective", AMENDED, "id"),
     "correction": ("id date reason", "record cancel", "id"),
@@ -141,7 +146,7 @@ SHAPES = {
 IDENTITIES = {kind: shape[2].split() for kind, shape in SHAPES.items()}
 OF_A_SERIES = ("listing", "trade", "transfer", "default", "clearing", "delivery", "resolution")
 OF_AN_ACCOUNT = ("collateral", "charge", "fee")
-OF_REFERENCE = ("specification", "calendar", "schedule", "tariff", "index", "rate", "amendment")
+OF_REFERENCE = ("specification", "calendar", "schedule", "tariff", "index", "rate", "amendment", "spread")
 QUOTES = ("index", "rate")
 TRADES = ("trade", "default")
 DEALS = (*TRADES, "transfer")  # all that makes obligations
@@ -184,6 +189,8 @@ def read(written, specifications, short_codes):
         record.code = full_code(record, specifications, short_codes)
     if record.type == "resolution":
         record.cancel_delivery = record.cancel_delivery or None
+    if record.type == "spread":
+        record.codes = frozenset(record.codes)
     if record.type == "trade":
         require(named_sides(record))
     if record.type == "transfer":
@@ -216,12 +223,13 @@ def read_fields(written, required, optional):
 def read_correction(correction, specifications, short_codes):
     require((correction.record is None) != (correction.cancel is None))
     written = subject_of(correction)
-    require(written.get("type") in SHAPES.keys() - {"correction"})
+    require(written.get("type") in SHAPES.keys() - {"correction", "seal"})
     if correction.record:
         correction.record = read(written, specifications, short_codes)
         return
     key = SHAPES[written["type"]][2]
-    correction.cancel = read_fields(written, key.replace("session", "").replace("market", ""), f"{key} side")
+    required = "id" if written["type"] == "account" else key.replace("session", "").replace("market", "")
+    correction.cancel = read_fields(written, required, f"{key} side")
     if "code" in key:
         correction.cancel.code = full_code(correction.cancel, specifications, {})
 

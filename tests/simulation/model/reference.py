@@ -1,10 +1,12 @@
-"""What all series share: specifications, calendars, schedules, tariffs, indexes, rates and amendments."""
+"""What all series share: specifications, calendars, schedules, tariffs, indexes, rates, amendments and spreads."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
+from itertools import combinations
 
-from tests.simulation.model.records import Record, identity
+from tests.simulation.model.records import EDITION, Record, identity
+from tests.simulation.model.shelf import Shelf
 from tests.simulation.model.specifications import BUILT_IN, BUILT_IN_OF_EDITION_1, specified
 
 DAY = timedelta(days=1)
@@ -40,34 +42,10 @@ def in_force(records, day):
 
 
 @dataclass(frozen=True)
-class Reference:
-    edition: int = 2  # of the rules that decide new records
+class Reference(Shelf):
+    edition: int = EDITION  # of the rules that decide new records
     knows_weekends: bool = True
-    # By identity, the records in force, the latest last.
     records: dict = field(default_factory=lambda: {identity(each): each for each in BUILT_IN_SCHEDULES})
-    arrivals: dict = field(default_factory=dict)  # by identity: the ingest that brought it, or 0 if a correction did
-    superseded: tuple = ()  # (a correction's date, an identity, the record that had it until then)
-
-    def adding(self, record, ingest):
-        key = identity(record)
-        return replace(self, records=self.without(key) | {key: record}, arrivals=self.arrivals | {key: ingest})
-
-    def without(self, key):
-        return {other: record for other, record in self.records.items() if other != key}
-
-    def corrected(self, day, key, record):
-        new = self.adding(record, 0) if record else replace(self, records=self.without(key))
-        return replace(new, superseded=(*self.superseded, (day, key, self.records.get(key))))
-
-    def on(self, day):
-        """The records in force at the end of a day."""
-        earlier = {key: old for until, key, old in reversed(self.superseded) if day < until}
-        if not earlier:
-            return self
-        return replace(self, records={key: record for key, record in (self.records | earlier).items() if record})
-
-    def all(self, kind):
-        return [record for record in self.records.values() if record.type == kind]
 
     @cached_property
     def specifications(self):
@@ -142,6 +120,16 @@ class Reference:
 
     def tariff(self, symbol, day):
         return in_force([tariff for tariff in self.all("tariff") if tariff.symbol == symbol], day)
+
+    def spreads_on(self, day):
+        """The codes of each spread."""
+        spreads = self.all("spread")
+        latest = (in_force([each for each in spreads if each.id == name], day) for name in {s.id for s in spreads})
+        return [spread.codes for spread in latest if spread]
+
+    def spreads_overlap(self):
+        lists = (self.spreads_on(spread.since) for spread in self.all("spread"))
+        return any(one & other for of_day in lists for one, other in combinations(of_day, 2))
 
     def was_known(self, quote, ingest):
         return self.arrivals[identity(quote)] <= ingest

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 
 from tests.simulation.model import delivery
@@ -12,6 +12,8 @@ from tests.simulation.model.reference import CLOSE, EVENING, RESOLUTIONS
 from tests.simulation.model.rounding import move
 from tests.simulation.model.specifications import like
 from tests.simulation.model.terms import Terms, contract_of, in_order, lot_of, names_dates
+
+EVENING_EARNS_DIVIDEND_FROM, END_OF_EVENING = date(2024, 1, 29), time(23, 50)
 
 
 def either(first, second):
@@ -27,6 +29,7 @@ class Entry:
     ingest: int  # a session sees only the rates and index values that were known by this ingest
     edition: int
     sign: int = 0  # the position that a default closed or a transfer moved, once it is booked
+    side: int = 0  # the same for a default, which keeps it when a correction judges its position again
     booked: bool = False
     after_final: bool = False  # whether it came when the final session had been booked
     ended_in_edition_1: bool = False  # whether that edition took it for the last trading evening
@@ -36,6 +39,7 @@ class Entry:
 class Contract:
     obligation: Record
     base: Decimal
+    name: tuple  # its obligation's id, and its number in that
     paid: Decimal = Decimal(0)
     ended: str | None = None
     ended_on: date = date.max
@@ -49,7 +53,11 @@ class Replay:
         self.margins, self.charges, self.deliveries, self.notes = [], [], [], Counter()
         self.sessions, self.after_expiry, self.signs = [], [], {}
         self.final_on = self.settled_on = date.max
-        self.final_price = self.delivery_price = self.priced_on = self.unbooked_price = None
+        self.final_price = self.delivery_price = self.priced_on = None
+        self.unbooked_prices = []  # (the effective day, the price) of each resolution that waits for a session
+        self.earned = []  # (day, session, a contract's name, its margin)
+        self.positions_gone = set()  # the ids of the booked defaults and transfers that now lack their position
+        self.bulletins = []  # what each intraday or evening session would publish
         self.listing = next(iter(self.records("listing")), None)
         if self.listing and contract_of(self.listing, reference):
             self.run()
@@ -67,7 +75,7 @@ class Replay:
         listing = self.listing
         # Edition 1 saw no resolution before it took effect, and a series that it ended stays so.
         foresees = not any(entry.ended_in_edition_1 for entry in self.entries)
-        self.terms = Terms(listing, self.records("resolution"), self.reference, foresees)
+        self.terms = Terms(listing, self.records("resolution"), self.reference, foresees, self.edition_of_close())
         self.faults |= self.terms.faults | self.terms.listing_faults() | set(self.arrival_faults())
         self.mark = Record(price=listing.initial_price, limit=listing.price_limit, margin=listing.initial_margin)
         self.mark.tick_value = self.mark.rate = None
@@ -81,6 +89,9 @@ class Replay:
                 self.faults |= {(code, identity(entry.record)) for code in refusal.codes}
         staged = {c.obligation.account for c in self.contracts if c.obligation.day <= self.final_on < c.ended_on}
         self.faults |= {("no_position", identity(d)) for d in self.records("delivery") if d.account not in staged}
+
+    def edition_of_close(self):
+        return next((e.edition for e in self.entries if getattr(e.record, "session", None) == "delivery"), None)
 
     def arrival_faults(self):
         """What is judged only once. Edition 1 judged every resolution again with each change."""
@@ -123,13 +134,9 @@ class Replay:
     def transfer(self, entry):
         transfer = entry.record
         self.signs[transfer.id] = sign = 1 if transfer.position > 0 else -1
-        quantity, price = abs(transfer.position), either(transfer.price, either(self.unbooked_price, self.mark.price))
-        if (
-            not entry.sign
-            and transfer.from_account != MARKET
-            and self.position_of(transfer.from_account) * sign < quantity
-        ):
-            self.faults.add(("no_position", identity(transfer)))
+        quantity, price = abs(transfer.position), either(transfer.price, self.price_on(date.max))
+        if transfer.from_account != MARKET and self.position_of(transfer.from_account) * sign < quantity:
+            self.lack_position(entry)
         if price is None:
             self.faults.add(("missing_price", identity(transfer)))
         deal = like(transfer, quantity=quantity, price=either(price, Decimal(1)))
@@ -138,16 +145,22 @@ class Replay:
     def default(self, entry):
         default = entry.record
         position = self.position_of(default.account)
-        # A default that is already booked stands, whatever a late trade has done to the position.
-        if not entry.sign and default.quantity > abs(position):
-            self.faults.add(("no_position", identity(default)))
-        self.signs[default.id] = sign = entry.sign or (1 if position > 0 else -1)
+        self.signs[default.id] = sign = entry.sign or entry.side or (1 if position > 0 else -1)
+        if default.quantity > position * sign:
+            self.lack_position(entry)
         self.conclude(default, *(default.transferee, default.account)[::sign])
         if default.penalty:
             day = self.reference.place(default)[0]
             self.charge(
                 day, default.account, "default_penalty", default.quantity, -default.penalty, source=(default.id, sign)
             )
+
+    def lack_position(self, entry):
+        """A default or a transfer that is booked stands, whatever a late trade has done to the position."""
+        if entry.sign:
+            self.positions_gone.add(entry.record.id)
+        else:
+            self.faults.add(("no_position", identity(entry.record)))
 
     def charge(self, day, account, kind, contracts, amount, rate=None, source=None):
         self.charges.append(
@@ -173,8 +186,9 @@ class Replay:
             )
             obligation.forced = trade.type == "default" and account == trade.account
             obligation.transferred = trade.type == "transfer"
+            obligation.time = trade.time if trade.type in TRADES else datetime.combine(day, time.min)
             self.obligations.append(obligation)
-            self.contracts += [Contract(obligation, trade.price) for _ in range(trade.quantity)]
+            self.contracts += [Contract(obligation, trade.price, (name, n)) for n in range(trade.quantity)]
 
     def adjust(self, entry):
         """A resolution's settlement price waits for a session to book it."""
@@ -186,7 +200,7 @@ class Replay:
         if self.final_on < resolution.effective:
             later = [e for e in later if e.record.session == "delivery"]
         if not later:
-            self.unbooked_price = price
+            self.unbooked_prices.append((resolution.effective, price))
             return
         shift = price - either(self.mark.price, price)
         measure = {} if self.mark.tick_value else measure_of(self, min(later, key=self.business_order))[0]
@@ -235,8 +249,26 @@ class Replay:
             self.net(day)
             if day == terms.last_trading_day and terms.settlement != "cash":
                 self.delivery_price, self.priced_on = price, day
+        self.publish(session)
         if final:
             self.expire(day, terms)
+
+    def publish(self, session):
+        traded = sum(each.quantity for each in self.obligations if each.sign > 0 and not each.transferred)
+        accounts = {each.account for each in self.obligations}
+        self.bulletins.append(
+            {
+                "date": session.date,
+                "session": session.session,
+                "code": session.code,
+                "price": self.mark.price,
+                "tick_value": self.mark.tick_value,
+                "initial_margin": self.mark.margin,
+                "funding": session.funding if session.session == "evening" else None,
+                "volume": traded - sum(each["volume"] for each in self.bulletins),
+                "open_interest": sum(max(self.position_of(account), 0) for account in accounts),
+            }
+        )
 
     def check_session(self, session, terms, final):
         day, cash = session.date, terms.settlement == "cash"
@@ -265,17 +297,23 @@ class Replay:
     def pay(self, day, session, mark, cap=None, funding=0, dividend=0):
         capped = False
         for contract in self.open_contracts():
-            held = contract.obligation.day < day or contract.obligation.transferred
+            held = dividend and self.earns_dividend(contract.obligation, day)
             margin = move(contract.base, mark, dividend * held - funding) - contract.paid
             if cap is not None and abs(margin) > cap:
                 margin, capped = cap.copy_sign(margin), True
             self.margins.append((day, session, contract.obligation, margin * contract.obligation.sign))
+            self.earned.append((day, session, contract.name, margin * contract.obligation.sign))
             if session == "intraday" and mark.rounding != "difference":
                 contract.paid += margin
             else:
                 contract.base, contract.paid = mark.price, 0
         if capped:
             self.note(day, "margin_capped")
+
+    def earns_dividend(self, obligation, day):
+        eve = datetime.combine(self.reference.day_before(day), END_OF_EVENING)
+        made_on_the_eve = day >= EVENING_EARNS_DIVIDEND_FROM and obligation.time <= eve
+        return obligation.day < day or obligation.transferred or made_on_the_eve
 
     def net(self, day):
         contracts = self.open_contracts()
@@ -316,12 +354,24 @@ class Replay:
     def mark_on(self, day, place=CLOSE):
         return next(mark for since, mark in reversed(self.marks) if since <= (day, place))
 
+    def price_on(self, day, place=CLOSE):
+        """A resolution's price is in force at once, though only the next session books it."""
+        mark = self.mark_on(day, place)
+        last_session = max((held for held, _ in self.sessions if held <= day), default=date.min)
+        waiting = [price for since, price in self.unbooked_prices if since <= day and since > last_session]
+        return waiting[-1] if waiting else mark.price
+
+    def strays(self, trade):
+        """How far a trade is from the price in force, that price, and the limit; None if there is no price."""
+        day, place = self.reference.place(trade)
+        price = self.price_on(day, place)
+        return None if price is None else (abs(trade.price - price), price, self.mark_on(day, place).limit)
+
     def breaches(self):
         for trade in self.records(*TRADES):
-            day, place = self.reference.place(trade)
-            mark = self.mark_on(day, place)
-            if None not in (mark.price, mark.limit) and abs(trade.price - mark.price) > mark.limit:
-                yield day, "outside_price_limit"
+            distance, _, limit = self.strays(trade) or (None, None, None)
+            if limit is not None and distance > limit:
+                yield self.reference.place(trade)[0], "outside_price_limit"
 
     def booked_amendments(self):
         """Those that a session has booked on an obligation, whether or not they changed any figure."""

@@ -62,6 +62,7 @@ class Series:
     clock: tuple = (date.min, RESOLUTIONS)
     margins: tuple = ()  # ((date, session, account), amount)
     charges: tuple = ()
+    corrected_charges: tuple = ()  # those of them that corrections booked
     final_prices: frozenset = frozenset()
     # What the sessions noted for an auditor when they were held, and as the last correction restated it.
     notes: Counter = field(default_factory=Counter)
@@ -82,6 +83,16 @@ class Series:
         staged = now.final_on < now.settled_on and now.terms.on(now.final_on).settlement_day
         places = [booked_facts(each)[0] for each in self.replays() if each.listing]
         return figures(now), places, staged, self.margins, self.charges, self.restated_notes, now.booked_amendments()
+
+    def facts(self):
+        """All that it has booked, one thing at a time, so that what an ingest added and took away can be told."""
+        now = self.now
+        facts = Counter((deal, place) for deal, place in booked_facts(now)[0].items())
+        facts.update((c.obligation.id, c.obligation.account, c.obligation.sign, c.obligation.price) for c in now.contracts)
+        facts.update((c.obligation.id, c.ended, c.ended_on) for c in now.contracts if c.ended)
+        facts.update((day, session, name[0], amount) for day, session, name, amount in now.earned if amount)
+        facts.update(tuple(vars(charge).values()) for charge in self.charges)
+        return facts + Counter((day, session, price) for day, session, _, price, *_ in map(dict.values, now.bulletins))
 
     def active_since(self, day):
         return any(self.now.reference.place(record)[0] >= day for record in self.now.records(*PLACED))
@@ -157,7 +168,7 @@ class Series:
         """Books the corrections of one date together, as the difference between two replays."""
         old = self.now
         # Edition 1 looked up every session's rates and index values afresh.
-        entries = [replace(e, sign=0, ingest=e.ingest if reference.edition > 1 else ingest) for e in old.entries]
+        entries = [replace(e, sign=0, side=e.sign * (reference.edition > 2), ingest=e.ingest if reference.edition > 1 else ingest) for e in old.entries]
         broken = {"not_trading_day": not reference.trades_on(day), "already_cleared": day < self.clock[0]}
         faults = {(code, None) for code in broken if broken[code]}
         for correction in corrections:
@@ -179,6 +190,7 @@ class Series:
             superseded=(*self.superseded, (day, old)),
             margins=(*self.margins, *margins),
             charges=(*self.charges, *charge_differences(old, new, day)),
+            corrected_charges=(*self.corrected_charges, *charge_differences(old, new, day)),
             notes=Counter(
                 [note for note in self.notes.elements() if note[0] < day]
                 + [note for note in new.notes.elements() if note[0] >= day]
@@ -231,9 +243,14 @@ def with_adjustments(superseded, old, new):
     adjusted = copy(superseded)
     adjusted.marks = sorted(superseded.marks + booked, key=lambda mark: mark[0])
     adjusted.margins = superseded.margins + [m for m in new.margins[len(old.margins) :] if m[1] == "adjustment"]
+    adjusted.earned = superseded.earned + [m for m in new.earned[len(old.earned) :] if m[1] == "adjustment"]
     known = old.records("resolution")
     news = [entry for entry in new.entries if entry.record.type == "resolution" and entry.record not in known]
     adjusted.entries = superseded.entries + news
+    adjusted.unbooked_prices = sorted(
+        superseded.unbooked_prices + [each for each in new.unbooked_prices if each not in old.unbooked_prices],
+        key=lambda each: each[0],
+    )
     return adjusted
 
 

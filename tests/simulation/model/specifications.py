@@ -37,6 +37,7 @@ ROSN = Record(
     waives_notice=False,
     reorganises_additional=True,
     own_terms=False,
+    settles_on=("shares",),  # the markets that must be open for a staged delivery
 )
 TATN = like(
     ROSN,
@@ -44,6 +45,7 @@ TATN = like(
     additional="TATx",
     short="TT",
     underlying="TATN",
+    settles_on=("shares", "futures"),
     words=("fine", "forfeit", "penalty", "forfeit"),
 )
 RUAL = like(

@@ -48,7 +48,9 @@ def settles_too_soon(terms):
 class Terms:
     """Every version of one series' terms, and what is wrong with the records that made them."""
 
-    def __init__(self, listing, resolutions, reference, foresees=True):
+    def __init__(self, listing, resolutions, reference, foresees=True, edition=None):
+        """`edition` is that of the close, if there has been one."""
+        self.edition = edition or reference.edition
         self.foresees = foresees and reference.edition > 1
         self.listing, self.reference = listing, reference
         self.specification = spec = contract_of(listing, reference)
@@ -95,12 +97,19 @@ class Terms:
         by_rule = ruled and last_day_by_rule(terms.expiry, self.listing.code, self.reference)
         terms.last_trading_day = last = terms.named_last_day or by_rule or NEVER
         staged = terms.settlement == "staged"
-        terms.settlement_day = self.reference.day_after(last, "shares") if staged else last
+        terms.settlement_day = self.next_day_of_delivery(last) if staged else last
         # A named day lapses if a calendar or an amendment moves the last trading day past it.
         if terms.named_settlement_day and not settles_too_soon(terms):
             terms.settlement_day = terms.named_settlement_day
         terms.final_day = last if staged else terms.settlement_day
         return terms
+
+    def can_deliver_on(self, day):
+        markets = self.specification.settles_on if self.edition > 2 else ("shares",)
+        return all(self.reference.trades_on(day, market) for market in markets)
+
+    def next_day_of_delivery(self, day):
+        return day + DAY if self.can_deliver_on(day + DAY) else self.next_day_of_delivery(day + DAY)
 
     def amended(self, old, amendment):
         listed_later = amendment.effective <= self.listing.first_trading_day
@@ -129,6 +138,10 @@ class Terms:
             "short_notice": not (
                 resolution.waiver or self.reference.has_notice(resolution, self.notice(resolution, old))
             ),
+            "bad_dates": new.settlement == "staged"
+            and self.reference.edition > 2
+            and resolution.settlement_day
+            and not self.can_deliver_on(resolution.settlement_day),
         }
         self.faults_on_arrival |= {(code, key) for code in broken if broken[code]}
         if effective > old.settlement_day or (resolution.last_trading_day and effective > old.last_trading_day):
