@@ -249,9 +249,9 @@ class Replay:
             self.net(day)
             if day == terms.last_trading_day and terms.settlement != "cash":
                 self.delivery_price, self.priced_on = price, day
-        self.publish(session)
         if final:
             self.expire(day, terms)
+        self.publish(session)
 
     def publish(self, session):
         traded = sum(each.quantity for each in self.obligations if each.sign > 0 and not each.transferred)
