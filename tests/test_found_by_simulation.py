@@ -2,6 +2,10 @@
 
 from datetime import date
 
+import pytest
+
+from clearbook import Refused
+
 URKA = "URKA-12.12"
 LISTING = {"type": "listing", "code": URKA, "first_trading_day": "2012-06-15"}
 
@@ -79,3 +83,39 @@ def test_a_correction_does_not_wait_for_a_trade_that_is_only_repeated(ledger):
     ledger.ingest([afternoon, earlier, evening("2012-12-11", session="intraday", price="23100")])
 
     assert [(row.session, row.amount) for row in ledger.margin(account="BORIS")] == [("intraday", 100)]
+
+
+def refusals(write):
+    with pytest.raises(Refused) as refused:
+        write()
+    return [(error.line, error.code) for error in refused.value.errors]
+
+
+def test_a_trade_that_names_a_later_day_cannot_change_the_call_of_a_sealed_intraday_session(ledger):
+    deposit = {"type": "collateral", "id": "K1", "date": "2012-12-10", "account": "ANNA", "amount": "100"}
+    sessions = [evening("2012-12-10", price="23000", session=name) for name in ("intraday", "evening")]
+    ledger.ingest([LISTING | {"initial_margin": "500"}, deposit, *sessions, {"type": "seal", "date": "2012-12-10"}])
+    before, after = (trade(f"2012-12-10T{time}", buyer="ANNA", trading_day="2012-12-11") for time in ("14:00", "14:01"))
+
+    assert refusals(lambda: ledger.ingest([after | {"id": "2"}, before])) == [(2, "sealed")]
+
+    ledger.ingest([after | {"id": "2"}, correction("C1", "2012-12-11", record=before)])
+    assert list(ledger.calls(as_of=date(2012, 12, 10))) == []
+    ledger.verify()
+
+
+@pytest.mark.parametrize("pay_difference", [True, False])
+def test_a_session_that_would_book_a_price_into_a_sealed_day_is_refused_and_can_be_amended(ledger, pay_difference):
+    price = {"type": "resolution", "id": "R1", "code": URKA, "ground": "suspension", "settlement_price": "23100"}
+    price |= {"published": "2012-12-03", "effective": "2012-12-08", "pay_difference": pay_difference}
+    ledger.ingest([LISTING, trade("2012-12-07T11:00:00", buyer="ANNA"), evening("2012-12-07", price="23000")])
+    ledger.seal("2012-12-09")
+    ledger.ingest([correction("C1", "2012-12-10", record=price)])
+    monday = [evening("2012-12-10", price="23150")]
+
+    assert refusals(lambda: ledger.ingest(monday)) == [(1, "sealed")]
+
+    ledger.ingest(monday, amend="2012-12-10", reason="a late resolution")
+    assert [row.value for row in ledger.positions(account="ANNA", as_of=date(2012, 12, 9))] == [23000]
+    assert [row.margin for row in ledger.balances(account="ANNA")] == [150 if pay_difference else 50]
+    ledger.verify()

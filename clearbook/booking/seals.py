@@ -19,7 +19,8 @@ def refuse_crossings(context: Context) -> None:
         for stored in crossings(context.db, context.journal.written, horizon, through):
             culprit, code = culprit_of(stored)
             record = culprit.record if isinstance(culprit, Received) else None
-            context.findings.refuse(culprit, seals.crossing(through, stored.event().date, record), code)
+            day = min(stored.event().date, through)  # A record of a later day can reach into the sealed ones.
+            context.findings.refuse(culprit, seals.crossing(through, day, record), code)
 
 
 def book_seals(context: Context) -> None:

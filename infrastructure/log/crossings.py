@@ -1,9 +1,12 @@
 """Finds what an ingest has booked into sealed days. An ingest, an undo and `verify` all ask this, after the fact."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
+from functools import cached_property
+from typing import cast
 
 from clearbook.domain.aggregate import Event, Input
+from clearbook.domain.days import INTRADAY, Days, day_of, phase_of, slot
 from clearbook.domain.obligation import Concluded
 from clearbook.domain.reference.aggregate import ScheduleSet, SpreadSet
 from clearbook.domain.refusal import Refusal
@@ -21,29 +24,45 @@ from clearbook.infrastructure.stores.sql import Reader, Where
 def crossings(db: Reader, ingest: Stretch, with_it: Horizon, through: date, undoing: bool = False) -> Iterator[Stored]:
     """The first event of each record that changes figures up to a date. `with_it` is a horizon that has the ingest."""
     books = _Books(db, with_it, with_it.without([ingest]), through)
-    for first, last in _spans_through(db, ingest, through):
-        cause, told = None, None
-        for stored in reading.between(db, first, last):
+    told = None
+    for span, day in _spans(db, ingest):
+        if day > through and not books.may_have_early_trades(span):
+            continue
+        cause = None
+        for stored in reading.between(db, *span):
             event = stored.event()
-            if (
-                cause is None
-                or isinstance(event, Input)
-                or (type(event) is Concluded and event.is_trade and event.change > 0)
-            ):
+            if isinstance(event, Input) or (type(event) is Concluded and event.is_trade and event.change > 0):
                 cause = stored
-            # The sessions that a seal found are those at which accounts were found short, even where nothing moved.
-            counts = changes_figures(event) or books.changed_by(event) or (undoing and type(event) is SessionCleared)
-            if counts and cause is not told:
-                yield (told := cause)
+            if day <= through:
+                # The sessions that a seal found are those at which accounts were found short, even where nothing moved.
+                counts = (
+                    changes_figures(event) or books.changed_by(event) or (undoing and type(event) is SessionCleared)
+                )
+            elif type(event) is Concluded and not (event.transfer or event.trading_day):
+                counts = books.had_intraday_session_since(event.time)
+            else:
+                counts = False
+            if counts:
+                cause = cause or _record_before(db, ingest, stored)
+                if cause != told:
+                    yield (told := cause)
 
 
-def _spans_through(db: Reader, ingest: Stretch, through: date) -> Iterator[Stretch]:
+def _spans(db: Reader, ingest: Stretch) -> Iterator[tuple[Stretch, date]]:
     spans = db.rows("SELECT first, position, date FROM spans WHERE position BETWEEN ? AND ? ORDER BY position", ingest)
-    yield from (Stretch(first, last) for first, last, day in spans if day <= through.isoformat())
+    yield from ((Stretch(first, last), date.fromisoformat(day)) for first, last, day in spans)
     # The last span of an ingest that is still being written has no row yet.
     rest = Stretch(spans[-1][1] + 1 if spans else ingest.first, ingest.last)
-    if rest.first <= rest.last and next(reading.at(db, [rest.first])).event().date <= through:
-        yield rest
+    if rest.first <= rest.last:
+        yield rest, next(reading.at(db, [rest.first])).event().date
+
+
+def _record_before(db: Reader, ingest: Stretch, stored: Stored) -> Stored:
+    """An event can bear an earlier date than its record, as when a session books a resolution's price."""
+    ((position,),) = db.rows(
+        "SELECT MAX(position) FROM records WHERE position BETWEEN ? AND ?", (ingest.first, stored.position)
+    )
+    return next(reading.at(db, [position])) if position else stored
 
 
 class _Books:
@@ -64,9 +83,32 @@ class _Books:
                 return self._had_trades(set(spread.codes) ^ set(before.get(spread.id, ())))
             case Resolved():
                 return event.received().record.settlement_price is not None and self._had_trades([event.code])
+            case SessionCleared():  # A correction can leave a resolution's price for a later session to book.
+                return event.session == "adjustment" and event.open_interest > 0
             case ScheduleSet():  # The time of an intraday session decides who was short at its end.
                 return bool(series_cleared(self._db, self._without, event.date, self._through))
         return False
+
+    def may_have_early_trades(self, span: Stretch) -> bool:
+        """A day's trades are booked in order of time, so the first of a span tells."""
+        for row in (row for page in reading.pages(self._db, *span, Concluded.type) for row in page):
+            event = cast(Concluded, Stored._make(row).event())
+            if not (event.transfer or event.trading_day):
+                return self.had_intraday_session_since(event.time)
+        return False
+
+    def had_intraday_session_since(self, made: datetime) -> bool:
+        """A trade that names a later day still counts from its own time in finding who was short at such a session."""
+        if made.date() > self._through:
+            return False
+        where = Where("slot BETWEEN ? AND ?", slot(made.date(), INTRADAY), slot(self._through, INTRADAY))
+        slots = self._db.rows(*self._without.select("DISTINCT slot", "sessions", where))
+        days = (day_of(at) for (at,) in slots if phase_of(at) == INTRADAY)
+        return any((time := self._days.schedule(day).intraday) and made <= datetime.combine(day, time) for day in days)
+
+    @cached_property
+    def _days(self) -> Days:
+        return load_reference(self._db, self._without, self._through).days
 
     def _had_dealings(self, accounts: Collection[str]) -> bool:
         return self._has_row("standings", Where("date <= ?", self._through).among("account", accounts))
