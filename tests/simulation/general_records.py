@@ -133,7 +133,9 @@ def members_news(market, day):
     """At first a register and some collateral; later a move, a new name, a spread, or more money."""
     dice, firms = market.dice, FIRMS
     if not market.books.register.records:
-        records = [written("account", id=name, parent=dice.maybe(60, firms[0]) if n else None) for n, name in enumerate(firms)]
+        records = [
+            written("account", id=name, parent=dice.maybe(60, firms[0]) if n else None) for n, name in enumerate(firms)
+        ]
         records += [written("account", id=name, parent=dice.choice(firms)) for name in ACCOUNTS if dice.chance(90)]
         deposits = ({"account": name, "amount": dice.money(0, 600)} for name in ACCOUNTS if dice.chance(70))
         return records + [written("collateral", id=market.new_id("K"), date=day, **each) for each in deposits]

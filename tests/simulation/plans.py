@@ -16,7 +16,7 @@ TROUBLES = (
 # What a market may use besides. Without them it takes no throw of the dice for them.
 EXTRAS = ("members", "seals", "late trades", "partial", "amending", "trial undos")
 # A second ledger, which gets the market's records in another way and must end with the same books.
-TWINS = ("other batches", "a mistake mended")
+TWINS = ("other batches", "a mistake mended", "live")
 
 # Each has something near expiry: a shut shares market, a working Saturday and holidays, the schedule's change.
 MONTHS = ("10.08", "11.08", "3.26")
@@ -37,7 +37,9 @@ class Plan:
     twin: str | None = None
 
     def __str__(self):
-        return json.dumps({k: v for k, v in asdict(self).items() if v or k not in ("extras", "twin")}, separators=(",", ":"))
+        return json.dumps(
+            {k: v for k, v in asdict(self).items() if v or k not in ("extras", "twin")}, separators=(",", ":")
+        )
 
     @classmethod
     def read(cls, text):

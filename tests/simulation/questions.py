@@ -71,7 +71,9 @@ class Question:
     at: time | None = None  # on the day `as_of`
 
     def options(self):
-        given = {name: value for name, value in vars(self).items() if value is not None and name not in ("report", "at")}
+        given = {
+            name: value for name, value in vars(self).items() if value is not None and name not in ("report", "at")
+        }
         return given | ({"as_of": f"{self.as_of}T{self.at}"} if self.at else {})
 
     def ask(self, ledger):
@@ -90,7 +92,10 @@ class Question:
         reports = Reports(books, self.as_of, self.restated, self.at)
 
         def is_chosen(account):
-            return self.account in (None, account) and self.under in (None, *reports.register.line(account, reports.day))
+            return self.account in (None, account) and self.under in (
+                None,
+                *reports.register.line(account, reports.day),
+            )
 
         arguments = {"profit": [self.since], "concentration": [is_chosen, self.under]}.get(self.report, [])
         rows = filter(self.selects, getattr(reports, self.report + "_due" * bool(self.due))(*arguments))
@@ -110,15 +115,9 @@ class Question:
             return sums(rows, ["member", *apart], summed)
         if self.report == "movements":
             return sums(rows, columns[:-1], ["amount"])
-        if self.report == "charges":  # The ledger shows a charge beside its refund, and the model nets them.
-            rows = netted(rows)
         figures = FIGURES.get(self.report, "").split()
         kept = (row for row in rows if not figures or any(row[name] for name in figures))
         return Counter(tuple(cell(row[name]) for name in columns) for row in kept)
-
-
-def netted(rows):
-    return rows
 
 
 def sums(rows, keys, figures):

@@ -19,7 +19,9 @@ def answers(ledger, questions):
 
 def require_same(topic, now, before):
     for question, rows in before.items():
-        differing = ([row for row in a if row not in b] or len(a) for a, b in ((now[question], rows), (rows, now[question])))
+        differing = (
+            [row for row in a if row not in b] or len(a) for a, b in ((now[question], rows), (rows, now[question]))
+        )
         if now[question] != rows:
             agree(f"{topic} {question.report}", *differing, f"rows that differ, with {question.options()}")
             agree(f"{topic} {question.report}", now[question], rows, f"the order, with {question.options()}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from clearbook import Ledger
-from tests.simulation import twins
+from tests.simulation import live, twins
 from tests.simulation.clerk import Operator
 from tests.simulation.market import Market
 from tests.simulation.reach import reached
@@ -51,7 +51,9 @@ def simulate(plan, new_location, first_release=None, thorough=False):
         trial = Trial(location, plan.seed, first_release)
         try:
             live_through(plan, trial, thorough)
-            if plan.twin:
+            if plan.twin == "live":
+                trial.tally += live.compare(trial, new_location)
+            elif plan.twin:
                 with trial, new_location() as other, Ledger.open(other) as twin:
                     trial.tally += twins.compare(plan.twin, trial, twin)
         except Exception as error:

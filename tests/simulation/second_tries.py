@@ -54,7 +54,9 @@ def follow_the_remedy(trial, records, errors):
     days += [series.clock[0] for series in books.series.values()]
     eve = max(books.sealed_through, *(day - date.resolution for day in days if date.min < day < date.max))
     day = books.reference.day_after(eve)
-    redated = [r | {"date": str(day)} if n in lines and r["type"] == "correction" else r for n, r in enumerate(records, 1)]
+    redated = [
+        r | {"date": str(day)} if n in lines and r["type"] == "correction" else r for n, r in enumerate(records, 1)
+    ]
     records = amended(redated, {line for line in lines if records[line - 1]["type"] != "correction"}, day, 0)
     expected, codes = trial.foresee(records)
     try:

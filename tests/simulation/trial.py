@@ -205,7 +205,9 @@ class Trial:
         agree("undo accepted", None, expected)
         spared = any(taken[0].series.keys() & each.series.keys() for each in books.log if each.number > turn)
         self.tally.update({"undos": 1, "undos with later ingests": int(len(taken) > 1)})
-        self.tally.update({"undos that spared their series' later ingests": int(spared), "seals lifted": len(receipt.seals_lifted)})
+        self.tally.update(
+            {"undos that spared their series' later ingests": int(spared), "seals lifted": len(receipt.seals_lifted)}
+        )
         self.reach(receipt, books)
         self.undos.append(receipt.position)
         return receipt

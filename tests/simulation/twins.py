@@ -36,8 +36,13 @@ def with_a_mistake_mended(twin, files, dice, day):
     right = dice.choice([record for file in files for record in file])
     wrong = mistakes.altered(dice, right)
     target = mistakes.identity_of(right)
-    corrected = [each.get("record") or each["cancel"] for file in files for each in file if each["type"] == "correction"]
-    if right["type"] in ("correction", "seal", *(each["type"] for each in corrected)) or mistakes.identity_of(wrong) != target:
+    corrected = [
+        each.get("record") or each["cancel"] for file in files for each in file if each["type"] == "correction"
+    ]
+    if (
+        right["type"] in ("correction", "seal", *(each["type"] for each in corrected))
+        or mistakes.identity_of(wrong) != target
+    ):
         raise Incomparable("no such mistake")
     for file in files:
         load(twin, [wrong if record is right else record for record in file])

@@ -95,7 +95,11 @@ class Books:
         return replace(books, log=(*self.log, logged))
 
     def reaches_a_seal(self, records):
-        return bool(self.seals) and any(seals.first_day_of(r, self.reference) <= self.sealed_through for r in records)
+        through = self.sealed_through
+        return bool(self.seals) and any(
+            seals.first_day_of(each, self.reference) <= through or seals.precedes_a_session(each, self, through)
+            for each in records
+        )
 
     def sealing(self, books, records):
         """The books after an ingest, if it keeps out of the sealed days and its own seals are in time."""
@@ -103,7 +107,9 @@ class Books:
         if not all(seals.is_cleared_through(books, day) for day in books.seals if day not in self.seals):
             raise Refusal("missing_session", *(["sealed"] if self.reaches_a_seal(records) else []))
         sessions = [(r.code, r.date, r.session) for r in records if r.type == "clearing"]
-        return replace(books, late_sessions=(*self.late_sessions, *(s for s in sessions if s[1] <= self.sealed_through)))
+        return replace(
+            books, late_sessions=(*self.late_sessions, *(s for s in sessions if s[1] <= self.sealed_through))
+        )
 
     def undo(self, number, also=()):
         """The books that never had an ingest, nor those that stand on it or are named in `also`; and those ingests."""

@@ -2,6 +2,7 @@
 
 from tests.simulation.model.pricing import is_half_off
 from tests.simulation.model.records import MARKET, OF_AN_ACCOUNT, TRADES
+from tests.simulation.model.reference import DAY
 
 ACCOUNT_FIELDS = ("buyer", "seller", "account", "transferee", "from_account", "to_account")
 LONGEST_GAP = 10  # trading days
@@ -24,7 +25,7 @@ def has_date_gap(new_days, old_days, paid_days, reference):
     """Money can lie beyond a gap, but it bridges none."""
     for day in (new_days | paid_days) - old_days:
         nearest = max((other for other in new_days | old_days if other < day), default=day)
-        if len(reference.trading_days(nearest, day)) > LONGEST_GAP:
+        if len(reference.trading_days(nearest + DAY, day + DAY)) > LONGEST_GAP:
             return True
     return False
 

@@ -318,7 +318,9 @@ class Ingest:
             day for series in self.before.series.values() for each in series.replays() for day, _ in each.sessions
         ]
         for record in (entry.record for entry in entries if entry.record.type in OF_AN_ACCOUNT):
-            backdated = not (record.type == "fee" and record.id in self.new_obligations()) and any(record.date < day for day in sessions)
+            backdated = not (record.type == "fee" and record.id in self.new_obligations()) and any(
+                record.date < day for day in sessions
+            )
             self.warnings |= {"backdated"} if backdated else set()
             self.payments = self.payments.adding(record, backdated)
             self.check_code(record)
@@ -376,6 +378,8 @@ class Ingest:
         if not any(key[0] == "account" for key in self.recorded):
             return
         known = {entry.id for entry in self.register.records.values()}
-        self.possible |= {"unknown_account" for _ in doubts.accounts_of(given) - known}
-        moving = [each for each in booked if each in in_force(self) and (each.type in DEALS or getattr(each, "amount", 0))]
+        self.possible |= {"unknown_account" for _ in doubts.accounts_of(given + self.given) - known}
+        moving = [
+            each for each in booked if each in in_force(self) and (each.type in DEALS or getattr(each, "amount", 0))
+        ]
         self.warnings |= {"unknown_account" for _ in doubts.accounts_of(moving) - known if known}

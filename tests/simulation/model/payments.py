@@ -28,7 +28,9 @@ class Payments:
         require(old or new, "unknown_record")
         require(self.corrected_on.get(key, day) <= day, "already_cleared")
         changes = [
-            like(r, date=max(r.date, day), amount=sign * r.amount, sign=sign, corrects=True) for sign, r in ((-1, old), (1, new)) if r
+            like(r, date=max(r.date, day), amount=sign * r.amount, sign=sign, corrects=True)
+            for sign, r in ((-1, old), (1, new))
+            if r
         ]
         return replace(
             self,

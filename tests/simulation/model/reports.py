@@ -10,7 +10,7 @@ from tests.simulation.model.delivery import CHARGES
 from tests.simulation.model.records import CLEARING, MARKET, QUOTES, Record, identity
 from tests.simulation.model.reference import CLOSE, DAY, EARLY_TRADES, EVENING, INTRADAY, SESSIONS, in_force
 from tests.simulation.model.rounding import rounded, worth
-from tests.simulation.model.series import margin_rows
+from tests.simulation.model.series import margin_rows, timed
 from tests.simulation.model.terms import NEVER, Terms, contract_of, lot_of
 
 
@@ -51,10 +51,17 @@ class Reports:
 
     def holdings(self, replay):
         held = Counter()
-        made = (c for c in replay.contracts if self.now and c.obligation.time <= self.now and c.ended_on >= self.day)
-        for contract in made if self.now else replay.open_on(self.day):
+        for contract in replay.open_on(self.day - DAY if self.now else self.day):
             held[contract.obligation.account] += contract.obligation.sign
+        for account, contracts, _ in self.made_by_now(replay) if self.now else ():
+            held[account] += contracts
         return {account: quantity for account, quantity in held.items() if quantity}
+
+    def made_by_now(self, replay):
+        """Of this trading day and of later ones: each deal's account, contracts and penalty."""
+        ahead = timed(replay) if self.restated else self.books.series[replay.listing.code].ahead
+        deals = [each for each in timed(replay) if each[0] == self.day] + [each for each in ahead if each[0] > self.day]
+        return [each[3:] for each in deals if each[1] <= self.now]
 
     def price(self, replay):
         """With no date given, a series stands at the day that comes next, unless it has traded on a later one."""
@@ -138,10 +145,8 @@ class Reports:
             for day, session, obligation, amount in replay.margins:
                 if day == self.day and SESSIONS.get(session, 0) > self.place:
                     yield obligation.account, "margin", -amount
-            times = {default.id: default.time for default in replay.records("default")}
-            for charge in (charge for charge in replay.charges if charge.date >= self.day):
-                incurred = bool(charge.source) and times[charge.source[0]] <= self.now
-                yield charge.account, "charges", charge.amount * (incurred - (charge.date == self.day))
+            yield from ((each.account, "charges", -each.amount) for each in replay.charges if each.date == self.day)
+            yield from ((account, "charges", penalty) for account, _, penalty in self.made_by_now(replay))
 
     def required(self):
         """A series that is in no spread is like a spread of its own."""
@@ -149,7 +154,9 @@ class Reports:
         for code, replay in self.listed.items():
             spread = next((codes for codes in spreads if code in codes), code)
             for account, quantity in self.holdings(replay).items():
-                sides[account, spread][quantity > 0] += abs(quantity) * (replay.mark_on(self.day, self.place).margin or 0)
+                sides[account, spread][quantity > 0] += abs(quantity) * (
+                    replay.mark_on(self.day, self.place).margin or 0
+                )
         required = Counter()
         for (account, _), of_sides in sides.items():
             required[account] += max(of_sides.values()) * (account != MARKET)
@@ -171,7 +178,9 @@ class Reports:
             for member, own in members.items():
                 long, short = sum(q for q in own if q > 0), -sum(q for q in own if q < 0)
                 shares = (rounded(Decimal(side) / interest, Decimal("0.0001")) for side in (long, short))
-                yield row("code member long short net long_share short_share", code, member, long, short, sum(own), *shares)
+                yield row(
+                    "code member long short net long_share short_share", code, member, long, short, sum(own), *shares
+                )
 
     def profit(self, since=None):
         earlier = Reports(self.books, since - DAY, self.restated).profit() if since else ()
@@ -218,7 +227,9 @@ class Reports:
                 securities = {name: held * number for name, number in terms.deliverables.items()}
                 counts = "buy" if held > 0 else "sell", abs(held), abs(held), 0, 0, 0
                 columns = "date code account side contracts due late failed delivered price cash securities"
-                yield row(columns, terms.settlement_day, code, account, *counts, price, -held * rounded(price), securities)
+                yield row(
+                    columns, terms.settlement_day, code, account, *counts, price, -held * rounded(price), securities
+                )
 
     def sessions_held(self):
         """The day and the place of each session of any series, as the end of its own day had it."""
@@ -236,7 +247,9 @@ class Reports:
         """Of the accounts that have given collateral."""
         watched = self.books.payments.depositors(day, self.restated)
         balances = Reports(self.books, day, self.restated, time).balances() if watched else ()
-        return {each["account"]: each["shortfall"] for each in balances if each["shortfall"] and each["account"] in watched}
+        return {
+            each["account"]: each["shortfall"] for each in balances if each["shortfall"] and each["account"] in watched
+        }
 
     def calls(self):
         reference, lacking = self.reference_on(self.day), {}

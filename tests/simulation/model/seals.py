@@ -1,9 +1,9 @@
 """When a seal may be booked, and what it then forbids."""
 
-from datetime import date
+from datetime import date, datetime
 
-from tests.simulation.model.records import DEALS
-from tests.simulation.model.reference import DAY, EVENING, SESSIONS, days_from
+from tests.simulation.model.records import DEALS, TRADES
+from tests.simulation.model.reference import DAY, EVENING, SESSIONS, days_from, in_force
 from tests.simulation.model.reports import Reports
 
 LOOKING_BACK = 14 * DAY  # no market has more days than these before a seal
@@ -43,9 +43,26 @@ def answers(books, day):
     return found | {(row["account"], books.register.on(day).member_of(row["account"], day)) for row in rows}
 
 
+def precedes_a_session(record, books, through):
+    """Whether a trade was made by the time of a sealed day's intraday session, whatever trading day it names."""
+    if record.type not in TRADES or record.time.date() > through:
+        return False
+    replays = (replay for series in books.series.values() for replay in series.replays())
+    days = {day for replay in replays for day, session in replay.sessions if session == "intraday" and day <= through}
+    times = {day: in_force(books.reference.on(through).schedules, day).intraday for day in days}
+    return any(record.time <= datetime.combine(day, time) for day, time in times.items() if time)
+
+
 def is_crossed(old, new, records, through):
     """Whether the coming or the going of these records changes an answer as of a sealed day."""
+    if any(precedes_a_session(record, old, through) for record in records):
+        return True
     first = min((first_day_of(record, old.reference) for record in records), default=date.max)
+    if any(record.type == "clearing" for record in records):  # It books any resolution's price that waits.
+        replays = (series.now for books in (old, new) for series in books.series.values())
+        given = (getattr(record, "record", None) or record for record in records)
+        priced = [each.effective for each in given if getattr(each, "settlement_price", None) is not None]
+        first = min([first, *priced, *(day for replay in replays for day, _ in replay.unbooked_prices)])
     if first > through:
         return False
     # A correction is among the figures of its own date, whatever it moves.

@@ -35,6 +35,13 @@ def charges_beyond(these, those):
     return rest
 
 
+def timed(replay):
+    """The trading day and the time of each deal, with an account and the contracts or the penalty that it brings."""
+    times = {default.id: default.time for default in replay.records("default")}
+    penalties = [(c.date, times[c.source[0]], c.source, c.account, 0, c.amount) for c in replay.charges if c.source]
+    return penalties + [(o.day, o.time, o.id, o.account, o.sign * o.quantity, 0) for o in replay.obligations]
+
+
 def booked_facts(replay):
     """What no plain reference record may change."""
     places = {(deal.id, *sorted(named_sides(deal))): replay.reference.place(deal) for deal in replay.records(*DEALS)}
@@ -63,6 +70,7 @@ class Series:
     margins: tuple = ()  # ((date, session, account), amount)
     charges: tuple = ()
     corrected_charges: tuple = ()  # those of them that corrections booked
+    ahead: tuple = ()  # each obligation and penalty as a plain record booked it, which counts from its own time
     final_prices: frozenset = frozenset()
     # What the sessions noted for an auditor when they were held, and as the last correction restated it.
     notes: Counter = field(default_factory=Counter)
@@ -88,7 +96,9 @@ class Series:
         """All that it has booked, one thing at a time, so that what an ingest added and took away can be told."""
         now = self.now
         facts = Counter((deal, place) for deal, place in booked_facts(now)[0].items())
-        facts.update((c.obligation.id, c.obligation.account, c.obligation.sign, c.obligation.price) for c in now.contracts)
+        facts.update(
+            (c.obligation.id, c.obligation.account, c.obligation.sign, c.obligation.price) for c in now.contracts
+        )
         facts.update((c.obligation.id, c.ended, c.ended_on) for c in now.contracts if c.ended)
         facts.update((day, session, name[0], amount) for day, session, name, amount in now.earned if amount)
         facts.update(tuple(vars(charge).values()) for charge in self.charges)
@@ -131,13 +141,14 @@ class Series:
         )
         dropped = [e for e in offered if e not in entries or any(e.record is s for s in new.after_expiry)]
         new.entries = [pinned(entry, new) for entry in new.entries if entry not in dropped]
-        before = margin_rows(old)
+        before, timed_before = margin_rows(old), set(timed(old))
         margins = [row for row in margin_rows(new).items() if row[0] not in before]
         booked = replace(
             self.moved_on(new),
             superseded=tuple((until, with_adjustments(replay, old, new)) for until, replay in self.superseded),
             margins=(*self.margins, *margins),
             charges=(*self.charges, *charges_beyond(new.charges, old.charges)),
+            ahead=(*self.ahead, *(each for each in timed(new) if each not in timed_before)),
             notes=self.notes + (new.notes - old.notes),
             restated_notes=self.restated_notes + (new.notes - old.notes),
             resumed=self.resumed or old.priced_on not in (None, new.priced_on),
@@ -168,7 +179,12 @@ class Series:
         """Books the corrections of one date together, as the difference between two replays."""
         old = self.now
         # Edition 1 looked up every session's rates and index values afresh.
-        entries = [replace(e, sign=0, side=e.sign * (reference.edition > 2), ingest=e.ingest if reference.edition > 1 else ingest) for e in old.entries]
+        entries = [
+            replace(
+                e, sign=0, side=e.sign * (reference.edition > 2), ingest=e.ingest if reference.edition > 1 else ingest
+            )
+            for e in old.entries
+        ]
         broken = {"not_trading_day": not reference.trades_on(day), "already_cleared": day < self.clock[0]}
         faults = {(code, None) for code in broken if broken[code]}
         for correction in corrections:
