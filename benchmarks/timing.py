@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 COMMAND = Path(sys.executable).with_name("clearbook")
+LAST_RELEASE = "6d858b4"
 # As docs/tasks/operations.md advises for a busy market; durability is left on.
 SERVER = {"shared_buffers": "1GB", "max_wal_size": "8GB"}
 
@@ -25,11 +26,11 @@ class Run:
         return json.loads(self.output)["position"]
 
 
-def command(*arguments):
+def command(*arguments, env=None):
     os.sync()  # So that no earlier step's writes are charged to this one.
     started = time.perf_counter()
     with subprocess.Popen(
-        [COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        [COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env
     ) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -38,8 +39,8 @@ def command(*arguments):
     return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output.strip().rpartition("\n")[2])
 
 
-def ingest(db, files):
-    return command("ingest", "--db", db, "--format", "json", *files)
+def ingest(db, files, env=None):
+    return command("ingest", "--db", db, "--format", "json", *files, env=env)
 
 
 def median_ms(call, times=9):
@@ -53,3 +54,32 @@ def median_ms(call, times=9):
 
 def show(what, figure, target="", met=None):
     print(f"| {what} | {figure} | {target}{'' if met in (None, True) else ': MISSED'} |", flush=True)
+
+
+def within(what, figure, most, unit="×"):
+    """A figure that may not be above its target."""
+    show(
+        what,
+        f"{figure:,.2f} {unit}" if figure < 100 else f"{figure:,.0f} {unit}",
+        f"at most {most} {unit}",
+        figure <= most,
+    )
+
+
+def ratio_in_turn(jobs, runs=15):
+    """The median milliseconds of each job. They run in turn, so that all meet the same machine."""
+    return [
+        statistics.median(each)
+        for each in zip(*([median_ms(job, 1) for job in jobs] for _ in range(runs)), strict=True)
+    ]
+
+
+def last_release(folder):
+    """The environment in which Python imports release 1.1 in place of this checkout."""
+    if not (checkout := folder / "release").exists():
+        checkout.mkdir()
+        archive = subprocess.run(
+            ["git", "-C", Path(__file__).parents[1], "archive", LAST_RELEASE], capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-x", "-C", checkout], input=archive.stdout, check=True)
+    return os.environ | {"PYTHONPATH": str(checkout)}
