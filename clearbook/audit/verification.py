@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from clearbook.audit.dependants import dependants
 from clearbook.audit.hashes import check_range, check_tree, ranges
 from clearbook.audit.house_books import HouseBooks
-from clearbook.audit.proofs import require_within
+from clearbook.audit.proofs import TreeHead, require_within, tree_head
 from clearbook.audit.replay import Ingests, Run, runs
 from clearbook.audit.rows import check_coverage, compare_open
 from clearbook.audit.series_books import SeriesBooks
@@ -56,10 +56,12 @@ def verify(
     progress: Progress,
     workers: Workers | None = None,
     only_since: bool = False,
+    on_hashed: Callable[[TreeHead], None] | None = None,
 ) -> int:
     """Returns the number of events, or raises the first Discrepancy.
 
     With `only_since`, the checkpoint's own events, and the rows that they made, are taken on trust.
+    `on_hashed` is called once the events are found to match the tree, before any figure is recomputed.
     """
     schema.require_store(store)
     trusted = checkpoint.size if checkpoint and only_since else 0
@@ -70,6 +72,8 @@ def verify(
         head = check_hashes(db, progress, workers, trusted)
         if checkpoint and not only_since:
             require_within(db, checkpoint)
+        if on_hashed:
+            on_hashed(tree_head(db))
         _check_outcomes(db, trusted, head, progress, workers)
     return head
 

@@ -1,12 +1,14 @@
 """The commands `serve` and `token`."""
 
 import gc
+import re
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
 
 import click
 
-from clearbook.cli.common import REFUSED, USAGE, fail, say, table_options, waiting, with_store, write_rows
+from clearbook.cli.common import REFUSED, USAGE, fail, location, say, table_options, waiting, with_store, write_rows
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.stores.base import Store
@@ -15,6 +17,7 @@ from clearbook.reading import queries
 
 _COLUMNS = ("name", "accounts", "status", "created_at", "expires_at", "revoked_at", "under", "writes")
 _MOST_ACCOUNTS = 1000
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 @click.command
@@ -31,9 +34,23 @@ _MOST_ACCOUNTS = 1000
     help="Show this file as the latest published checkpoint. It is read afresh for each request.",
 )
 @click.option("--write", is_flag=True, help="Also book the records that a writing token posts.")
+@click.option(
+    "--verify-every",
+    metavar="TIME",
+    callback=lambda _, __, text: None if text is None else _seconds(text),
+    help="Run verify beside the server: at once, and again after each such pause, as in 24h.",
+)
 @waiting(30)
 @with_store
-def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoint: Path | None, write: bool) -> None:
+def serve(
+    store: Store,
+    host: str,
+    port: int,
+    access_log: Path | None,
+    checkpoint: Path | None,
+    write: bool,
+    verify_every: int | None,
+) -> None:
     """Serve the web pages and the HTTP API to those who have a token. It only reads, unless --write is given.
 
     \b
@@ -43,6 +60,7 @@ def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoin
     """
     from clearbook.web import server
     from clearbook.web.access_log import AccessLog
+    from clearbook.web.verifier import Verifier
 
     if not any(each.status(datetime.now(UTC)) == "active" for each in Tokens(store).all()):
         say("warning: no token is active, so no one can sign in; make one with `clearbook token create NAME`")
@@ -64,7 +82,15 @@ def serve(store: Store, host: str, port: int, access_log: Path | None, checkpoin
     # Unlike an ingest, requests leave cycles behind, and collecting a great heap of them at once would stall everyone.
     gc.freeze()
     gc.set_threshold(10_000, 10, 10)
-    ready.run_on(listener)
+    address = location(click.get_current_context().params["db"])
+    with Verifier(address, verify_every, ready.app_state, say) if verify_every else nullcontext():
+        ready.run_on(listener)
+
+
+def _seconds(text: str) -> int:
+    if not (found := re.fullmatch(r"([1-9][0-9]{0,4}) ?([smhd])", text.strip().lower())):
+        raise click.BadParameter(f"{quote(text)} is no length of time; write 90s, 30m, 24h or 7d")
+    return int(found[1]) * _SECONDS_IN[found[2]]
 
 
 def _check_published(checkpoint: Path) -> None:

@@ -36,7 +36,7 @@ def create_app(store: Store, streams: Streams, checkpoint: Path | None = None, w
     for error in (HTTPException, BadQuery, StorageError, Exception):
         app.add_exception_handler(error, refusal)
     app.state.store, app.state.tokens, app.state.cache, app.state.streams = store, Tokens(store), AnswerCache(), streams
-    app.state.checkpoint = checkpoint
+    app.state.checkpoint, app.state.last_verify, app.state.verifying = checkpoint, None, False
     app.state.metrics = Metrics()
     app.state.posting = posting.Posting(store, app.state.metrics, writes)
     app.get("/healthz")(healthz)

@@ -5,32 +5,46 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from msgspec import Struct
+from msgspec.structs import replace
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from clearbook.audit import proofs
-from clearbook.following import feed
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.integrity.checkpoints import Checkpoint, read_text, to_base64
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.stores.base import Connection
 from clearbook.reading.queries import BadQuery
+from clearbook.web.checks import Check, Lagging, Verified, check_tree, failed, log_holding, unchecked
 from clearbook.web.parameters import Parameters, read_number
 
 _NONE_PUBLISHED = "no checkpoint is published on this server; ask the ledger's keeper to publish one"
 _UNREADABLE = "the published checkpoint cannot be read; tell the ledger's keeper"
-_LAGGING = "this server reads a replica that has not yet caught up with the checkpoint; try again shortly"
+_NOT_VERIFYING = "this server does not run verify; the ledger's keeper can start it with --verify-every"
+_NOT_YET = "the first run of verify has not finished yet"
+_REPLACED = "the tree is no longer the one that verify checked: it was damaged, rewritten, or restored from a backup"
+_WITHHELD = "the cause can tell of other accounts, so only a token that sees all accounts is told it"
+
+
+class Checks(Struct, frozen=True):
+    """That the tree extends the published checkpoint, the events match the tree, and the figures match the events."""
+
+    tree: Check
+    events: Check
+    figures: Check
 
 
 class Integrity(Struct, frozen=True):
-    """The log as it stands, and the latest checkpoint that its keeper published."""
+    """The log as it stands, the latest checkpoint that its keeper published, and what this server has checked."""
 
     size: int
-    root: str
+    #: Null if the tree is damaged.
+    root: str | None
     #: The signed note, word for word.
     checkpoint: str | None
-    #: Null if the server finds that the log begins with that checkpoint; otherwise, why not.
+    #: Null if the tree extends that checkpoint and no check has failed; otherwise, why not.
     problem: str | None
+    checks: Checks
 
 
 def read_checkpoint(path: Path) -> str:
@@ -53,46 +67,81 @@ def published(request: Request) -> str:
 
 
 def integrity(request: Request) -> Integrity:
-    note = problem = None
+    store, note, root = request.app.state.store, None, None
     try:
         # Before the log is opened, or a checkpoint published meanwhile would seem to lie beyond its end.
         note = published(request)
-        with _log_holding(request, note) as db:
-            proofs.require_within(db, Checkpoint.read(note, None))
+        of_tree = check_tree(store, Checkpoint.read(note, None))
     except HTTPException as error:
-        problem = error.detail
-    with schema.opened(request.app.state.store) as db:
-        head = proofs.tree_head(db)
-    return Integrity(head.size, to_base64(head.root), note, problem)
+        of_tree = unchecked(error.detail)
+    try:
+        with log_holding(store) as db:
+            head = proofs.tree_head(db)
+        size, root = head.size, to_base64(head.root)
+    except Discrepancy as found:
+        of_tree = failed(str(found))
+        with schema.opened(store) as db:
+            size = reading.last_position(db)
+    last: Verified | None = request.app.state.last_verify
+    if last and last.of_tree.result == "failed" and of_tree.result != "failed":
+        of_tree = last.of_tree  # Taking the checkpoint away does not end an alarm; only the next run does.
+    checks = Checks(of_tree, *_last_verify(request, last))
+    failures = (each.reason for each in (checks.tree, checks.events, checks.figures) if each.result == "failed")
+    return Integrity(size, root, note, next(failures, of_tree.reason), checks)
+
+
+def _last_verify(request: Request, last: Verified | None) -> tuple[Check, Check]:
+    """What it found of the events and of the figures. That holds only for the log which it read."""
+    state = request.app.state
+    if last is None:
+        return (unchecked(_NOT_YET if state.verifying else _NOT_VERIFYING),) * 2
+    if last.events and check_tree(state.store, Checkpoint("", last.events, last.root)).result == "failed":
+        return failed(_REPLACED), unchecked("the figures that were checked are those of another log")
+
+    def told(check: Check) -> Check:
+        is_secret = check.result == "failed" and request.state.token.accounts is not None
+        return replace(check, reason=_WITHHELD) if is_secret else check
+
+    return told(last.of_events), told(last.of_figures)
 
 
 def inclusion_proof(parameters: Parameters) -> proofs.InclusionProof:
-    note = _checkpoint_to_prove(parameters)
+    return prove_event(parameters, pasted(parameters, "checkpoint") if "checkpoint" in parameters.given else None)
+
+
+def prove_event(parameters: Parameters, note: str | None) -> proofs.InclusionProof:
+    """Against this checkpoint, or else the published one."""
+    _require_whole_scope(parameters.request)
+    note = note or published(parameters.request)
     position, size = read_number(parameters.required("position"), "position"), Checkpoint.read(note, None).size
     if not 1 <= position <= size:
         raise BadQuery(
             f"the checkpoint covers positions 1 to {size}; give one of those, or wait for a later checkpoint"
         )
-    with _log_holding(parameters.request, note) as db:
+    with _proving(parameters.request, note) as db:
         return proofs.prove(db, position, note)
 
 
 def consistency_proof(parameters: Parameters) -> proofs.ConsistencyProof:
-    note, since = _checkpoint_to_prove(parameters), _pasted(parameters, "since")
-    with _log_holding(parameters.request, note, since) as db:
+    _require_whole_scope(parameters.request)
+    note = pasted(parameters, "checkpoint") if "checkpoint" in parameters.given else published(parameters.request)
+    return prove_growth(parameters.request, pasted(parameters, "since"), note)
+
+
+def prove_growth(request: Request, since: str, note: str) -> proofs.ConsistencyProof:
+    with _proving(request, note, since) as db:
         return proofs.prove_consistency(db, since, note)
 
 
-def _checkpoint_to_prove(parameters: Parameters) -> str:
+def _require_whole_scope(request: Request) -> None:
     # A proof holds the hashes of neighbouring events, and an event that can be guessed can be told from its hash.
-    if parameters.request.state.token.accounts is not None:
+    if request.state.token.accounts is not None:
         raise HTTPException(
             403, "proofs can reveal other accounts' events, so they need a token that sees all accounts"
         )
-    return _pasted(parameters, "checkpoint") if "checkpoint" in parameters.given else published(parameters.request)
 
 
-def _pasted(parameters: Parameters, name: str) -> str:
+def pasted(parameters: Parameters, name: str) -> str:
     """A checkpoint as a form or a shell sends it: with any line ends, and perhaps without its last."""
     note = "".join(f"{line.strip()}\n" for line in parameters.required(name).split("\n"))
     try:
@@ -103,13 +152,12 @@ def _pasted(parameters: Parameters, name: str) -> str:
 
 
 @contextmanager
-def _log_holding(request: Request, *notes: str) -> Iterator[Connection]:
+def _proving(request: Request, *notes: str) -> Iterator[Connection]:
     """The log, which ought to hold these checkpoints. If it proves not to, that is a conflict."""
-    store = request.app.state.store
-    with schema.opened(store) as db, schema.reading_damage():
-        if reading.head(db) < max(Checkpoint.read(each, None).size for each in notes) and feed.is_replica(store, db):
-            raise HTTPException(503, _LAGGING)
-        try:
+    try:
+        with log_holding(request.app.state.store, max(Checkpoint.read(each, None).size for each in notes)) as db:
             yield db
-        except Discrepancy as error:
-            raise HTTPException(409, str(error)) from None
+    except Lagging as error:
+        raise HTTPException(503, str(error)) from None
+    except Discrepancy as error:
+        raise HTTPException(409, str(error)) from None

@@ -96,6 +96,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         "path": local_path(request),
         "asked": asked,
         "known": None,
+        "last_verify": request.app.state.last_verify,
         "section": None,
         # Whether the page has a view of the past, the time of day that was asked for, and whether the page heeds it.
         "dated": True,

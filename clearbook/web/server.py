@@ -40,6 +40,7 @@ class Server(uvicorn.Server):
     def __init__(self, store: Store, log: AccessLog, checkpoint: Path | None = None, writes: bool = False) -> None:
         self.streams = Streams()
         app = create_app(store, self.streams, checkpoint, writes)
+        self.app_state = app.state
         self.desk: Desk | None = app.state.posting.desk
         config = uvicorn.Config(
             Guard(app, log, RequestQueue(store), {posting.PATH: app.state.posting}),

@@ -17,6 +17,10 @@ WIDTH = 1 << _HEIGHT
 TILE_SIZE = WIDTH * HASH_SIZE
 
 
+class DamagedTree(StorageError):
+    """Hashes are missing from the stored tree. Unlike an outage, that does not pass."""
+
+
 @lru_cache(maxsize=64)
 def timestamp(recorded_at: int) -> str:
     return to_time(recorded_at).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
@@ -50,7 +54,7 @@ def subtrees(db: Reader) -> merkle.Subtrees:
 def _hashes(db: Reader, level: int, tile: int, count: int) -> bytes:
     hashes = read_tile(db, level, tile)[: count * HASH_SIZE]
     if len(hashes) < count * HASH_SIZE:
-        raise StorageError("the ledger's hash tree is damaged; run `clearbook verify`")
+        raise DamagedTree("the ledger's hash tree is damaged; run `clearbook verify`")
     return hashes
 
 
