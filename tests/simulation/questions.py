@@ -82,7 +82,10 @@ class Question:
     def check(self, rows, books):
         column, kinds = UNMODELLED.get(self.report, ("", []))
         rows = [asdict(row) for row in rows if getattr(row, column, None) not in kinds]
-        got, expected = self.table(rows), self.table(self.answer(books))
+        table = self.table
+        if self.report == "charges" and books.records("correction") and not (self.restated or self.group_by):
+            table = netted
+        got, expected = table(rows), table(self.answer(books))
         only_ledger, only_model = (
             sorted(map(shown, (a - b).elements())) for a, b in ((got, expected), (expected, got))
         )
@@ -118,6 +121,12 @@ class Question:
         figures = FIGURES.get(self.report, "").split()
         kept = (row for row in rows if not figures or any(row[name] for name in figures))
         return Counter(tuple(cell(row[name]) for name in columns) for row in kept)
+
+
+def netted(charges):
+    """The ledger shows a charge beside a refund of the same day, where the model has their sum."""
+    rows = (row | {"contracts": row["contracts"] or 0} for row in charges)
+    return sums(rows, ["date", "code", "account", "kind", "clause", "term"], ["contracts", "amount"])
 
 
 def sums(rows, keys, figures):

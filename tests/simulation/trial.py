@@ -215,7 +215,7 @@ class Trial:
     def entangled(self, turn, named):
         """Of the ingests named, those that may have to go though the model finds their figures the same.
 
-        They booked more than trades in a series that the undo changes, and their events hold more than the model compares.
+        They booked more than trades in a series that the undo changes, and their events hold more than figures.
         """
         found, changed = [], set()
         for logged in (each for each in self.books.log if each.number in named):
