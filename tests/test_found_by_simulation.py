@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from clearbook import Refused
+from clearbook.booking.live import Request, book_requests
 
 URKA = "URKA-12.12"
 LISTING = {"type": "listing", "code": URKA, "first_trading_day": "2012-06-15"}
@@ -119,3 +120,35 @@ def test_a_session_that_would_book_a_price_into_a_sealed_day_is_refused_and_can_
     assert [row.value for row in ledger.positions(account="ANNA", as_of=date(2012, 12, 9))] == [23000]
     assert [row.margin for row in ledger.balances(account="ANNA")] == [150 if pay_difference else 50]
     ledger.verify()
+
+
+def test_a_late_transfer_that_takes_the_position_of_a_booked_default_warns(ledger):
+    default = {"type": "default", "id": "D1", "time": "2012-12-11T12:00:00", "code": URKA, "account": "ANNA"}
+    default |= {"ground": "variation_margin", "quantity": 1, "price": "23000", "transferee": "BORIS"}
+    transfer = {"type": "transfer", "id": "M1", "date": "2012-12-11", "code": URKA, "position": 1, "price": "23000"}
+    ledger.ingest([LISTING, trade("2012-12-10T11:00:00", buyer="ANNA"), default])
+
+    def warnings(**accounts):
+        return [each.code for each in ledger.ingest([transfer | accounts], dry_run=True).warnings]
+
+    assert warnings(from_account="ANNA", to_account="CARL") == ["position_gone"]
+    assert warnings(to_account="ANNA") == []
+
+
+def test_each_request_that_shares_an_ingest_hears_of_an_unknown_account(ledger):
+    ledger.ingest([LISTING, {"type": "account", "id": "ANNA"}])
+    requests = [Request([trade("2012-12-10T11:00:00", buyer="BORIS", id=id)], "desk") for id in "12"]
+
+    answers = book_requests(ledger._store, requests)
+
+    assert [[each.code for each in answer.results[0].warnings] for answer in answers] == [["unknown_account"]] * 2
+
+
+def test_a_partial_ingest_lists_a_record_once_though_it_breaks_two_rules(ledger):
+    day = [trade("2012-12-10T11:00:00", buyer="ANNA"), evening("2012-12-10", price="23000")]
+    ledger.ingest([LISTING, *day, {"type": "seal", "date": "2012-12-10"}])
+
+    receipt = ledger.ingest([{"type": "account", "id": "ANNA", "parent": "NOBODY"}], partial=True)
+
+    assert [(each.line, each.code) for each in receipt.refused] == [(1, "bad_parent")]
+    assert receipt.files[0].used == 0

@@ -24,10 +24,11 @@ def doubt_accounts(context: Context) -> None:
     culprits = _first_mentions(context, {*similar, *strangers})
     for account, other in similar.items():
         message = f"the new account {account!r} differs from {other!r} only by case, spacing or look-alike letters"
-        context.findings.warn("similar_account", message, culprits.get(account))
+        context.findings.warn("similar_account", message, next(iter(culprits.get(account, ())), None))
     for account in sorted(strangers & culprits.keys()):
         message = f"{account!r} is not in the register; check its spelling, or add an account record for it"
-        context.findings.warn("unknown_account", message, culprits[account])
+        for culprit in culprits[account]:
+            context.findings.warn("unknown_account", message, culprit)
     _doubt_withdrawals(context)
 
 
@@ -79,11 +80,12 @@ def _is_known(context: Context, account: str, position: int) -> bool:
     return account in (MARKET, CLEARING) or any(any(totals) for _, held in holdings for _, totals in held)
 
 
-def _first_mentions(context: Context, accounts: set[str]) -> dict[str, Culprit]:
-    found: dict[str, Culprit] = {}
+def _first_mentions(context: Context, accounts: set[str]) -> dict[str, list[Culprit]]:
+    """One for each file that names the account, since requests that share an ingest are each answered alone."""
+    found: dict[str, dict[int, Culprit]] = defaultdict(dict)
     for culprit, _ in context.given() if accounts else ():
         record = getattr(culprit.record, "record", culprit.record) if isinstance(culprit, Received) else culprit
         for account in accounts.intersection(getattr(record, field, "") for field in ACCOUNT_FIELDS):
-            if account not in found or (culprit.file, culprit.line) < (found[account].file, found[account].line):
-                found[account] = culprit
-    return found
+            if culprit.line <= found[account].get(culprit.file, culprit).line:
+                found[account][culprit.file] = culprit
+    return {account: [by_file[file] for file in sorted(by_file)] for account, by_file in found.items()}

@@ -27,14 +27,17 @@ from clearbook.domain.doubts import (
     usual_prices,
 )
 from clearbook.domain.records.models import (
+    ACCOUNT_FIELDS,
     Clearing,
     Collateral,
     Correction,
+    Default,
     Fee,
     Index,
     Listing,
     Quote,
     Resolution,
+    Transfer,
 )
 from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.domain.refusal import Code, Refusal
@@ -159,6 +162,28 @@ class TradeDoubts:
             )
             self._context.findings.warn("large_move", message, trade)
         self._far = []
+
+
+class MoveDoubts:
+    """Watches new defaults and transfers, which can take the position of a booked one just as a late trade can."""
+
+    def __init__(self, context: Context, book: Book) -> None:
+        self._context, self._book = context, book
+        self._may_be_late = bool(book.series.awaiting_session())
+        #: By account: the latest that names it.
+        self._late: dict[str, Received[Any]] = {}
+
+    def see(self, received: Received[Any]) -> None:
+        """Call it before any record but a trade is booked."""
+        if not isinstance(received.record, Default | Transfer):
+            self.tell()
+        elif self._may_be_late:
+            self._late |= {getattr(received.record, field, ""): received for field in ACCOUNT_FIELDS}
+
+    def tell(self) -> None:
+        for account, message in positions_gone(self._book, self._late) if self._late else ():
+            self._context.findings.warn("position_gone", message, self._late[account])
+        self._late = {}
 
 
 def doubt_replacements(context: Context, series: Series, corrections: Sequence[Received[Correction]]) -> None:

@@ -96,6 +96,8 @@ class Plan:
 
     def _refuse(self, fault: Fault, reference: Reference) -> None:
         if isinstance(given := fault.given, Received):
+            if given.rank in self._withheld and given.rank not in self.corrections:
+                return  # It breaks two rules, and has had its verdict.
             self._withheld.add(given.rank)
             if mended := self.corrections.pop(given.rank, None):
                 fault = fault._replace(given=replace(mended, record=mended.record.record))
