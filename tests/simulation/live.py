@@ -10,6 +10,8 @@ from tests.simulation.questions import Question, agree
 from tests.simulation.relations import BOOKS, answers, require_same
 
 LATER = ("default", "delivery", "clearing", "seal")
+# Trades that share an ingest are judged together for these, so the warning may go to another of them, or to none.
+TOLD_ONCE = {"date_gap", "position_gone"}
 
 
 def requests_of(records, dice, by):
@@ -25,7 +27,9 @@ def requests_of(records, dice, by):
 
 
 def verdicts(answer):
-    return [(each.status, each.code, {warning.code for warning in each.warnings}) for each in answer.results]
+    return [
+        (each.status, each.code, {warning.code for warning in each.warnings} - TOLD_ONCE) for each in answer.results
+    ]
 
 
 def compare(trial, new_location):

@@ -101,8 +101,8 @@ TODAYS_EXCHANGE = {
     ),
     "weekend_trade_goes_to_friday": Plant(
         "domain.days:Days.slot_of_trade",
-        "trading(day)\n        return slot(self.after(day)",
-        "trading(day)\n        return slot(self.before(day)",
+        "return slot(own,",
+        "return slot(own if self.trades(day) else self.before(day),",
     ),
     "closure_may_move_a_booked_trade": Plant(
         "domain.corrections.late_reference:require_unchanged", ", _trades(book, after, history, records))", ",)"
@@ -126,11 +126,15 @@ WARNINGS = {
 }
 THIRD_EDITION = {
     "evening_earns_no_dividend": Plant("domain.clearing.margin:Marking.mark", "o.time <= held_at", "False"),
-    "delivery_may_fall_on_a_closed_day": Plant("domain.clearing.resolutions:_require_settles", "if not can", "if 0 and can"),
+    "delivery_may_fall_on_a_closed_day": Plant(
+        "domain.clearing.resolutions:_require_settles", "if not can", "if 0 and can"
+    ),
     "tatn_settles_while_futures_are_closed": Plant("domain.reference.terms:can_settle", '== "TATN"', '== "NONE"'),
     "early_ground_on_the_first_day": Plant("domain.doubts:early_ground", "arose >= first_day", "arose > first_day"),
     "default_changes_its_side": Plant("domain.clearing.trading:_is_short", "!= (position < 0)", "is None"),
-    "old_calendar_reverses_a_correction": Plant("domain.reference.rules:is_overruled", "return any(", "return 0 and any("),
+    "old_calendar_reverses_a_correction": Plant(
+        "domain.reference.rules:is_overruled", "return any(", "return 0 and any("
+    ),
     "position_gone_is_missed": Plant("domain.clearing.transfers:positions_gone", "< taking.quantity", "< 0"),
     "halves_may_differ_in_quantity": Plant("domain.doubts:halves_differ", '"quantity", ', ""),
     "large_move_of_a_trade_is_missed": Plant("domain.doubts:usual_prices", "_LARGE *", "100 *"),
@@ -139,12 +143,16 @@ THIRD_EDITION = {
     "overdrawn_is_missed": Plant("booking.account_doubts:_doubt_withdrawals", "if row.shortfall", "if False"),
     "market_needs_margin": Plant("domain.account:required_margin", " and account != MARKET", ""),
     "trade_blocks_an_undo_of_its_series": Plant(
-        "audit.dependants:_Search.cannot_stand", "    try:\n", "    if own & self._series:\n        return True\n    try:\n"
+        "audit.dependants:_Search.cannot_stand",
+        "    try:\n",
+        "    if own & self._series:\n        return True\n    try:\n",
     ),
 }
 SEALS = {
     "money_crosses_a_seal": Plant("domain.seals:changes_figures", "(AccountEvent, ", "("),
-    "undo_crosses_a_seal": Plant("infrastructure.log.crossings:require_undoable", "if any(crossings", "if 0 and any(crossings"),
+    "undo_crosses_a_seal": Plant(
+        "infrastructure.log.crossings:require_undoable", "if any(crossings", "if 0 and any(crossings"
+    ),
     "seal_needs_no_session": Plant("domain.seals:require_ledger_cleared", "if latest_session <", "if 1e99 <"),
     "refused_trade_holds_nothing_back": Plant("booking.plan:Plan.holding_back", "[0] < at", "[0] < 0"),
     "conflict_is_not_amended": Plant("booking.plan:Plan.amends", "in _AMENDABLE", "in _AMENDABLE[1:]"),
@@ -153,8 +161,12 @@ SEALS = {
 MEMBERS = {
     "spread_margins_the_cheaper_side": Plant("domain.account:required_margin", "map(max,", "map(min,"),
     "member_is_the_nearest_parent": Plant("projections.views.view:View.member_of", "line[-1])", "line[:2][-1])"),
-    "call_peaks_at_its_start": Plant("projections.reports.calls:_rows", "ends[first:following]", "ends[first : first + 1]"),
-    "open_contracts_have_realised_profit": Plant("projections.reports.profit:_unrealised", "if totals.open", "if False"),
+    "call_peaks_at_its_start": Plant(
+        "projections.reports.calls:_rows", "ends[first:following]", "ends[first : first + 1]"
+    ),
+    "open_contracts_have_realised_profit": Plant(
+        "projections.reports.profit:_unrealised", "if totals.open", "if False"
+    ),
     "transfers_count_as_volume": Plant("projections.reports.sessions:_transfers", "abs(each.record.position)", "0"),
 }
 PLANTS = FIRST_RULES | UNDO | CORRECTIONS | TRANSFERS | EDITIONS | TODAYS_EXCHANGE | WARNINGS
