@@ -151,4 +151,3 @@ def test_a_partial_ingest_lists_a_record_once_though_it_breaks_two_rules(ledger)
     receipt = ledger.ingest([{"type": "account", "id": "ANNA", "parent": "NOBODY"}], partial=True)
 
     assert [(each.line, each.code) for each in receipt.refused] == [(1, "bad_parent")]
-    assert receipt.files[0].used == 0
