@@ -1,8 +1,7 @@
 """Holds an ingest's trades on disk, by code and day, so that its memory does not follow the size of its files."""
 
-import tempfile
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import ExitStack
 from copy import copy
 from datetime import date
 from typing import IO, NamedTuple
@@ -11,7 +10,7 @@ import msgspec
 
 from clearbook.domain.catalogue import spell_date
 from clearbook.domain.clearing.trading import CompactTrade
-from clearbook.infrastructure.stores.base import StorageError
+from clearbook.infrastructure.temporary import temporary_file
 
 
 class CodeAndDay(NamedTuple):
@@ -30,6 +29,7 @@ class Spool:
     def __init__(self) -> None:
         self._held: dict[tuple[str, date], list[CompactTrade]] = defaultdict(list)
         self._count = 0
+        self._closing = ExitStack()
         self._file: IO[bytes] | None = None
         self._stretches: dict[tuple[str, date], list[tuple[int, int]]] = defaultdict(list)
 
@@ -37,15 +37,10 @@ class Spool:
         self._held[code, trade.trading_day or trade.time.date()].append(trade)
         self._count += 1
         if self._count % _IN_MEMORY == 0:
-            try:
-                self._spill()
-            except OSError as error:
-                raise StorageError(
-                    f"cannot hold the trades in a temporary file: {error}; free space, or set TMPDIR"
-                ) from error
+            self._spill()
 
     def _spill(self) -> None:
-        self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = self._file or self._closing.enter_context(temporary_file())
         for group, trades in self._held.items():
             self._stretches[group].append((self._file.tell(), self._file.write(_write(trades))))
         self._file.flush()
@@ -67,6 +62,4 @@ class Spool:
         return trades
 
     def close(self) -> None:
-        if self._file:
-            with suppress(OSError):  # A full disk has been reported already.
-                self._file.close()
+        self._closing.close()

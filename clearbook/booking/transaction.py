@@ -4,8 +4,6 @@ import getpass
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TypeVar
 
 from clearbook.domain.records import fields
@@ -14,7 +12,8 @@ from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.progress import COMMITTING, Progress, no_progress
 from clearbook.infrastructure.stores import open_store
-from clearbook.infrastructure.stores.base import Connection, Store
+from clearbook.infrastructure.stores.base import Connection, StorageError, Store
+from clearbook.infrastructure.temporary import NoRoom, temporary_folder
 from clearbook.projections.tables.founding import create_ledger
 from clearbook.projections.tables.projector import Projection
 from clearbook.reading.queries import BadQuery
@@ -51,8 +50,13 @@ def transact(
 ) -> T:
     """Runs the job under the write lock. With `founding`, a ledger is made where there is none."""
     if dry_run and not store.exists():
-        with TemporaryDirectory() as folder, closing(open_store(Path(folder, "rehearsal.db"))) as scratch:
-            return transact(scratch, job, dry_run=False)
+        with temporary_folder() as folder, closing(open_store(folder / "rehearsal.db")) as scratch:
+            try:
+                return transact(scratch, job, dry_run=False)
+            except NoRoom:
+                raise
+            except StorageError as error:
+                raise NoRoom(error.__cause__ or error) from error
     with suppress(TakeBack):
         while True:
             with store.writing() as db, schema.naming_damage():

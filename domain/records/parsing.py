@@ -11,6 +11,7 @@ from clearbook.domain.refusal import Refusal, quote
 
 R = TypeVar("R", bound=Record)
 _MOST_FAULTS = 4
+_MOST_FIELDS = 1000
 
 
 def parse(fields: Mapping[str, Any]) -> AnyRecord:
@@ -24,6 +25,9 @@ def parse(fields: Mapping[str, Any]) -> AnyRecord:
 
 def parse_as(model: type[R], fields: Mapping[str, Any]) -> R:
     """A record of this model. A null is an absent field."""
+    if len(fields) > _MOST_FIELDS or (model is Correction and _is_crowded(fields)):
+        # pydantic would describe each unknown field, at a kilobyte apiece.
+        raise Refusal("invalid_field", f"it has more than {_MOST_FIELDS:,} fields, which no record does; give its own")
     try:
         return model.model_validate(fields, by_name=False)
     except ValidationError:
@@ -33,6 +37,11 @@ def parse_as(model: type[R], fields: Mapping[str, Any]) -> R:
     except ValidationError as error:
         faults = [_fault(each, model) for each in error.errors(include_url=False)[:_MOST_FAULTS]]
         raise Refusal("invalid_field", f"{model.model_fields['type'].default}: {'. '.join(faults)}") from None
+
+
+def _is_crowded(correction: Mapping[str, Any]) -> bool:
+    inner = (correction.get(name) for name in ("record", "cancel"))
+    return any(isinstance(each, Mapping) and len(each) > _MOST_FIELDS for each in inner)
 
 
 def _model_of(fields: Mapping[str, Any]) -> type[Record] | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from clearbook.domain.refusal import Code
+from clearbook.infrastructure.stores.base import StorageError
 
 _SAVE_AGAIN = "fetch it again, or open it and save it as .xlsx with no password"
 
@@ -36,7 +37,7 @@ def guarded(cause: str = "the workbook is cut off or damaged", remedy: str = _SA
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except FileFault:
+    except (FileFault, StorageError, MemoryError):
         raise
     except Exception as error:
         raise FileFault(f"{cause}; {remedy}") from error

@@ -51,7 +51,7 @@ class InputFile:
         self._recogniser = Recogniser(FOR_INGEST if for_booking else FOR_RECONCILE, options)
         self._company = company
         self._identities: Identities = company[0]._identities if company else Identities()
-        self._finished = self._gave_any = False
+        self._finished = self.gave_any = False
 
     @property
     def skipped(self) -> int:
@@ -63,11 +63,11 @@ class InputFile:
         names: dict[str, dict[str, None]] = {}
         for table in self.tables:
             for reason, instruments in table.left_out.items():
-                if reason not in (TOTALS, HEADERS) or not self._gave_any:
+                if reason not in (TOTALS, HEADERS) or not self.gave_any:
                     names.setdefault(reason, {}).update(instruments)
         if others := [name for choice in self.choices for name, _ in choice.passed_over]:
             names["other tables"] = dict.fromkeys(others)
-        if self._finished and not self._gave_any and not any(table.left_out for table in self.tables):
+        if self._finished and not self.gave_any and not any(table.left_out for table in self.tables):
             names["it has no rows"] = {}
         return {reason: [name for name in instruments if name] for reason, instruments in names.items()}
 
@@ -82,7 +82,7 @@ class InputFile:
                 found = self._sheets(path, scratch)
                 entries = self._text(path) if found is None else self._workbook(found)
                 if first := next(entries, None):
-                    self._gave_any = True
+                    self.gave_any = True
                     yield first
                     yield from entries
             self._finished = True
@@ -120,6 +120,8 @@ class InputFile:
             grid = delimited(text, self._recogniser.count_known, len(self.options.header))
         elif json_tables.is_response(first := next(json_values(text), (0, None))[1]):
             grid = json_tables.response_grid(text)
+        elif json_tables.is_extended(first):
+            grid = json_tables.extended_grid(text)
         elif text.begins(r"\[") and isinstance(first, dict) and not first.keys() & {"type", "record", "cancel"}:
             grid = json_tables.objects_grid(text)
         else:

@@ -15,6 +15,7 @@ HIGHEST_PACKING = 200
 ALWAYS_UNPACKED = 16 * MIB
 
 ROWS_IN_A_SHEET = 1_048_576
+CELLS_IN_A_ROW = 16_384
 # An .xls workbook is read into memory whole.
 LARGEST_XLS = 64 * MIB
 

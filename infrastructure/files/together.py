@@ -14,9 +14,23 @@ def warnings(sources: Iterable[Source]) -> list[tuple[str, str]]:
     distinct = {file.sha256: file for file in files}.values()
     pages = {file.name: [page for table in file.tables for page in table.pages] for file in distinct}
     unused = _unused_options(files) if files else ()
-    return partial_files(pages) + [
-        ("unused_option", f"{option} changed nothing, as {cause}; correct or drop it") for option, cause in unused
+    return [
+        *partial_files(pages),
+        *(("nothing_booked", f"{file.name}: {cause}") for file in files if (cause := _why_nothing(file))),
+        *(("unused_option", f"{option} changed nothing, as {cause}; correct or drop it") for option, cause in unused),
     ]
+
+
+def _why_nothing(file: InputFile) -> str | None:
+    """A day with no trades is ordinary, and so is the empty page that follows the last one of a history."""
+    if file.gave_any:
+        return None
+    for table in file.tables:
+        if table.layout.block and not table.skipped and not any(page.start for page in table.pages):
+            return "the response of ISS has no rows; check the date and the code that were asked for, or fetch it later"
+        if table.unfilled:
+            return f"all its trades were left out ({'; '.join(table.left_out)}); check that it is the right file"
+    return None
 
 
 def _unused_options(files: list[InputFile]) -> Iterator[tuple[str, str]]:

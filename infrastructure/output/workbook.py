@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import chain
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from openpyxl import Workbook
 from openpyxl.cell import Cell
@@ -13,6 +13,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from clearbook.infrastructure.output.cells import Rows, batches, is_figure, printable, spelled
+from clearbook.infrastructure.temporary import needing_room
 
 ROWS_IN_A_SHEET = 1_048_576
 _DIGITS_IN_A_NUMBER = 15
@@ -22,6 +23,14 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def write_workbook(rows: Rows, columns: Sequence[str], out: BinaryIO) -> None:
     book = Workbook(write_only=True)
+    with needing_room():  # openpyxl keeps each sheet in a temporary file until the book is saved.
+        _fill(book, rows, columns)
+        for sheet in book.worksheets:
+            cast(Any, sheet).close()
+    book.save(out)
+
+
+def _fill(book: Workbook, rows: Rows, columns: Sequence[str]) -> None:
     remaining = batches(rows)
     first = next(remaining, [])
     widths = [max(len(spelled(row[place])) for row in [columns, *first]) for place in range(len(columns))]
@@ -30,7 +39,6 @@ def write_workbook(rows: Rows, columns: Sequence[str], out: BinaryIO) -> None:
         if number and number % (ROWS_IN_A_SHEET - 1) == 0:
             sheet = _new_sheet(book, columns, widths)
         sheet.append([None if value is None else _cell(sheet, value) for value in row])
-    book.save(out)
 
 
 def _new_sheet(book: Workbook, columns: Sequence[str], widths: list[int]) -> Any:

@@ -9,12 +9,12 @@ from decimal import Decimal
 from functools import partial
 from heapq import merge, nlargest, nsmallest
 from itertools import chain, islice, takewhile
-from tempfile import TemporaryFile
 from typing import IO, Any
 
 from msgspec.structs import astuple
 
 from clearbook.infrastructure.stores.sql import batches
+from clearbook.infrastructure.temporary import temporary_file
 from clearbook.projections.reports.base import Key, Keyed, Query, R, Report
 from clearbook.projections.views import spans
 from clearbook.projections.views.view import View
@@ -116,7 +116,7 @@ def _in_order(
     with ExitStack() as files:
         runs: list[Iterable[tuple[Key, R]]] = []
         while len(run := sorted(islice(rows, _ROWS_IN_MEMORY), key=by_key, reverse=reverse)) == _ROWS_IN_MEMORY:
-            file = files.enter_context(TemporaryFile())
+            file = files.enter_context(temporary_file())
             for block in batches(run, _ROWS_IN_A_BLOCK):
                 pickle.dump([(key, astuple(row)) for key, row in block], file)
             runs.append((key, report.row(*cells)) for key, cells in chain.from_iterable(_blocks(file)))

@@ -57,6 +57,6 @@ def test_a_spread_has_its_codes_in_one_cell(codes):
 def test_the_new_layouts_take_no_table_of_another_type():
     prices = "date,code\n2013-03-04,BR-4.13\n"
     assert read(prices, "date\n2013-03-04\n", type="seal").column("type") == ["clearing", "seal"]
-    assert read("date,code,price,id,name,parent\n2013-03-04,BR-4.13,5,1,x,y\n").column("type") == ["clearing"]
+    assert read("date,code,price,session,id,name,parent\n2013-03-04,BR-4.13,5,,1,x,y\n").column("type") == ["clearing"]
     assert read(beside(TRADES, "type", "spread", "spread")).records == read(TRADES).records
     assert "it lacks price" in read(beside(TRADES.replace("price", "x"), "parent", "P", "P")).error

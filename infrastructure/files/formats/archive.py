@@ -34,7 +34,12 @@ def members(path: Path) -> list[zipfile.ZipInfo]:
 
 
 def is_workbook(found: list[zipfile.ZipInfo]) -> bool:
-    return any(_WORKBOOK.fullmatch(each.filename) for each in found)
+    return any(is_workbook_part(each.filename) for each in found)
+
+
+def is_workbook_part(name: str) -> bool:
+    """Whether it is the one that lists the sheets."""
+    return bool(_WORKBOOK.fullmatch(name))
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import sys
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +13,7 @@ from typing import IO
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.fault import FileFault
 from clearbook.infrastructure.files.formats import archive
+from clearbook.infrastructure.temporary import created, temporary_folder
 
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -108,8 +108,8 @@ def _gunzipped(path: Path, most: int, scratch: ExitStack) -> Path:
 
 
 def _copied(stream: IO[bytes] | BufferedIOBase, most: int, scratch: ExitStack) -> Path:
-    path = Path(scratch.enter_context(tempfile.TemporaryDirectory(prefix="clearbook-")), "content")
-    with path.open("wb") as copy:
+    path = scratch.enter_context(temporary_folder()) / "content"
+    with created(path) as copy:
         while chunk := stream.read(limits.MIB):
             copy.write(chunk)
             if copy.tell() > most:

@@ -10,6 +10,8 @@ from clearbook.infrastructure.files.formats.text import BLANK
 GridRow = tuple[int, list[str]]
 # A spreadsheet keeps so many digits of a number, and loses the rest.
 DIGITS_KEPT = 15
+# What a formula shows in a workbook that a program wrote and no spreadsheet has calculated.
+UNCALCULATED = "#UNCALCULATED!"
 
 
 class Exact(str):

@@ -24,6 +24,10 @@ class _Unsound(Exception):
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(pairs) > limits.MOST_COLUMNS:
+        raise _Unsound(
+            f"an object has more than {limits.MOST_COLUMNS} keys, which no record does; give plain records"
+        )
     fields = dict(pairs)
     if len(fields) < len(pairs):
         last = {key: place for place, (key, _) in enumerate(pairs)}
@@ -118,11 +122,11 @@ class _Scanner:
         raise FileFault(cause, self.line)
 
     def _extend(self) -> bool:
-        """Doubles what is in hand, so that a long value is decoded only a few times."""
+        """Multiplies what is in hand, so that a long value is decoded only a few times."""
         pieces, size = [self._text[self._at :]], len(self._text) - self._at
         if size > limits.LONGEST_JSON_VALUE:
             self._give_up(f"one JSON value is over {limits.LONGEST_JSON_VALUE:,} characters; give one record to a line")
-        wanted = min(2 * size, limits.LONGEST_JSON_VALUE)
+        wanted = min(8 * size, limits.LONGEST_JSON_VALUE)
         for chunk in self._chunks:
             pieces.append(chunk)
             if (size := size + len(chunk)) > wanted:

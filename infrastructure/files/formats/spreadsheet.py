@@ -1,7 +1,6 @@
 """What both kinds of workbook share: sheets, the text of a cell, and merged cells."""
 
 import pickle
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from datetime import date, datetime, time, timedelta
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 from clearbook.infrastructure.files.fault import guarded
 from clearbook.infrastructure.files.formats.grid import DIGITS_KEPT, Exact, Grid, GridRow
+from clearbook.infrastructure.temporary import temporary_file
 
 _BATCH = 100
 
@@ -23,7 +23,7 @@ class Sheet(NamedTuple):
 
 def sheet_grid(rows: Callable[[], Iterator[GridRow]], scratch: ExitStack) -> Grid:
     """A sheet is slow to parse and is gone through several times, so each batch is parsed once and kept on disk."""
-    unparsed, kept = rows(), scratch.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    unparsed, kept = rows(), scratch.enter_context(temporary_file())
     starts: list[int] = []
 
     def batch(number: int) -> list[GridRow]:

@@ -21,10 +21,13 @@ def stated(row: Fields, *fields: str) -> Fields:
     return {field: row[field] for field in fields if not _ZERO.fullmatch(row.get(field, ""))}
 
 
+def out_of_scope(code: str) -> str | None:
+    return next((kind for kind, spelling in _OUT_OF_SCOPE.items() if spelling.fullmatch(code)), None)
+
+
 def require_future(code: str) -> None:
-    for kind, spelling in _OUT_OF_SCOPE.items():
-        if spelling.fullmatch(code):
-            raise LeftOut(kind)
+    if kind := out_of_scope(code):
+        raise LeftOut(kind)
     if not is_code(code):
         raise LeftOut("no code of a future")
 

@@ -4,11 +4,11 @@ A remedy that could book wrong figures is never offered: --set is named only for
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.layouts.layout import LONGEST_HEADING
-from clearbook.infrastructure.files.tables.matching import Match
+from clearbook.infrastructure.files.tables.matching import Match, same_heading
 from clearbook.infrastructure.files.tables.sample import Sample
 from clearbook.infrastructure.files.values.looks import has_clock, is_date, is_future
 from clearbook.infrastructure.files.values.sides import party_of
@@ -33,8 +33,14 @@ def column_option(heading: str, field: str) -> str:
 
 
 def listed(headings: list[str]) -> str:
-    named = [quote(heading.strip()) for heading in headings if heading.strip()]
+    named = [quote(" ".join(heading.split())) for heading in headings if heading.strip()]
     return ", ".join(named[:_MOST_SHOWN]) + (", …" if len(named) > _MOST_SHOWN else "")
+
+
+def unmatched(columns: Iterable[str], headings: list[str]) -> str:
+    """To follow a refusal, which the user may have meant one of these options to prevent."""
+    idle = [theirs for theirs in columns if not any(same_heading(theirs, heading) for heading in headings)]
+    return "".join(f". --column {quote(theirs)} matches no column of this table" for theirs in idle[:_MOST_SHOWN])
 
 
 def zone_in(heading: str) -> str | None:

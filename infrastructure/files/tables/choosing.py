@@ -8,6 +8,7 @@ from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.fault import FileFault, Lookalike, NoHeader
 from clearbook.infrastructure.files.formats.grid import Grid, cell_at
 from clearbook.infrastructure.files.layouts.layout import Kind, key
+from clearbook.infrastructure.files.layouts.no_trades import titled_as
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables.header import Header, Recogniser, Unfit
 from clearbook.infrastructure.files.tables.matching import Match
@@ -28,6 +29,8 @@ class Chosen(NamedTuple):
     title: str = ""
     # Whether it stands in a statement, where captions and balances are written among the rows.
     in_statement: bool = False
+    # What its title says that it holds in place of trades, unless --table has asked for it.
+    no_trades: str | None = None
 
 
 @dataclass
@@ -50,6 +53,10 @@ class _Judged(NamedTuple):
         return self.outcome.match if isinstance(self.outcome, Header | Unfit) else None
 
     @property
+    def no_trades(self) -> str | None:
+        return titled_as(self.section.title) if self.match and self.match.layout.type == "trade" else None
+
+    @property
     def holds_trades(self) -> bool:
         match = self.match
         return bool(match and match.layout.type == "trade" and {*match.missing} <= {"id", "account", "time"})
@@ -68,9 +75,9 @@ def choose(grid: Grid, recogniser: Recogniser, options: ReadOptions, for_booking
         picked, named_by = _picked(judged, options, takes_reports)
     others = [each for each in judged if each.section.rows_with_figures and all(each is not one for one in picked)]
     return Choice(
-        tables=[_chosen(grid, each, judged, in_statement) for each in picked],
+        tables=[_chosen(grid, each, judged, in_statement, is_named=bool(named_by)) for each in picked],
         passed_over=[(each.section.name, each.section.rows_with_figures) for each in others],
-        doubtful=[each.section.name for each in others if each.holds_trades and not named_by],
+        doubtful=[each.section.name for each in others if each.holds_trades and not (named_by or each.no_trades)],
         named_by=named_by,
     )
 
@@ -124,7 +131,13 @@ def _picked(judged: list[_Judged], options: ReadOptions, takes_reports: bool) ->
         if candidates:
             raise NoSuchTable(f"it has no such table as --table names; choose with {_options(candidates)}")
     typed = [each for each in candidates if each.match and each.match.layout.type == options.type] or candidates
-    filled = [each for each in typed if each.section.rows_with_figures] or typed
+    traded = [each for each in typed if not each.no_trades]
+    filled = [each for each in traded if each.section.rows_with_figures]
+    # Where no table that could be booked has rows, it does not matter which is read, but its rows are to be told of.
+    filled = (
+        filled or [each for each in typed if each.section.rows_with_figures and isinstance(each.outcome, Header)][:1]
+    )
+    filled = filled or sorted(traded or typed, key=lambda each: not isinstance(each.outcome, Header))[:1]
     fitting = [each for each in filled if isinstance(each.outcome, Header)]
     if len(filled) == 1 or (len(fitting) == 1 and fitting[0].holds_trades):
         return fitting or filled, set()
@@ -169,7 +182,7 @@ def _options(candidates: list[_Judged]) -> str:
     return " or ".join(described) + (f" and so on to {len(candidates)}" if len(candidates) > _MOST_LISTED else "")
 
 
-def _chosen(grid: Grid, one: _Judged, judged: list[_Judged], in_statement: bool) -> Chosen:
+def _chosen(grid: Grid, one: _Judged, judged: list[_Judged], in_statement: bool, is_named: bool) -> Chosen:
     section, header = one
     if isinstance(header, FileFault):
         raise header
@@ -179,4 +192,4 @@ def _chosen(grid: Grid, one: _Judged, judged: list[_Judged], in_statement: bool)
         earlier = [each for each in judged if each.section.last_line == section.first_line - 1]
         strays = [row for each in earlier if isinstance(each.outcome, NoHeader) for row in each.section.head]
         header = replace(header, above=strays + header.above)
-    return Chosen(grid, header, section.title, in_statement)
+    return Chosen(grid, header, section.title, in_statement, None if is_named else one.no_trades)

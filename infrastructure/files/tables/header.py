@@ -75,7 +75,11 @@ class Recogniser:
                 "where an empty name ignores a column",
                 line,
             )
-        return _checked(Header(line, self._best(headings, line, sample), sample, head[:place], below))
+        try:
+            return _checked(Header(line, self._best(headings, line, sample), sample, head[:place], below))
+        except (Unfit, NoHeader) as fault:
+            fault.args = (f"{fault}{advice.unmatched(self._options.columns, headings)}",)
+            raise
 
     def is_wordy(self, head: list[GridRow]) -> bool:
         """Whether these rows begin a table whose records need have no figure."""

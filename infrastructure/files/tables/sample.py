@@ -5,7 +5,7 @@ from functools import cached_property
 
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.formats.grid import GridRow, cell_at
-from clearbook.infrastructure.files.values.looks import is_figure, is_future
+from clearbook.infrastructure.files.values.looks import is_figure, is_future, is_page_number
 from clearbook.infrastructure.files.values.sides import party_of
 
 
@@ -17,7 +17,7 @@ class Sample:
 
     @cached_property
     def rows(self) -> list[list[str]]:
-        with_figures = [cells for cells in self._all if any(map(is_figure, cells))]
+        with_figures = [cells for cells in self._all if any(map(is_figure, cells)) and not is_page_number(cells)]
         return [cells for cells in with_figures if any(map(is_future, cells))] or with_figures
 
     def column(self, place: int) -> list[str]:

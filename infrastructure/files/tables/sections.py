@@ -18,7 +18,7 @@ from clearbook.infrastructure.files.formats.grid import Grid, GridRow, is_blank
 from clearbook.infrastructure.files.layouts.layout import key
 from clearbook.infrastructure.files.tables.header import Recogniser
 from clearbook.infrastructure.files.tables.tiers import is_second_tier
-from clearbook.infrastructure.files.values.looks import is_figure, is_total
+from clearbook.infrastructure.files.values.looks import is_figure, is_page_number, is_total
 
 _SAMPLED_ROWS = 300
 _HEAD = limits.ROWS_ABOVE_HEADER + _SAMPLED_ROWS
@@ -70,7 +70,9 @@ class _Divider:
 
     def take(self, row: GridRow) -> None:
         line, cells = row
-        if any(map(is_figure, cells)):
+        if is_page_number(cells):
+            self._add(row)
+        elif any(map(is_figure, cells)):
             self._add(row)
             self._sections[-1].rows_with_figures += 1
         elif is_blank(cells):

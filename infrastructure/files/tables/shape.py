@@ -6,7 +6,15 @@ from clearbook.infrastructure.files.layouts.layout import Fields, Kind, key
 from clearbook.infrastructure.files.tables.matching import Match
 from clearbook.infrastructure.files.tables.tiers import counts_columns
 from clearbook.infrastructure.files.values.dates import has_date, is_time_of_day
-from clearbook.infrastructure.files.values.looks import bare_code, has_clock, is_date, is_figure, is_future, is_total
+from clearbook.infrastructure.files.values.looks import (
+    bare_code,
+    has_clock,
+    is_date,
+    is_figure,
+    is_future,
+    is_page_number,
+    is_total,
+)
 from clearbook.infrastructure.files.values.sides import party_of
 
 #: Rows that any table may have, and that need no mention beyond their count.
@@ -16,7 +24,8 @@ _OF_LISTED_SERIES = {"trade", "clearing", "transfer", "fpos", "positions", "marg
 
 
 class TableShape:
-    def __init__(self, match: Match, separator: str | None, has_notes: bool) -> None:
+    def __init__(self, match: Match, separator: str | None, has_notes: bool, is_empty: bool) -> None:
+        self._may_be_paged = has_notes or is_empty
         self._match, self._separator = match, separator
         self._keys = [key(heading) for heading in match.headings]
         self._width = max(place for place, heading in enumerate(match.headings, 1) if heading.strip())
@@ -43,6 +52,9 @@ class TableShape:
             return None
         if is_total(label) and all(self._cell(cells, field) in ("", "-", label) for field in self._anchors):
             return TOTALS
+        # A lone number in the first cell may be what is left of a row that was cut off.
+        if is_page_number(cells) and (self._may_be_paged or not cells[0].strip().isdigit()):
+            return "page numbers"
         if not label and counts_columns(cells) and sum(map(bool, map(str.strip, cells))) >= sum(map(bool, self._keys)):
             return HEADERS
         return "captions and balances" if self._has_notes and not self._may_be_record(cells) else None
@@ -98,6 +110,8 @@ class TableShape:
         if misshapen:
             is_note = cells[0].strip()[:1].isalpha() and not any(is_future(cell) or is_date(cell) for cell in cells)
             return "" if is_note else None
+        if any(each.startswith("#") for each in written):  # A spreadsheet's error may stand for any instrument.
+            return None
         if any(written):
             return next(filter(is_future, written), written[1] or written[0])
         is_trade = party_of(self._cell(cells, "side")) or self._cell(cells, "buyer") or self._cell(cells, "seller")

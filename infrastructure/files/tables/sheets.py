@@ -6,6 +6,7 @@ from clearbook.domain.refusal import quote
 from clearbook.infrastructure.files.fault import FileFault, NoHeader
 from clearbook.infrastructure.files.formats.grid import Grid
 from clearbook.infrastructure.files.formats.spreadsheet import Sheet
+from clearbook.infrastructure.files.layouts.no_trades import titled_as
 from clearbook.infrastructure.files.tables.choosing import Choice, NoSuchTable
 
 _MOST_TITLES = 20
@@ -27,7 +28,7 @@ def chosen_sheets(
     )
     for sheet in candidates:
         try:
-            choices[sheet.title] = choose(sheet.grid)
+            choices[sheet.title] = choose(sheet.grid) if picked else _under_its_name(sheet, choose(sheet.grid))
         except FileFault as fault:
             if len(filled) <= 1:
                 raise
@@ -39,7 +40,10 @@ def chosen_sheets(
         raise nothing
     read = [sheet for sheet in candidates if sheet.title in choices]
     if not picked:
-        types_by_sheet = [{table.header.match.layout.type for table in choice.tables} for choice in choices.values()]
+        types_by_sheet = [
+            {table.header.match.layout.type for table in choice.tables if not table.no_trades}
+            for choice in choices.values()
+        ]
         if len(set().union(*types_by_sheet)) < sum(map(len, types_by_sheet)):
             raise FileFault(
                 f"of the sheets {_titles(read)}, two hold the same type; name each one to read with --sheet"
@@ -48,6 +52,16 @@ def chosen_sheets(
             warn("skipped_sheet", f"sheets that are hidden or hold no known table were not read: {_titles(left)}")
     for sheet in read:
         yield sheet.title if len(filled) > 1 else "", choices[sheet.title]
+
+
+def _under_its_name(sheet: Sheet, choice: Choice) -> Choice:
+    """A sheet's name can say, as a title does, that its trades were annulled."""
+    if not choice.named_by and (what := titled_as(sheet.title)):
+        choice.tables = [
+            each._replace(no_trades=what) if each.header.match.layout.type == "trade" else each
+            for each in choice.tables
+        ]
+    return choice
 
 
 def _titles(sheets: list[Sheet]) -> str:

@@ -19,6 +19,7 @@ from clearbook.infrastructure.files.tables.identities import Identities, given_b
 from clearbook.infrastructure.files.tables.rows import RowReader
 from clearbook.infrastructure.files.tables.shape import TableShape
 from clearbook.infrastructure.files.trades.rows import TradeRows
+from clearbook.infrastructure.files.trades.sifting import Sieve
 from clearbook.infrastructure.files.values.dates import is_time_of_day
 from clearbook.infrastructure.files.values.looks import is_future
 
@@ -34,9 +35,12 @@ class TableReader:
         self.skipped = 0
         #: For each reason, the instruments whose rows were left out for it.
         self.left_out: dict[str, dict[str, None]] = {}
+        #: Whether some of those rows looked like trades, and were none.
+        self.unfilled = False
         self.pages: list[HistoryPage] = []
         self._grid, self._options, self._identities = chosen.grid, options, identities
-        self._shape = TableShape(self.match, chosen.grid.separator, chosen.in_statement or self.layout.has_summary)
+        has_notes = chosen.in_statement or self.layout.has_summary
+        self._shape = TableShape(self.match, chosen.grid.separator, has_notes, is_empty=not self.header.sample.rows)
         self._warn = warn
         self._set_identity = given_by_set(self.match)
         try:
@@ -44,19 +48,25 @@ class TableReader:
         except ValueError as error:
             raise FileFault(str(error)) from None
         self.trades = TradeRows(self.match, self.rows, options, warn) if self.layout.type == "trade" else None
+        self.sieve = Sieve(self.header, self.rows) if self.trades else None
+        self._no_trades = chosen.no_trades
+        self._sifts = bool(self.sieve and (self.sieve.statuses or chosen.no_trades))
 
     def entries(self) -> Iterator[Entry]:
         self._check_above()
         body = self._body(self.pages)
         while batch := list(islice(body, _BATCH)):
             read = self._read(batch)
-            if self.trades and not self._set_identity and self.trades.are_complete(read):
+            if self.trades and not (self._set_identity or self._sifts) and self.trades.are_complete(read):
                 yield from zip(map(itemgetter(0), batch), read, strict=True)
                 continue
             for (line, cells), fields in zip(batch, read, strict=True):
                 if not (isinstance(fields, dict) and self._shape.is_dated(fields)) and self._set_aside(cells):
                     continue
                 try:
+                    if reason := self._why_no_trade(cells, fields):
+                        self._leave_out(reason, self._shape.instrument(cells, misshapen=False) or "")
+                        continue
                     if not isinstance(fields, dict):
                         raise fields
                     records = self._records(line, cells, fields)
@@ -79,6 +89,17 @@ class TableReader:
             return self.rows.fields([cells if len(cells) == width else fitted(cells) for _, cells in batch])
         except (ValueError, Refusal) as error:
             return [error] if len(batch) == 1 else [self._read([row])[0] for row in batch]
+
+    def _why_no_trade(self, cells: list[str], fields: Fields | ValueError | Refusal) -> str | None:
+        """Raises ValueError. The cells of a misshapen row may be under the wrong headings, so they show nothing."""
+        if not self.sieve or (isinstance(fields, Refusal) and not self._no_trades):
+            return None
+        titled = self._no_trades and f"a table of {self._no_trades} (--table or --sheet would read it)"
+        if self._sifts and (reason := titled or self.sieve.why_unfilled(cells)):
+            self.unfilled = True
+            return reason
+        is_whole = isinstance(fields, dict) and "price" in fields and "quantity" in fields and "side" in fields
+        return None if is_whole else self.sieve.why_payment(cells)
 
     def _records(self, line: int, cells: list[str], fields: Fields) -> Sequence[Fields | Record]:
         """Raises ValueError or Refusal."""

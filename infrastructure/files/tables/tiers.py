@@ -2,7 +2,7 @@
 
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.formats.grid import GridRow, cell_at
-from clearbook.infrastructure.files.values.looks import is_figure
+from clearbook.infrastructure.files.values.looks import is_figure, is_page_number
 
 
 def counts_columns(cells: list[str]) -> bool:
@@ -21,6 +21,7 @@ def is_second_tier(upper: GridRow, lower: GridRow) -> bool:
         and (divided or len(lower[1]) > len(upper[1]))
         and undivided > 1
         and not any(map(is_figure, lower[1]))
+        and not is_page_number(lower[1])
     )
 
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from clearbook.infrastructure.files.layouts import brokers
 from clearbook.infrastructure.files.layouts.layout import key
+from clearbook.infrastructure.files.layouts.market import out_of_scope
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables.sample import Sample
-from clearbook.infrastructure.files.values.looks import has_clock, is_future
+from clearbook.infrastructure.files.values.looks import bare_code, has_clock, is_future
 from clearbook.infrastructure.files.values.sides import is_direction, party_of
 
 if TYPE_CHECKING:
@@ -69,6 +70,11 @@ class TradeColumns:
             return named
         worded = [place for place in named if any(self._sample.sides(place))]
         others = [place for place in [*self._match.unread, *self._places.get("type", [])] if self._shows_sides(place)]
+        # One letter throughout may be any mark, as К is for a broker who acts on commission.
+        marks = [place for place in others if not self._is_headed_as_side(place) and self._only_letter(place)]
+        others = [place for place in others if place not in marks]
+        if not worded and not others and not named:
+            others = [place for place in marks if self._only_letter(place).isascii()]
         if len(worded) == 1 and all(self._sample.sides(each) == self._sample.sides(worded[0]) for each in others):
             return worded
         return sorted(worded + others) or named or self._directions()
@@ -78,8 +84,16 @@ class TradeColumns:
         places = (place for place in self._match.unread if self._sample.holds(place, is_direction))
         return [place for place in places if len({cell.strip().lower() for cell in self._sample.column(place)}) > 1][:1]
 
+    def _is_headed_as_side(self, place: int) -> bool:
+        return bool(re.fullmatch(brokers.SIDES, key(self._match.headings[place])))
+
+    def _only_letter(self, place: int) -> str:
+        """The one letter that is all that the column holds, or nothing."""
+        held = "".join({key(cell) for cell in self._sample.column(place)})
+        return held if len(held) == 1 else ""
+
     def _shows_sides(self, place: int) -> bool:
-        if re.fullmatch(brokers.SIDES, key(self._match.headings[place])):
+        if self._is_headed_as_side(place):
             return any(self._sample.sides(place)) or not (self._sample.rows or "side" in self._places)
         return self._sample.holds(place, party_of)
 
@@ -137,3 +151,12 @@ class TradeColumns:
         places = self._places.get("code", [])
         if len(places) > 1 and len(coded := [each for each in places if self._sample.holds(each, is_future)]) == 1:
             self._places["code"] = coded
+        elif places and places[0] not in self._match.told and not any(map(self._names_derivatives, places)):
+            column = self._match.layout.columns["code"]
+            headed = self._headed("|".join([*column.names, *column.vaguer, *brokers.HEADINGS["code"]]))
+            if coded := [each for each in headed if self._sample.holds(each, is_future)]:
+                self._places["code"] = coded[:1]
+
+    def _names_derivatives(self, place: int) -> bool:
+        """Beside the code of an option or a spread, that of a future is only its underlying."""
+        return any(is_future(cell) or out_of_scope(bare_code(cell)) for cell in self._sample.column(place))

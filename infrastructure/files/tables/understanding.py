@@ -16,6 +16,8 @@ _CLOSES = {"close", "last", "закр", "закрытие"}
 def doubts_of_header(match: Match) -> Iterator[tuple[str, str]]:
     """Warnings, each a code and a message."""
     for theirs, field in match.misspelt.items():
+        if field in match.places:
+            continue
         yield (
             "unknown_column",
             f"the column {quote(theirs)} is ignored; if it is {field}, give {column_option(theirs, field)}",

@@ -40,8 +40,9 @@ class TradeRows:
         """Whether every row is a trade as it stands. Most are, and a busy day would feel each step taken for each."""
         if not self._plain or set(map(type, batch)) != {dict}:
             return False
+        priced = all(map(dict.get, cast(list[Fields], batch), repeat("price")))
         times = set(map(dict.get, cast(list[Fields], batch), repeat("time"), repeat("")))
-        if complete := all(time[10:11] == "T" for time in times):
+        if complete := priced and all(time[10:11] == "T" for time in times):
             self._doubts.see_times()
         return complete
 
@@ -49,6 +50,10 @@ class TradeRows:
         """The trade, and its fees. Raises ValueError or Refusal."""
         options = self._options
         placed = self._place(trade, options.trading_day) if options.trading_day else False
+        if "\n" in (given := trade.get("id", "")) or "\r" in given:
+            if not options.make_ids:
+                raise ValueError(f"the id {quote(given)} has several lines; keep one, or give --make-ids")
+            del trade["id"]
         if options.make_ids and "id" not in trade:
             trade["id"] = self._ids.id_of(trade)
         if not options.only_listed or is_future(trade.get("code", "")):

@@ -7,6 +7,7 @@ from typing import assert_never
 from clearbook.domain.codes import is_code
 from clearbook.domain.records.fields import LONGEST_NAME
 from clearbook.domain.records.models import RECORDS
+from clearbook.infrastructure.files.formats.grid import UNCALCULATED
 from clearbook.infrastructure.files.layouts.layout import Kind
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.values.dates import DateFormat, Dates
@@ -62,6 +63,8 @@ def reader(
             return str.strip
         case _:
             assert_never(kind)
+    if kind is not Kind.TYPE:
+        read = partial(_calculated, read)
     return _Remembered(partial(_checked, read, check) if check else read).__getitem__
 
 
@@ -87,6 +90,12 @@ def _figure(read: Reader, cell: str) -> str:
     if is_nothing(text):
         return ""
     return read(cell) if len(text) <= LONGEST_NAME else text
+
+
+def _calculated(read: Reader, cell: str) -> str:
+    if cell == UNCALCULATED:
+        raise ValueError("is a formula with no saved result; open the workbook in a spreadsheet, recalculate and save")
+    return read(cell)
 
 
 def _checked(read: Reader, check: Callable[[str], None], cell: str) -> str:

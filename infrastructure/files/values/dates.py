@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from clearbook.infrastructure.files.fault import Ambiguous
 
@@ -17,6 +19,8 @@ IN_MOSCOW = "MSK"
 _ZONES = {"UTC": "Z", "GMT": "Z", "МСК": IN_MOSCOW}
 _LONGEST = 100
 _COMPACT = re.compile(r"(?:([0-9]{8})[T ]?)?([0-9]{2})([0-9]{2})([0-9]{2})")
+# Seconds since 1970, in the years 2001 to 2033, or their thousandths, millionths or billionths.
+_UNIX = re.compile(r"(1[0-9]{9})(?:((?:[0-9]{3}){1,3})|[.,]([0-9]{1,9}))?")
 _FIGURES = re.compile(r"([0-9]{1,4})([./-])([0-9]{1,2})\2([0-9]{1,4})")
 _WORDED = re.compile(r"(?:([0-9]{1,2})[ .-]?([^\W\d_]{3,9})|([^\W\d_]{3,9})\.? ([0-9]{1,2})),?[ .-]{0,2}([0-9]{2,4})")
 _MONTHS = {
@@ -56,6 +60,8 @@ class Dates:
 
     def read(self, cell: str) -> str:
         text = cell.strip()
+        if self._timed and (unix := _UNIX.fullmatch(text)):
+            return _from_unix(int(unix[1]), unix[2] or unix[3] or "")
         if self._timed and (compact := _COMPACT.fullmatch(text)):
             text = f"{compact[1] or ''} {':'.join(compact.groups()[1:])}".strip()
         day, clock = _split(text)
@@ -127,6 +133,12 @@ def is_time_of_day(read: str) -> bool:
 def has_date(read: str) -> bool:
     """Whether what `Dates.read` gave is a date, with or without a time."""
     return read[4:5] == "-"
+
+
+def _from_unix(seconds: int, fraction: str) -> str:
+    """With its offset, so that --timezone leaves it alone."""
+    moment = datetime.fromtimestamp(seconds, ZoneInfo("Europe/Moscow"))
+    return moment.replace(microsecond=int(fraction.ljust(6, "0")[:6])).isoformat()
 
 
 def _split(text: str) -> tuple[str, str]:

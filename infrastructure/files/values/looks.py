@@ -16,8 +16,12 @@ _DATE = re.compile(
     r"|[0-9]{1,2}[ .-]?[^\W\d_]{3,9}[ .,-]{0,2}[0-9]{2,4}|[^\W\d_]{3,9}\.? [0-9]{1,2},? [0-9]{4}"
 )
 _FIGURE = re.compile(r"[-−+(]? ?[0-9][0-9\s.,:/'+T-]*(?:[)₽Z]|[AP]M|руб\.?|RUB)?")
-# Finam writes `SPFB.Si-12.21`, and QUIK `ROSN-12.12 [ФОРТС фьючерсы]`.
-_MARKET = re.compile(r"^SP(?:FB|BFUT)\.|\[[^\[\]]*\]$", re.IGNORECASE)
+_EXCHANGE = "(?:SPFB|SPBFUT|MOEX|MISX|RTSX|RTS|FORTS|RFUD|RUS)"
+# Finam writes `SPFB.Si-12.21` and `SiZ1@RTSX`, and QUIK `ROSN-12.12 [ФОРТС фьючерсы]`.
+_MARKET = re.compile(rf"^{_EXCHANGE}[.:]|[@.:]{_EXCHANGE}$|\[[^\[\]]*\]$", re.IGNORECASE)
+_PAGE = re.compile(
+    r"(?:(?:page|страница|стр\.?|лист) ?№? ?)?[-–— ]*[0-9]{1,4}(?: ?(?:of|из|/) ?[0-9]{1,4})?[-–— ]*", re.IGNORECASE
+)
 # The exchange ends each perpetual's code with F.
 _PERPETUAL = re.compile(r"[A-Z0-9]{3,}F")
 
@@ -43,6 +47,13 @@ def has_clock(cell: str) -> bool:
 
 def is_total(label: str) -> bool:
     return bool(_TOTAL.match(label))
+
+
+def is_page_number(cells: list[str]) -> bool:
+    """Whether the row holds nothing else, in one cell or in several."""
+    filled = [text for cell in cells if (text := cell.strip())]
+    is_labelled = 1 < len(filled) <= 4 and filled[0][0].isalpha()
+    return (len(filled) == 1 or is_labelled) and bool(_PAGE.fullmatch(" ".join(filled)[:_LONGEST]))
 
 
 def is_future(cell: str) -> bool:
