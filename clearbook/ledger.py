@@ -147,7 +147,8 @@ class Ledger:
         from clearbook.booking import ingest, plan_of, trading_days
         from clearbook.infrastructure.files import ReadOptions, open_files
 
-        options = ReadOptions(with_terms=with_terms, only_listed=only_listed, fees=fees, days=trading_days(self._store))
+        days = trading_days(self._store)
+        options = ReadOptions(with_terms=with_terms, only_listed=only_listed, fees=fees, partial=partial, days=days)
         sources, plan = open_files(paths, options), plan_of(partial, amend, reason)
         return ingest(self._store, sources, no_progress, dry_run=dry_run, strict=strict, by=by, plan=plan)
 

@@ -16,6 +16,7 @@ from clearbook.domain.clearing.ordering import Step
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.corrections.correct import CorrectionsRefused, correct
 from clearbook.domain.corrections.history import History, booked_trades, require_no_trade
+from clearbook.domain.corrections.twins import Twins
 from clearbook.domain.invariants import guarded
 from clearbook.domain.records.models import Default, Record, Trade, Transfer
 from clearbook.domain.refusal import GivenTwice, Refusal
@@ -31,6 +32,8 @@ class Duplicate(Struct):
     """The series has had this trade. `superseded` says that a correction has since cancelled or replaced it."""
 
     superseded: bool
+    #: The id under which it has had it, if that is another.
+    known_as: str | None = None
 
 
 class Declined(Struct):
@@ -68,9 +71,12 @@ class SeriesWriter:
         for trade in booked_trades(history, self.book.code, (each.id for each in trades)):
             known[trade.id].append(trade)
         first_rank, refused = min((each.rank for each in trades), default=0), defaultdict[str, list[CompactTrade]](list)
+        twins = Twins(history, self.book.code, trades)
         for trade in trades:
             same_id = known[trade.id]
-            if not same_id and trade.id not in self._ids.others:
+            if twins.watched and not same_id and (repeat := self._as_twin(trade, twins)):
+                yield trade, repeat
+            elif not same_id and trade.id not in self._ids.others:
                 same_id.append(trade)
                 yield trade, None
             elif (verdict := self._admit(trade, same_id)) is None:
@@ -118,6 +124,13 @@ class SeriesWriter:
         except Refusal as refusal:
             return Declined([(trade, refusal)])
         return Duplicate(superseded=not any(map(trade.same_as, self._in_force(trade.id, same_id))))
+
+    def _as_twin(self, trade: CompactTrade, twins: Twins) -> Duplicate | Declined | None:
+        try:
+            twin = twins.earlier(trade)
+        except Refusal as refusal:
+            return Declined([(trade, refusal)])
+        return twin and Duplicate(superseded=twin.rank in self.book.series.corrected, known_as=twin.id)
 
     def _in_force(self, id: str, booked: Sequence[CompactTrade]) -> list[CompactTrade]:
         """The trades with an id, as corrections have left them."""

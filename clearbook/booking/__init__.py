@@ -65,6 +65,10 @@ def ingest(
         def job(db: Connection) -> Receipt:
             context = book(db, intake, plan, progress, name, strict=strict)
             receipt = context.receipt(dry_run)
+            fees = intake.packed.get("trade fee", ()) if plan.refused_trades else ()
+            plan.waiting_fees = [
+                each.received() for each in fees if (each.file, each.line, each.field("id")) in plan.refused_trades
+            ]
             return with_preview(receipt, context) if dry_run and plan.corrections else receipt
 
         return transact(store, job, dry_run, progress)

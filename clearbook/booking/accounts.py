@@ -95,13 +95,16 @@ def _trade_fees(context: Context) -> Iterator[Packed]:
     """The fees that were read with their trades, each dated by its trading day."""
     for batch in batches(context.take_packed("trade fee"), _AT_ONCE):
         for received in context.unpacked(batch):
+            row, of_trade = received.record, (received.file, received.line, received.record.id)
+            if of_trade in context.known_as:
+                row = row.model_copy(update={"id": context.known_as[of_trade]})
             try:
-                fee = fee_of(canonical(received.record, context.reference), context.reference.days)
+                fee = fee_of(canonical(row, context.reference), context.reference.days)
             except Refusal as refusal:
                 if refusal.code == "unknown_symbol":  # Any other fault is its trade's too, which has told of it.
                     context.findings.refuse(received, refusal)
             else:
-                if not context.plan.has_refused(received.file, received.line):  # It waits for its trade.
+                if of_trade not in context.plan.refused_trades:  # It waits for its trade.
                     yield Packed.of(replace(received, record=fee, rank=received.rank - context.journal.rank))
 
 

@@ -44,6 +44,8 @@ class Context:
         self.reference = load_reference(self.db, journal.before, lookups=self.lookups)
         self.sealed_through = sealed_through(self.db, journal.before)
         self.accepted = self.duplicates = 0
+        #: By file, line and id: the other id under which a trade was booked before.
+        self.known_as: dict[tuple[int, int, str], str] = {}
         #: Each day on which a trade or a session was booked, with the first such record; and the same for money.
         self.days_booked: dict[date, Culprit] = {}
         self.days_paid: dict[date, Culprit] = {}

@@ -15,7 +15,7 @@ from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.records.models import RECORDS, AccountRecord, Record, Trade, type_names
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files.source import BadRow, Entry, Source
+from clearbook.infrastructure.files.source import BadRow, Entry, Source, known_of
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.spool import Spool
 from clearbook.receipt import MOST_ERRORS
@@ -150,9 +150,9 @@ class Intake:
             else:
                 self.records[entry.type].append(received)
         elif isinstance(entry, BadRow):
-            self._unread(Fault(file, line, entry.refusal, {"code": entry.instrument}), entry.instrument, None)
+            self._unread(Fault(file, line, entry.refusal, known_of(entry)), entry.instrument, None)
         else:
-            self.faults.append(Fault(file, line, entry))
+            self.faults.append(Fault(file, line, entry, known_of(entry)))
 
     def _unread(self, fault: Fault, code: object, type: object) -> None:
         if self.sources[fault.file].only_listed and isinstance(code, str) and type != "listing":

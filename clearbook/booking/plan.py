@@ -22,6 +22,7 @@ from clearbook.domain.clearing.sessions import session_slot
 from clearbook.domain.codes import DECADES, is_code
 from clearbook.domain.days import CLOSE, SESSION_PHASES, START, Days, day_of, slot
 from clearbook.domain.records import fields
+from clearbook.domain.records.exchange_rows import TradeFee
 from clearbook.domain.records.models import RECORDS, Clearing, Correction, Seal, SeriesRecord, type_names
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.refusal import GivenTwice, Refusal
@@ -44,6 +45,9 @@ class Plan:
     #: Of a partial ingest: the files that are booked whole or not at all.
     atomic: Collection[int] = ()
     refused: list[Fault] = field(default_factory=list)
+    #: The file, line and id of each trade among them, and the fees that were read with those.
+    refused_trades: set[tuple[int, int, str]] = field(default_factory=set)
+    waiting_fees: list[Received[TradeFee]] = field(default_factory=list)
     #: By rank: the correction that stands for each record that is amended.
     corrections: dict[int, Received[Correction]] = field(default_factory=dict)
     _withheld: set[int] = field(default_factory=set)
@@ -101,6 +105,8 @@ class Plan:
             self._withheld.add(given.rank)
             if mended := self.corrections.pop(given.rank, None):
                 fault = fault._replace(given=replace(mended, record=mended.record.record))
+        if isinstance(fault.given, Received) and fault.given.record.type == "trade":
+            self.refused_trades.add((fault.file, fault.line, fault.given.record.id))
         self.refused.append(fault)
         self._refused_at.add((fault.file, fault.line))
         if fault.file in self.atomic:

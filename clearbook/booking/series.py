@@ -184,6 +184,8 @@ class _SeriesBooking:
             return True
         if isinstance(verdict, Duplicate):
             context.count_duplicate(culprit)
+            if verdict.known_as:
+                context.known_as[culprit.file, culprit.line, cast(CompactTrade, culprit).id] = verdict.known_as
             if verdict.superseded:
                 context.warn_superseded(culprit, f"trade {self._code} {cast(CompactTrade, culprit).id}")
         for each, refusal in verdict.faults if isinstance(verdict, Declined) else ():

@@ -159,7 +159,7 @@ def template(type: str) -> None:
 @click.command
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @filter_options("account", "under", "code")
-@day_option("--as-of", "as_of", "The day of a positions report, which does not state its own.")
+@day_option("--as-of", "as_of", "The day of a report of positions or balances that states none.")
 @known_at_option
 @restated_option
 @table_options
@@ -178,7 +178,7 @@ def reconcile(
 ) -> None:
     """Compare the books with the clearing house's reports; exit 1 lists the differences.
 
-    It takes fpos, f04, any table of trades, and clearbook's own positions and margin reports.
+    It takes fpos, f04, any table of trades or balances, and clearbook's own balances, positions, margin and trades.
     A difference is ours less theirs.
 
     \b

@@ -17,7 +17,8 @@ from threading import current_thread, main_thread
 import click
 
 from clearbook import booking
-from clearbook.booking.intake import Fault, InMemory
+from clearbook.booking.intake import InMemory
+from clearbook.booking.plan import Plan
 from clearbook.cli.common import (
     REFUSED,
     Command,
@@ -92,7 +93,7 @@ def ingest(
     plan = booking.plan_of(partial, amend, reason)
     if rejects:
         _check_rejects(rejects, partial, files)
-    sources = open_files(files, replace(options, days=booking.trading_days(store), preview=dry_run))
+    sources = open_files(files, replace(options, days=booking.trading_days(store), preview=dry_run, partial=partial))
     with _telling_refusal(format, "Nothing was booked."):
         try:
             with _writing() as progress:
@@ -107,7 +108,7 @@ def ingest(
             say(str(problem))
     _answer(receipt, format, "\n".join(map(printable, [*_mended(receipt), _summary(receipt, dry_run)])))
     if rejects:
-        _keep_rejects(rejects, sources, plan.refused)
+        _keep_rejects(rejects, sources, plan)
     if receipt.refused:
         sys.exit(REFUSED)
 
@@ -146,14 +147,14 @@ def _check_rejects(target: Path, partial: bool, files: Sequence[str]) -> None:
     require_no_ledger(target, "--rejects")
 
 
-def _keep_rejects(target: Path, sources: Sequence[Source], refused: Sequence[Fault]) -> None:
+def _keep_rejects(target: Path, sources: Sequence[Source], plan: Plan) -> None:
     from clearbook.infrastructure.files.rejects import Reject, write_rejects
 
     rejects = [
-        Reject(each.file, each.line, each.given.record.as_json() if isinstance(each.given, Received) else each.given)
-        for each in sorted(refused, key=lambda each: (each.file, each.line))
+        Reject(sources[file], file, line, refusal, given.record if isinstance(given, Received) else given)
+        for file, line, refusal, given in sorted(plan.refused, key=lambda each: (each.file, each.line))
     ]
-    for note in write_rejects(target, sources, rejects):
+    for note in write_rejects(target, rejects, plan.waiting_fees):
         say(note)
 
 

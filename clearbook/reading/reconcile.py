@@ -19,23 +19,29 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files import open_files, warnings_across
+from clearbook.infrastructure.files.layouts.reports import PARTS_OF_A_BALANCE
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import BadRow, Source
 from clearbook.infrastructure.files.statements import Figures, Statement, Subject, sides, stated
 from clearbook.infrastructure.log.loading import series_codes
+from clearbook.projections.reports.balances import BALANCES
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.reports.positions import POSITIONS
 from clearbook.projections.reports.trades import TRADES
 from clearbook.projections.views.view import View
 from clearbook.reading import queries
+from clearbook.reading.queries import BadQuery
 from clearbook.receipt import MOST_ERRORS, Problem, Refused
 
-_NOTHING: dict[str, object] = {"position": 0, "margin": ZERO}
+_NOTHING: dict[str, object] = {"position": 0, "margin": ZERO, "balance": ZERO}
+
+# The reports that say something even with no rows: that nobody holds anything.
+_STANDING = {"positions": "position", "balances": "balance"}
 
 
 class Difference(NamedTuple):
-    """`difference` is ours less theirs."""
+    """`difference` is ours less theirs. The `code` of a balance, or of a part of one, is empty."""
 
     date: dt.date | None
     code: str
@@ -49,7 +55,7 @@ class Difference(NamedTuple):
 
 
 class Reconciliation:
-    """Reads the reports, or raises Refused. The view's own date is that of positions which state none."""
+    """Reads the reports, or raises Refused. The view's own date is that of positions and balances which state none."""
 
     def __init__(self, view: View, files: Iterable[str | os.PathLike[str]], options: ReadOptions, query: Query) -> None:
         self._view: View = view
@@ -69,6 +75,8 @@ class Reconciliation:
             problems = [Problem("unreadable", reports[0].name, 0, "it has no rows to compare; give another report")]
         if problems:
             raise Refused(problems[:MOST_ERRORS])
+        if self._codes and self._days.get("balance"):
+            raise BadQuery("a balance is of all an account's series; compare balances without --code")
 
     def differences(self) -> list[Difference]:
         unmatched = dict(self._theirs)
@@ -105,8 +113,8 @@ class Reconciliation:
                 yield Problem(refusal.code, report.name, line, refusal.message)
                 if (errors := errors + 1) == MOST_ERRORS or refusal.code == "unreadable":
                     return
-        if not days and report.kind.startswith("positions"):
-            self._days["position"].add(self._undated)
+        if not days and (item := _STANDING.get(report.kind.partition(" ")[0])):
+            self._days[item].add(self._undated)
         # A margin report runs from its first day to its last, so a day that it lacks between them is a difference.
         for first, last in _span(days):
             self._days["session"].update(first + dt.timedelta(each) for each in range((last - first).days))
@@ -150,12 +158,13 @@ class Reconciliation:
             self._days["trading_day"].add(figures["trading_day"])
         else:
             self._days["session" if subject.session else subject.item].add(day)
-        if only_listed and subject.code not in self._codes and subject.code not in self._listed:
+        if only_listed and subject.code and subject.code not in self._codes and subject.code not in self._listed:
             self._unlisted[subject.code] = None
             return
         known = self._theirs.setdefault(subject, figures) if self._wanted(subject) else figures
         if any(known.setdefault(name, figure) != figure for name, figure in figures.items()):
-            cause = f"an earlier row gives another {subject.item} for {subject.account} in {subject.code}"
+            whose = " in ".join(filter(None, (subject.account, subject.code)))
+            cause = f"an earlier row gives another {subject.item} for {whose}"
             raise Refusal("conflict", f"{cause}; give only one report of each day")
 
     def _wanted(self, subject: Subject) -> bool:
@@ -167,6 +176,10 @@ class Reconciliation:
             for _, held in queries.run(POSITIONS, self._view.on(day or END), self._query()):
                 figures = {"position": held.quantity, "price": held.price, "value": held.value}
                 yield Subject(day, held.code, held.account, "position"), figures
+        for day in self._days["balance"]:
+            for _, row in queries.run(BALANCES, self._view.on(day or END), self._query()):
+                figures = {name: getattr(row, name) for name in ("balance", *PARTS_OF_A_BALANCE)}
+                yield Subject(day, "", row.account, "balance"), figures
         yield from self._our_margin()
         yield from self._our_trades()
 

@@ -33,6 +33,12 @@ class History(Protocol):
     def given_as(self, ids: Collection[str]) -> Iterable[Record]:
         """The defaults, the transfers, and the trades that corrections gave, that have had these ids; maybe others."""
 
+    def has_numbers_for_ids(self) -> bool:
+        """Whether the id of some deal, even an undone one, begins with a digit."""
+
+    def id_beginnings(self) -> list[str]:
+        """Of the ids that begin with a capital letter, what stands before the first digit. It gives only so many."""
+
     def concluded(self, obligations: Iterable[str]) -> set[str]:
         """Of these streams, which all have events, those that hold an obligation."""
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from clearbook.domain.records.models import RECORDS
@@ -17,9 +16,10 @@ from clearbook.infrastructure.files.formats.spreadsheet import Sheet
 from clearbook.infrastructure.files.formats.text import Text, decoded
 from clearbook.infrastructure.files.json_records import json_records
 from clearbook.infrastructure.files.layouts import FOR_INGEST, FOR_RECONCILE, opening
+from clearbook.infrastructure.files.mended import holds_rejects, kept_rows, mended
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.preview import Preview
-from clearbook.infrastructure.files.source import BadRow, Entry
+from clearbook.infrastructure.files.source import BadRow, Entry, Unread
 from clearbook.infrastructure.files.tables.choosing import Choice, Chosen, choose
 from clearbook.infrastructure.files.tables.header import Recogniser
 from clearbook.infrastructure.files.tables.identities import Identities
@@ -108,6 +108,9 @@ class InputFile:
 
     def _workbook(self, sheets: list[Sheet]) -> Iterator[Entry]:
         self.sheets = [sheet.title.casefold() for sheet in sheets]
+        if len(sheets) == 1 and holds_rejects(sheets[0].grid):
+            yield from self._rejects(sheets[0].grid)
+            return
         for title, choice in chosen_sheets(sheets, self.options.sheets, self._choose, self._warn):
             for line, entry in self._tables(choice):
                 yield line, _on_sheet(title, entry) if title and isinstance(entry, Refusal | BadRow) else entry
@@ -117,20 +120,32 @@ class InputFile:
         if text.begins(_MARKUP):
             raise FileFault("it is a web page or XML, whatever its name; fetch or save it as CSV, JSON or .xlsx")
         if not text.begins(_JSON):
-            grid = delimited(text, self._recogniser.count_known, len(self.options.header))
-        elif json_tables.is_response(first := next(json_values(text), (0, None))[1]):
+            grid = delimited(text, self._recogniser.count_known, len(self.options.header), self.options.partial)
+            if holds_rejects(grid):
+                return self._rejects(grid)
+        elif json_tables.is_response(first := self._first_value(text)):
             grid = json_tables.response_grid(text)
         elif json_tables.is_extended(first):
             grid = json_tables.extended_grid(text)
         elif text.begins(r"\[") and isinstance(first, dict) and not first.keys() & {"type", "record", "cancel"}:
-            grid = json_tables.objects_grid(text)
+            grid = json_tables.objects_grid(text, self.options.partial)
         else:
             return self._records(text)
         return self._tables(self._choose(grid))
 
+    def _first_value(self, text: Text) -> object:
+        """Where the ingest goes on after what is no object, it is the first object that shows the kind of file."""
+        values = (value for _, value, _ in json_values(text, self.options.partial))
+        return next((each for each in values if isinstance(each, dict) or not self.options.partial), None)
+
     def _records(self, text: Text) -> Iterator[Entry]:
         self.kind = "JSON array" if text.begins(r"\[") else "JSON Lines"
-        entries = json_records(text, self.options, partial(self._warn, "doubtful_day"))
+        entries = json_records(text, self.options, self._warner())
+        return self._previewed(Preview(self.kind), entries) if self.options.preview else entries
+
+    def _rejects(self, grid: Grid) -> Iterator[Entry]:
+        self.kind = f"rejects {grid.form}"
+        entries = mended(kept_rows(grid), self.options, self._warner())
         return self._previewed(Preview(self.kind), entries) if self.options.preview else entries
 
     def _choose(self, grid: Grid) -> Choice:
@@ -197,4 +212,6 @@ class InputFile:
 def _on_sheet(title: str, entry: Refusal | BadRow) -> Refusal | BadRow:
     refusal = entry.refusal if isinstance(entry, BadRow) else entry
     placed = Refusal(refusal.code, f"sheet {quote(title)}: {refusal}")
+    if isinstance(refusal, Unread):
+        placed = Unread(placed, refusal.kept, refusal.known)
     return entry._replace(refusal=placed) if isinstance(entry, BadRow) else placed

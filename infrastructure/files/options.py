@@ -39,6 +39,8 @@ class ReadOptions:
     with_terms: bool = False
     # The ledger's calendar and schedules. Without them, the built-in ones are used.
     days: Days | None = None
+    # Read on after any bad row, and keep each one for --rejects.
+    partial: bool = False
     # Keep what `--dry-run` shows of each table.
     preview: bool = False
 

@@ -7,11 +7,30 @@ from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import Refusal
 
 
+class Unread(Refusal):
+    """The refusal of a row that never became a record, with the row itself."""
+
+    def __init__(
+        self, cause: Refusal, kept: Sequence[Mapping[str, Any]] | str, known: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(cause.code, cause.message)
+        #: The fields of a table's row, of which those at fault are as they were written; or else text that is no JSON.
+        self.kept = kept
+        #: What is certain of its type, its series and its time.
+        self.known = known or {}
+
+
 class BadRow(NamedTuple):
     """A row that cannot be read, and its instrument. The fault is forgiven if rows of that instrument are left out."""
 
     instrument: str
     refusal: Refusal
+
+
+def known_of(entry: Refusal | BadRow) -> Mapping[str, Any] | None:
+    refusal = entry.refusal if isinstance(entry, BadRow) else entry
+    known = refusal.known if isinstance(refusal, Unread) else None
+    return {**(known or {}), "code": entry.instrument} if isinstance(entry, BadRow) else known
 
 
 # A line number, and what stands there: a record, its fields (with `type`), or why the line cannot be read.

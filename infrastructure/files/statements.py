@@ -11,9 +11,10 @@ from clearbook.domain.records import fields as f
 from clearbook.domain.records.models import Trade
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.files.layouts.reports import PARTS_OF_A_BALANCE
 from clearbook.infrastructure.files.values.fields import value_of
 
-Item = Literal["position", "margin", "trade"]
+Item = Literal["position", "margin", "trade", "balance"]
 # An item's own figure under its name, and what else the report says of it: a trade's price, a position's value.
 Figures = dict[str, Any]
 
@@ -22,7 +23,7 @@ _MARGINS = ("position_margin", "trade_margin")
 
 
 class Subject(NamedTuple):
-    """What a figure is of. A trade's date is that of its time, and its quantity is below zero for the seller."""
+    """What a figure is of. A balance has no code. A trade is of its time's date, and below zero for the seller."""
 
     date: date | None
     code: str
@@ -48,6 +49,11 @@ def stated(row: Mapping[str, Any]) -> Iterator[Statement]:
             day = value_of(row, "date", f.Day) if "date" in row else None
             valued = {name: value_of(row, name, kind) for name, kind in _VALUATION.items() if name in row}
             yield _subject(row, day, "position"), {"position": _contracts(row), **valued}
+        case "balances":
+            day = value_of(row, "date", f.Day) if "date" in row else None
+            parts = {name: value_of(row, name, f.Money) for name in PARTS_OF_A_BALANCE if name in row}
+            account = value_of(row, "account", f.Name)
+            yield Subject(day, "", account, "balance"), {"balance": value_of(row, "balance", f.Money), **parts}
         case "margin":
             session = value_of(row, "session", f.Name).lower() if "session" in row else ""
             paid = _subject(row, value_of(row, "date", f.Day), "margin", session)
@@ -57,7 +63,9 @@ def stated(row: Mapping[str, Any]) -> Iterator[Statement]:
             assert isinstance(trade, Trade)
             yield from sides(trade)
         case _:
-            raise Refusal("unreadable", "it is no report; give fpos, f04, a table of trades, positions or margin")
+            raise Refusal(
+                "unreadable", "it is no report; give fpos, f04, or a table of trades, positions, margin or balances"
+            )
 
 
 def sides(trade: Any) -> Iterator[Statement]:

@@ -1,5 +1,6 @@
 """The events of one series' obligations, read from the log for the domain's corrections."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
@@ -22,6 +23,7 @@ _LAST_FEW = 3
 _EVENTS_AN_OBLIGATION = 40
 # With more ids than this, reading all of a series' records that share the ids of trades is the quicker way.
 _MANY_IDS = 1000
+_MOST_BEGINNINGS = 16
 
 
 class StoredHistory:
@@ -78,6 +80,22 @@ class StoredHistory:
         return [
             each.record for each in recorded(self._db, "trade", (f"{self._code} {id}" for id in ids), self._horizon)
         ]
+
+    def has_numbers_for_ids(self) -> bool:
+        return self._first_id_between("0", ":") is not None
+
+    def id_beginnings(self) -> list[str]:
+        found, after = list[str](), "A"
+        while len(found) < _MOST_BEGINNINGS and (id := self._first_id_between(after, "[")):
+            found.append(re.split("[0-9]", id)[0])
+            after = max(id, f"{found[-1]}:")  # A colon sorts just after the digits.
+        return found
+
+    def _first_id_between(self, low: str, high: str) -> str | None:
+        """Of an obligation, without its code."""
+        sql = f"SELECT originator_id FROM {LOG.name} WHERE originator_id > ? AND originator_id < ? ORDER BY 1 LIMIT 1"
+        rows = self._db.rows(sql, (f"{self._code}:{low}", f"{self._code}:{high}"))
+        return next((str(id).partition(":")[2] for (id,) in rows), None)
 
     def concluded(self, obligations: Iterable[str]) -> set[str]:
         return {id for id, _ in self.first_events(obligations)} if self._horizon.has_voids else set(obligations)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import chain
@@ -23,11 +24,24 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def write_workbook(rows: Rows, columns: Sequence[str], out: BinaryIO) -> None:
     book = Workbook(write_only=True)
-    with needing_room():  # openpyxl keeps each sheet in a temporary file until the book is saved.
-        _fill(book, rows, columns)
+    try:
+        with needing_room():  # openpyxl keeps each sheet in a temporary file until the book is saved.
+            _fill(book, rows, columns)
+            for sheet in book.worksheets:
+                cast(Any, sheet).close()
+    except BaseException:
         for sheet in book.worksheets:
-            cast(Any, sheet).close()
+            _abandon(sheet)
+        raise
     book.save(out)
+
+
+def _abandon(sheet: Any) -> None:
+    """Left to the collector, openpyxl's writers would try the file again and print their tracebacks."""
+    if writer := sheet._writer:
+        for step in (*([sheet._rows.close] if sheet._rows else []), writer.close, writer.cleanup):
+            with suppress(Exception):
+                step()
 
 
 def _fill(book: Workbook, rows: Rows, columns: Sequence[str]) -> None:

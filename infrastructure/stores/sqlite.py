@@ -26,7 +26,7 @@ _TRIES_TO_JOIN = 100
 _REMEDIES = {
     sqlite3.SQLITE_CANTOPEN: "check that the path names a file in a folder that exists, and your rights to both",
     sqlite3.SQLITE_CORRUPT: "the file is damaged; restore a backup",
-    sqlite3.SQLITE_FULL: "free some space, then repeat the command",
+    sqlite3.SQLITE_FULL: "free some space on its disk and in the temporary folder (TMPDIR), then repeat the command",
     sqlite3.SQLITE_IOERR: "check the disk and its free space, then repeat the command",
     sqlite3.SQLITE_NOTADB: "give the path of a ledger, not of a file of records",
     sqlite3.SQLITE_READONLY: "writing needs the right to write both the file and its folder",

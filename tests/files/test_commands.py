@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from clearbook import Ledger
 from clearbook.domain.records.models import RECORDS
 from tests.files.support import read, run
 
@@ -50,6 +51,31 @@ class TestReconcile:
     @pytest.mark.parametrize("report", [FPOS, F04, F04[: F04.index("72;")], BOOK["trades.csv"]])
     def test_reports_of_the_same_days_agree(self, report):
         assert differences(report) == []
+
+    @pytest.mark.parametrize("ending", ["csv", "json", "xlsx"])
+    @pytest.mark.parametrize("report", ["balances", "positions", "margin", "trades"])
+    def test_the_ledgers_own_reports_agree_until_the_books_change(self, report, ending):
+        assert run(report, "--output", name := f"report.{ending}").exit_code == 0
+        assert run("reconcile", name).exit_code == 0
+        Path("late.csv").write_text("id,time,code,buyer,quantity,price\n-73,2013-03-05T11:00:00,TATN-6.13,=B,1,20000\n")
+        assert run("ingest", "late.csv", "--amend", "2013-03-06", "--reason", "late").exit_code == 0
+        with Ledger.open("clearbook.db") as ledger:
+            assert "=B" in {each.account for each in ledger.reconcile(name, restated=True)}
+        assert run(report, "--output", name).exit_code == run("reconcile", name).exit_code == 0
+
+    def test_balances_are_compared_as_of_their_own_dates(self):
+        report = "Date;Client;Balance\n04.03.2013;A;300,00\n05.03.2013;A;250,01\n"
+        assert (
+            differences(report, "--only-listed")
+            == [
+                ("A", "balance", "250.00", "250.01", "-0.01"),
+                ("=B", "balance", "-100.00", "0.00", "-100.00"),
+            ][::-1]
+        )
+        assert differences("account,balance,fees\nA,300,1\n", "--as-of", "2013-03-04") == [
+            ("A", "fees", "0.00", "1.00", "-1.00")
+        ]
+        assert "without --code" in run("reconcile", "report", "--code", "TATN-6.13").stderr
 
     def test_a_kopeck_is_found(self):
         assert differences(FPOS.replace(";100.00", ";100.01")) == [("A", "margin", "-50.00", "-49.99", "-0.01")]

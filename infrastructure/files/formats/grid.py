@@ -26,6 +26,18 @@ class Exact(str):
     __hash__ = str.__hash__
 
 
+class Unsplit(str):
+    """The only cell of a row that could not be divided into cells: all of its text."""
+
+    cause: str
+
+    @classmethod
+    def of(cls, text: str, cause: str) -> "Unsplit":
+        cell = cls(text)
+        cell.cause = cause
+        return cell
+
+
 @dataclass(frozen=True)
 class Grid:
     """`rows` starts from the top on each call."""
@@ -48,6 +60,10 @@ class Grid:
 def cell_at(cells: list[str], place: int) -> str:
     """Nothing if the row ends before that place."""
     return cells[place] if place < len(cells) else ""
+
+
+def is_unsplit(cells: list[str]) -> bool:
+    return len(cells) == 1 and isinstance(cells[0], Unsplit)
 
 
 def is_blank(cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.fault import FileFault
-from clearbook.infrastructure.files.formats.grid import Exact, Grid, GridRow
+from clearbook.infrastructure.files.formats.grid import Exact, Grid, GridRow, Unsplit
 from clearbook.infrastructure.files.formats.json_values import json_values
 from clearbook.infrastructure.files.formats.text import Text
 from clearbook.infrastructure.files.layouts import iss_history
@@ -19,18 +19,21 @@ _MOST_BLOCKS = 20
 _BRACKET = re.compile(r'"(?:[^"\\]|\\.)*"|([\[{])')
 
 
-def objects_grid(text: Text) -> Grid:
-    """The header is every key that some object has."""
+def objects_grid(text: Text, go_on: bool) -> Grid:
+    """The header is every key that some object has. With `go_on`, what is no object is a row that cannot be read."""
     keys: dict[str, None] = {}
-    for line, fields, _ in _objects(text):
-        keys.update(dict.fromkeys(fields))
+    for line, fields, _ in json_values(text, go_on) if go_on else _objects(text):
+        keys.update(dict.fromkeys(fields if isinstance(fields, dict) else ()))
         if len(keys) > limits.MOST_COLUMNS:
             raise FileFault(f"the objects have more than {limits.MOST_COLUMNS} keys; give records of one type", line)
 
     def rows() -> Iterator[GridRow]:
         yield 0, list(keys)
-        for line, fields, _ in _objects(text):
-            yield line, [_cell(fields.get(key)) for key in keys]
+        for line, fields, source in json_values(text, go_on):
+            if isinstance(fields, dict):
+                yield line, [cell_of(fields.get(key)) for key in keys]
+            else:
+                yield line, [Unsplit.of(source, fields.message if isinstance(fields, Refusal) else NOT_AN_OBJECT)]
 
     return Grid("JSON", rows, is_one_table=lambda: True)
 
@@ -72,7 +75,7 @@ def _extended_rows(name: str, block: list[Any], source: str, line: int) -> Itera
     yield line, [name]
     yield line, columns or list(iss_history.LAYOUT.marks if name == iss_history.LAYOUT.block else ())
     for each in objects:
-        yield next(lines, line), [_cell(each.get(column)) for column in columns]
+        yield next(lines, line), [cell_of(each.get(column)) for column in columns]
 
 
 def response_grid(text: Text) -> Grid:
@@ -85,11 +88,11 @@ def response_grid(text: Text) -> Grid:
             for name, block in response.items():
                 if _is_block(block):
                     yield line, [name]
-                    yield line, [_cell(column) for column in block["columns"]]
+                    yield line, [cell_of(column) for column in block["columns"]]
                     start = source.find("[", source.find('"data"', source.find(f'"{name}"'))) + 1
                     lines = _lines_of(source, "[", start, line)
                     for row in block["data"]:
-                        yield next(lines, line), [_cell(value) for value in (row if isinstance(row, list) else [row])]
+                        yield next(lines, line), [cell_of(value) for value in (row if isinstance(row, list) else [row])]
 
     return Grid("JSON", rows, separator="", is_one_table=lambda: True)
 
@@ -115,11 +118,13 @@ def _lines_of(source: str, bracket: str, start: int, line: int) -> Iterator[int]
             yield line
 
 
-def _cell(value: object) -> str:
+def cell_of(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | Decimal):
         return Exact(value)
     if isinstance(value, dict):
         return " ".join(f"{name}={count}" for name, count in value.items())
+    if isinstance(value, list):
+        return " ".join(map(cell_of, value))
     return "" if value is None else str(value)

@@ -16,6 +16,7 @@ Value = tuple[int, Any, str]
 
 _NOT_BLANK = re.compile(f"[^{BLANK}]")
 _NEXT_OBJECT = re.compile(r"\n(?=\{)")
+_NEXT_ELEMENT = re.compile(r"(?<=\})\s*,(?=\s*\{)|,(?=[ \t]*\n\s*\{)|\s*\](?=\s*\Z)")
 _TOO_DEEP = f"the JSON nests more than {limits.DEEPEST_JSON} levels deep, which no record does; give plain records"
 
 
@@ -25,9 +26,7 @@ class _Unsound(Exception):
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(pairs) > limits.MOST_COLUMNS:
-        raise _Unsound(
-            f"an object has more than {limits.MOST_COLUMNS} keys, which no record does; give plain records"
-        )
+        raise _Unsound(f"an object has more than {limits.MOST_COLUMNS} keys, which no record does; give plain records")
     fields = dict(pairs)
     if len(fields) < len(pairs):
         last = {key: place for place, (key, _) in enumerate(pairs)}
@@ -40,29 +39,23 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _decode = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_object).raw_decode
 
 
-def json_values(text: Text) -> Iterator[Value]:
-    return json_values_in(text.chunks())
+def json_values(text: Text, go_on: bool = False) -> Iterator[Value]:
+    return json_values_in(text.chunks(), go_on)
 
 
-def json_values_in(chunks: Iterator[str]) -> Iterator[Value]:
-    scanner = _Scanner(chunks)
+def json_values_in(chunks: Iterator[str], go_on: bool = False) -> Iterator[Value]:
+    """It goes on after a bad line. With `go_on`, it does so also in an array, and after a value that is too deep."""
+    scanner = _Scanner(chunks, go_on)
     while character := scanner.peek():
         if character == "[":
             yield from scanner.elements()
-            continue
-        line = scanner.line
-        try:
-            yield scanner.value()
-        except FileFault as fault:
-            if scanner.hopeless:
-                raise
-            yield line, Refusal("unreadable", str(fault)), ""
-            scanner.skip_to_next_object()
+        else:
+            yield scanner.value_or_text(_NEXT_OBJECT)
 
 
 class _Scanner:
-    def __init__(self, chunks: Iterator[str]) -> None:
-        self._chunks = chunks
+    def __init__(self, chunks: Iterator[str], go_on: bool) -> None:
+        self._chunks, self._go_on = chunks, go_on
         self._text = ""
         self._at = 0
         self.line = 1
@@ -72,16 +65,29 @@ class _Scanner:
         """The next character that is not blank; nothing at the end of the file."""
         return self._text[self._at] if self._seek(_NOT_BLANK) else ""
 
-    def skip_to_next_object(self) -> None:
-        self._seek(_NEXT_OBJECT)
+    def value_or_text(self, end: re.Pattern[str]) -> Value:
+        """A value that cannot be read is taken to run up to `end`."""
+        line = self.line
+        try:
+            return self.value()
+        except FileFault as fault:
+            if self.hopeless:
+                raise
+            cause = str(fault)
+        while not (found := end.search(self._text, self._at + 1)) and self._extend():
+            pass
+        stop = found.start() if found else len(self._text)
+        text = self._text[self._at : stop]
+        self._move(stop)
+        return line, Refusal("unreadable", cause), text.rstrip(BLANK)
 
     def elements(self) -> Iterator[Value]:
         self._at += 1
         while self.peek() not in ("]", ""):
-            yield self.value()
+            yield self.value_or_text(_NEXT_ELEMENT) if self._go_on else self.value()
             if self.peek() == ",":
                 self._at += 1
-            elif self.peek() not in ("]", ""):
+            elif self.peek() not in ("]", "") and not self._go_on:
                 raise FileFault("the JSON array lacks a comma here; add it", self.line)
         if not self.peek():
             raise FileFault("the JSON array is never closed, so the file is cut off; fetch it again", self.line)
@@ -91,7 +97,7 @@ class _Scanner:
         value, end = self._decoded()
         line, text = self.line, self._text[self._at : end]
         if text.count("{") + text.count("[") > limits.DEEPEST_JSON and _too_deep(value):
-            self._give_up(_TOO_DEEP)
+            self._refuse_depth()
         self._move(end)
         return line, value, text
 
@@ -106,7 +112,7 @@ class _Scanner:
             except _Unsound as error:
                 raise FileFault(str(error), self.line) from None
             except RecursionError:
-                self._give_up(_TOO_DEEP)
+                self._refuse_depth()
             except (ValueError, ArithmeticError):
                 raise FileFault("a number is far too long; correct it", self.line) from None
 
@@ -116,6 +122,10 @@ class _Scanner:
         line = self.line + self._text.count("\n", self._at, error.pos)
         near = quote(self._text[error.pos : error.pos + 20].partition("\n")[0])
         return f"it is not valid JSON ({error.msg.lower().removesuffix(' at')} at {near}, line {line}); correct it"
+
+    def _refuse_depth(self) -> NoReturn:
+        self.hopeless = not self._go_on
+        raise FileFault(_TOO_DEEP, self.line)
 
     def _give_up(self, cause: str) -> NoReturn:
         self.hopeless = True

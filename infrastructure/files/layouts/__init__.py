@@ -1,5 +1,7 @@
 """Every layout that a table may have."""
 
+from collections.abc import Iterable
+
 from clearbook.infrastructure.files.layouts import (
     f04,
     f07,
@@ -12,6 +14,7 @@ from clearbook.infrastructure.files.layouts import (
     quik,
     reports,
 )
+from clearbook.infrastructure.files.layouts.layout import Layout
 
 _FOREIGN = (
     f04.LAYOUT,
@@ -25,10 +28,10 @@ _FOREIGN = (
 )
 
 FOR_INGEST = (*_FOREIGN, *own.LAYOUTS.values(), reports.POSITIONS)
-FOR_RECONCILE = (*_FOREIGN, reports.POSITIONS, reports.MARGIN, own.LAYOUTS["trade"])
+FOR_RECONCILE = (*_FOREIGN, reports.POSITIONS, reports.MARGIN, reports.BALANCES, reports.TRADES)
 
 
-def known_headings() -> set[str]:
-    """The `key` of every heading that some layout knows."""
-    columns = [column for layout in (*FOR_INGEST, *FOR_RECONCILE) for column in layout.columns.values()]
+def known_headings(layouts: Iterable[Layout] = (*FOR_INGEST, *FOR_RECONCILE)) -> set[str]:
+    """The `key` of every heading that one of these layouts knows."""
+    columns = [column for layout in layouts for column in layout.columns.values()]
     return {name for column in columns for name in column.names | column.vaguer}

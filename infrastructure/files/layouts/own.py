@@ -25,6 +25,7 @@ _SYNONYMS = {
     "account": ("account id, account no, account number, acct, счет", "client, client code, клиент, код клиента"),
     "side": ("buy/sell, b/s, direction, направление", "operation, action, операция"),
     "amount": ("сумма", "sum"),
+    "balance": ("closing balance, баланс, остаток средств", ""),
     "reason": ("причина, основание", ""),
     "session": ("clearing session, сессия", ""),
     "currency": ("ccy, валюта", ""),

@@ -105,6 +105,8 @@ def _columns_of(match: Match, field: str, sample: Sample) -> str:
 
 def _remedy(match: Match, field: str, sample: Sample) -> str:
     if likely := _columns_of(match, "side" if field == "buyer" else field, sample):
+        if field in ("buyer", "side") and not any(len({*sample.sides(place)} - {""}) > 1 for place in match.unread):
+            return f"add a column that says buy or sell, or, only if its one value is every row's side, give {likely}"
         return f"name the column with {likely}"
     naming = f"name a column with --column THEIRS={field}"
     if match.layout.type == "trade":

@@ -133,6 +133,8 @@ def _picked(judged: list[_Judged], options: ReadOptions, takes_reports: bool) ->
     typed = [each for each in candidates if each.match and each.match.layout.type == options.type] or candidates
     traded = [each for each in typed if not each.no_trades]
     filled = [each for each in traded if each.section.rows_with_figures]
+    # Nearly every statement has a table of cash, which is read only if it has nothing else, or by --table.
+    filled = [each for each in filled if not (each.match and each.match.layout.type == "balances")] or filled
     # Where no table that could be booked has rows, it does not matter which is read, but its rows are to be told of.
     filled = (
         filled or [each for each in typed if each.section.rows_with_figures and isinstance(each.outcome, Header)][:1]

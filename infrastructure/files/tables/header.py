@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.fault import FileFault, Lookalike, NoHeader
 from clearbook.infrastructure.files.formats.grid import GridRow
-from clearbook.infrastructure.files.layouts import brokers, known_headings
+from clearbook.infrastructure.files.layouts import FOR_INGEST, brokers, known_headings
 from clearbook.infrastructure.files.layouts.layout import Layout, key
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.tables import advice
@@ -44,7 +44,7 @@ class Recogniser:
     def __init__(self, layouts: Sequence[Layout], options: ReadOptions) -> None:
         self._layouts = layouts
         self._options = options
-        self._usual = known_headings()
+        self._usual = known_headings({*FOR_INGEST, *layouts})
         self._known = self._usual | ({key(theirs) for theirs in options.columns} - {""})
 
     def count_known(self, cells: list[str]) -> int:

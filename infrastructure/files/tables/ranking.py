@@ -59,7 +59,7 @@ def _gives_way(one: Match, matches: list[Match]) -> bool:
         return False
     usual = [each for each in matches if not each.layout.gives_way]
     traded = any(each.layout.type == "trade" and each.places.keys() & {"side", "time"} for each in usual)
-    return bool(one.missing and not usual[0].missing) or (one.layout.type == "positions" and traded)
+    return bool(one.missing and not usual[0].missing) or (traded and one.layout.type in ("positions", "balances"))
 
 
 def _lacks_a_price(found: Match) -> bool:

@@ -20,7 +20,7 @@ from clearbook.infrastructure.files.values.cells import Reader, is_nothing, read
 from clearbook.infrastructure.files.values.dates import has_date, is_time_of_day
 from clearbook.infrastructure.files.values.looks import is_future
 from clearbook.infrastructure.files.values.names import are_plain
-from clearbook.infrastructure.files.values.numbers import Habit
+from clearbook.infrastructure.files.values.numbers import Habit, is_plain_number
 
 _NAMES_MOSCOW = re.compile(r"\b(?:msk|мск)\b", re.IGNORECASE)
 
@@ -77,6 +77,20 @@ class RowReader:
                     _told(self._match.headings[place], read, cell)
                 raise
         return found
+
+    def as_far_as_read(self, cells: list[str]) -> tuple[Fields, set[str]]:
+        """The fields of a row, with each cell that cannot be read as it stands; and which fields those are."""
+        fields, unread = self._given.copy(), set()
+        for (field, place), read in zip(self._places.items(), self._readers, strict=True):
+            try:
+                value = read(cell := cell_at(cells, place))
+            except ValueError as error:
+                # Away from its table, a doubtful 21.000 would pass for a plain number.
+                value = cell.strip() + "?" * (isinstance(error, Ambiguous) and is_plain_number(cell.strip()))
+                unread.add(field)
+            if value:
+                fields[field] = value
+        return fields, unread
 
     def records(self, fields: Fields) -> Sequence[Fields | Record]:
         if self._dated:
@@ -163,7 +177,7 @@ class RowReader:
 
 def _as_typed(kind: Kind, value: str) -> str:
     """On a command line, a point is a decimal point."""
-    return Exact(value) if kind is Kind.NUMBER and value.replace(".", "", 1).isdigit() else value
+    return Exact(value) if kind is Kind.NUMBER and is_plain_number(value) else value
 
 
 def _told(heading: str, read: Reader, cell: str) -> str:

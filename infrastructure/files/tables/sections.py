@@ -14,7 +14,7 @@ from itertools import islice
 
 from clearbook.infrastructure.files import limits
 from clearbook.infrastructure.files.fault import FileFault
-from clearbook.infrastructure.files.formats.grid import Grid, GridRow, is_blank
+from clearbook.infrastructure.files.formats.grid import Grid, GridRow, is_blank, is_unsplit
 from clearbook.infrastructure.files.layouts.layout import key
 from clearbook.infrastructure.files.tables.header import Recogniser
 from clearbook.infrastructure.files.tables.tiers import is_second_tier
@@ -72,7 +72,7 @@ class _Divider:
         line, cells = row
         if is_page_number(cells):
             self._add(row)
-        elif any(map(is_figure, cells)):
+        elif any(map(is_figure, cells)) or is_unsplit(cells):
             self._add(row)
             self._sections[-1].rows_with_figures += 1
         elif is_blank(cells):

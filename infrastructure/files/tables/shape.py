@@ -1,7 +1,9 @@
 """What the shape of a row tells: whether it is a record, whether its cells fit the header, and its instrument."""
 
+from typing import cast
+
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files.formats.grid import cell_at, is_blank
+from clearbook.infrastructure.files.formats.grid import Unsplit, cell_at, is_blank, is_unsplit
 from clearbook.infrastructure.files.layouts.layout import Fields, Kind, key
 from clearbook.infrastructure.files.tables.matching import Match
 from clearbook.infrastructure.files.tables.tiers import counts_columns
@@ -45,6 +47,8 @@ class TableShape:
         return anchor[:2].isdigit() and (has_date(anchor) or is_time_of_day(anchor))
 
     def why_no_record(self, cells: list[str]) -> str | None:
+        if is_unsplit(cells):
+            return None
         label = next((cell.strip() for cell in cells if any(map(str.isalpha, cell))), "")
         if key(label) in self._keys and list(map(key, cells[: self._width])) == self._keys[: self._width]:
             return HEADERS
@@ -72,6 +76,8 @@ class TableShape:
 
     def fitted(self, cells: list[str]) -> list[str]:
         """The cells, if they can be matched with the headings. Raises Refusal."""
+        if is_unsplit(cells):
+            raise Refusal("unreadable", cast(Unsplit, cells[0]).cause)
         if self._separator is None:  # In a sheet, a row ends with its last value, and notes may stand beside it.
             return cells + [""] * (self._width - len(cells))
         counts = f"the row has {len(cells)} {'cell' if len(cells) == 1 else 'cells'} and the header {self._width}"

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
+from typing import cast
 
 from clearbook.domain.records.models import Record
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.files.fault import Ambiguous, FileFault
-from clearbook.infrastructure.files.formats.grid import GridRow, is_blank
+from clearbook.infrastructure.files.formats.grid import GridRow, Unsplit, is_blank, is_unsplit
 from clearbook.infrastructure.files.formats.pages import HistoryPage, block_rows
 from clearbook.infrastructure.files.layouts.layout import Fields, LeftOut
 from clearbook.infrastructure.files.options import ReadOptions
@@ -16,6 +17,7 @@ from clearbook.infrastructure.files.source import BadRow, Entry
 from clearbook.infrastructure.files.tables.advice import column_option
 from clearbook.infrastructure.files.tables.choosing import Chosen
 from clearbook.infrastructure.files.tables.identities import Identities, given_by_set
+from clearbook.infrastructure.files.tables.keeping import Keeper
 from clearbook.infrastructure.files.tables.rows import RowReader
 from clearbook.infrastructure.files.tables.shape import TableShape
 from clearbook.infrastructure.files.trades.rows import TradeRows
@@ -50,6 +52,8 @@ class TableReader:
         self.trades = TradeRows(self.match, self.rows, options, warn) if self.layout.type == "trade" else None
         self.sieve = Sieve(self.header, self.rows) if self.trades else None
         self._no_trades = chosen.no_trades
+        fees = self.trades.fees if self.trades else None
+        self._keeper = Keeper(self.match, self.rows, fees, options, chosen.grid.separator) if options.partial else None
         self._sifts = bool(self.sieve and (self.sieve.statuses or chosen.no_trades))
 
     def entries(self) -> Iterator[Entry]:
@@ -70,9 +74,12 @@ class TableReader:
                     if not isinstance(fields, dict):
                         raise fields
                     records = self._records(line, cells, fields)
+                    if self._keeper:  # Only here are the row's cells still at hand, should its record prove faulty.
+                        records = [parse(each) if isinstance(each, dict) else each for each in records]
                 except (ValueError, Refusal) as error:
-                    yield line, (bad := self._bad_row(cells, error))
-                    if isinstance(error, Ambiguous) and not (self._options.only_listed and isinstance(bad, BadRow)):
+                    yield line, (bad := self._bad_row(line, cells, error))
+                    may_pass = self._options.partial or (self._options.only_listed and isinstance(bad, BadRow))
+                    if isinstance(error, Ambiguous) and not may_pass:
                         return
                 else:
                     for record in records:
@@ -86,7 +93,7 @@ class TableReader:
     def _read(self, batch: list[GridRow]) -> Sequence[Fields | ValueError | Refusal]:
         width, fitted = len(self.match.headings), self._shape.fitted
         try:
-            return self.rows.fields([cells if len(cells) == width else fitted(cells) for _, cells in batch])
+            return self.rows.fields([cells if len(cells) == width > 1 else fitted(cells) for _, cells in batch])
         except (ValueError, Refusal) as error:
             return [error] if len(batch) == 1 else [self._read([row])[0] for row in batch]
 
@@ -116,11 +123,13 @@ class TableReader:
             self._identities.require_new(self.match, self._set_identity, first, line, cells)
         return self.trades.records(line, cells, first) if self.trades else records
 
-    def _bad_row(self, cells: list[str], error: ValueError | Refusal) -> BadRow | Refusal:
+    def _bad_row(self, line: int, cells: list[str], error: ValueError | Refusal) -> BadRow | Refusal:
         refusal = error if isinstance(error, Refusal) else Refusal("invalid_field", str(error))
         instrument = self._shape.instrument(cells, misshapen=refusal.code == "unreadable")
         if instrument == "":
             refusal = Refusal(refusal.code, f"{refusal}; if the row is of no future, --only-listed leaves it out")
+        if self._keeper:
+            refusal = self._keeper.unread(line, cells, refusal)
         return refusal if instrument is None else BadRow(instrument, refusal)
 
     def _set_aside(self, cells: list[str]) -> bool:
@@ -146,6 +155,8 @@ class TableReader:
         if above and above[-1][1][0] == self.layout.block:
             return  # What is above the name of a block is other blocks.
         for line, cells in above:
+            if is_unsplit(cells):
+                raise FileFault(cast(Unsplit, cells[0]).cause, line)
             if self._is_record(cells):
                 raise FileFault(f"this row stands above the header, on line {self.header.line}; move it below", line)
 

@@ -38,6 +38,7 @@ def understood(table: TableReader, options: ReadOptions) -> list[tuple[str, str]
     meanings = {places[0]: field for field, places in match.places.items()}
     for place, column in table.trades.fees.columns.items() if table.trades else ():
         meanings[place] = f"{column.party} fee".strip() + ("" if options.fees else " (not booked without --fees)")
+    meanings |= dict.fromkeys(table.sieve.statuses if table.sieve else (), "status")
     named = [(" ".join(heading.split()), meanings.get(place, "")) for place, heading in enumerate(match.headings)]
     if table.header.is_given:
         named = [(f"column {number}", meaning) for number, (_, meaning) in enumerate(named, 1)]

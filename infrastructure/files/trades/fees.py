@@ -10,7 +10,7 @@ from clearbook.domain.money import ZERO, exactly, rounded
 from clearbook.domain.records import fields as f
 from clearbook.domain.records.exchange_rows import TradeFee
 from clearbook.domain.records.parsing import parse, parse_as
-from clearbook.domain.refusal import quote
+from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files.formats.grid import cell_at
 from clearbook.infrastructure.files.layouts.fee_columns import FEE_FIELDS, FeeColumn, Scope, fee_column, is_fee_currency
 from clearbook.infrastructure.files.layouts.layout import Fields
@@ -61,17 +61,40 @@ class Fees:
                 shared = {field: trade[field] for field in ("id", "time", "trading_day", "code") if field in trade}
                 yield parse_as(TradeFee, shared | {"side": _SIDES[party], "account": trade[party], "amount": paid})
 
+    def as_kept(self, cells: list[str], parties: list[str]) -> Fields:
+        """For a row that cannot be read: what each party paid, or else its cells, with what is paid above zero.
+
+        A fee whose payer is in doubt is kept as just `fee`.
+        """
+        kept, sole = {}, parties[0] if len(parties) == 1 else ""
+        for payer in dict.fromkeys(column.party or sole for column in self.columns.values()):
+            own = {place: column for place, column in self.columns.items() if (column.party or sole) == payer}
+            written = [text for place in own if (text := cell_at(cells, place).strip())]
+            try:
+                amounts = [
+                    (column.scope, each) for place, column in own.items() if (each := self._amount(place, cells))
+                ]
+                self._require_plain(cells, [], [])
+                paid = _total(amounts, parts_are_known=bool(self._match.layout.marks)) * self._sign
+                text = f"{paid:f}" if paid else ""
+            except (ValueError, Refusal):
+                signed = [each if self._sign > 0 else each[1:] if each[0] in "-−" else f"-{each}" for each in written]
+                text = " ".join([" + ".join(signed), *self._foreign(cells)]).strip()
+            kept[f"{payer}_fee".lstrip("_")] = text
+        return {field: text for field, text in kept.items() if text}
+
+    def _foreign(self, cells: list[str]) -> list[str]:
+        named = (cell_at(cells, place).strip() for place in self._currencies)
+        return [currency for currency in named if currency.upper().removesuffix(".") not in _ROUBLES]
+
     def _amount(self, place: int, cells: list[str]) -> Decimal:
         text = self._numbers[place](cell_at(cells, place))
         heading = " ".join(self._match.headings[place].split())[:40]
         return Decimal(value_of({heading: text}, heading, f.Number)) if text else ZERO
 
     def _require_plain(self, cells: list[str], places: list[int], named: list[str]) -> None:
-        for currency in (cell_at(cells, place).strip() for place in self._currencies):
-            if currency.upper().removesuffix(".") not in _ROUBLES:
-                raise ValueError(
-                    f"the fee is in {quote(currency)}, and the books are in roubles; give it as a fee record"
-                )
+        for currency in self._foreign(cells):
+            raise ValueError(f"the fee is in {quote(currency)}, and the books are in roubles; give it as a fee record")
         for heading in (self._match.headings[place] for place in places if not self.columns[place].party):
             if len(named) > 1:
                 options = " or ".join(column_option(heading, field) for field in ("buyer_fee", "seller_fee"))

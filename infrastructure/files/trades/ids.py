@@ -29,3 +29,8 @@ class IdMaker:
         digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:_DIGITS]
         self._seen[equal := (trade.code.upper(), digest)] += 1
         return f"{digest}-{self._seen[equal]}"
+
+
+def stand_in_id(line: int, cells: list[str]) -> str:
+    """For a row that is no trade until it is mended, when it must not pass for an equal one that was booked."""
+    return f"{hashlib.sha256(json.dumps([line, cells]).encode()).hexdigest()[:_DIGITS]}-0"

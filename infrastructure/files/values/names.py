@@ -27,6 +27,11 @@ def are_plain(cells: list[str]) -> bool:
     return "".join(cells).isalnum() and max(map(len, cells)) <= DIGITS_KEPT and Exact not in set(map(type, cells))
 
 
+def is_suspect(name: str) -> bool:
+    """Whether a table's reader could take it for something that a spreadsheet has changed."""
+    return bool(_SUSPECT.fullmatch(name))
+
+
 class Names:
     """Reads one column. Leading zeros and letter case are kept."""
 

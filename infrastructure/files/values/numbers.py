@@ -9,6 +9,7 @@ from clearbook.infrastructure.files.formats.grid import Exact
 
 _ALIKE = str.maketrans("\xa0\u202f\u2009’−–", "   '--")
 _ROUBLES = re.compile(r"^(?:₽|RUB) ?| ?(?:₽|RUB|руб\.?|р\.)$", re.IGNORECASE)
+_PLAIN = re.compile(r"-?[0-9]*\.?[0-9]+")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-|- ?(.+)")
 _SPELLINGS = {
     mark: re.compile(
@@ -16,6 +17,10 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+def is_plain_number(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(text))
 
 
 def _readings(cell: str) -> dict[str, str]:
