@@ -130,7 +130,9 @@ class SeriesWriter:
             twin = twins.earlier(trade)
         except Refusal as refusal:
             return Declined([(trade, refusal)])
-        return twin and Duplicate(superseded=twin.rank in self.book.series.corrected, known_as=twin.id)
+        if twin is None:
+            return None
+        return Duplicate(superseded=twin.rank in self.book.series.corrected, known_as=twin.id)
 
     def _in_force(self, id: str, booked: Sequence[CompactTrade]) -> list[CompactTrade]:
         """The trades with an id, as corrections have left them."""

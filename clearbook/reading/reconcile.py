@@ -19,6 +19,7 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Record
 from clearbook.domain.refusal import Refusal, quote
 from clearbook.infrastructure.files import open_files, warnings_across
+from clearbook.infrastructure.files.file import InputFile
 from clearbook.infrastructure.files.layouts.reports import PARTS_OF_A_BALANCE
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import BadRow, Source
@@ -71,6 +72,7 @@ class Reconciliation:
         self._series_meant = cache(self._find_series)
         self.compared = 0
         problems = [problem for report in reports for problem in self._take(report)]
+        self._trades_as_they_stand = any(map(_is_trades_report, reports))
         if not problems and not self._days:
             problems = [Problem("unreadable", reports[0].name, 0, "it has no rows to compare; give another report")]
         if problems:
@@ -198,6 +200,7 @@ class Reconciliation:
         made, cleared = self._days["trade"], self._days["trading_day"]
         for first, last in _span(made | cleared):
             view = self._view.on(min(END, last + LONGEST_BREAK) if made else last)
+            view = self._view if self._trades_as_they_stand else view
             for _, trade in queries.run(TRADES, view, self._query(first)):
                 covered = trade.trading_day in cleared or trade.time.date() in made
                 for subject, figures in sides(trade):
@@ -206,6 +209,12 @@ class Reconciliation:
 
     def _query(self, since: dt.date | None = None) -> Query:
         return replace(self._asked, since=since)
+
+
+def _is_trades_report(report: Source) -> bool:
+    """clearbook's own, which shows each trade as later corrections left it. Older ones end at `trading_day`."""
+    own = list(TRADES.columns[: TRADES.columns.index("trading_day") + 1])
+    return isinstance(report, InputFile) and any(table.match.headings[: len(own)] == own for table in report.tables)
 
 
 def _span(days: Iterable[dt.date | None]) -> list[tuple[dt.date, dt.date]]:
