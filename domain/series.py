@@ -230,6 +230,12 @@ class Series:
                 self._restate(event)
         return self, self.version, event
 
+    def resume(self, sessions: Sequence[SessionCleared]) -> None:
+        """Takes sessions that stand as booked, all at once. None of them is final."""
+        self.version += len(sessions)
+        self.sessions += sessions
+        self.clock = max(self.clock, sessions[-1].slot if sessions else 0)
+
     def _keep(self, event: SeriesInput) -> None:
         self.inputs[event.rank] = event
         if isinstance(event, ClearingRecorded):
@@ -294,8 +300,9 @@ class Series:
 
         `since` spares reading the records that were booked under an earlier date.
         """
-        kept = (event for rank, event in self.inputs.items() if event.date >= since and rank not in self.corrected)
-        put_in = (each for each in self.corrected.values() if each and each.record.type in types)
+        corrected = self.corrected
+        kept = [event for rank, event in self.inputs.items() if event.date >= since and rank not in corrected]
+        put_in = [each for each in corrected.values() if each is not None and each.record.type in types]
         return [*(event.received() for event in kept if event.record["type"] in types), *put_in]
 
     def awaiting_session(self) -> list[Received[Any]]:

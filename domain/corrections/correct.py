@@ -96,7 +96,7 @@ def _recorded(
     book: Book, group: Sequence[Received[Correction]], history: History
 ) -> tuple[list[CorrectionRecorded], list[Record]]:
     """Checks each correction by itself. Returns their events, and every record that they take out or put in."""
-    in_force, events, faults = _InForce(book, history), [], []
+    in_force, events, faults = _InForce(book, history, group), [], []
     touched: list[Record] = []
     for received in group:
         correction, old = received.record, None
@@ -158,8 +158,9 @@ def _check_not_early(book: Book, day: date, records: list[Record]) -> None:
 class _InForce:
     """A series' records by identity, as one correction after another changes them."""
 
-    def __init__(self, book: Book, history: History) -> None:
+    def __init__(self, book: Book, history: History, group: Sequence[Received[Correction]]) -> None:
         self._book, self._history = book, history
+        self._trades_named = {getattr(each.record.target, "id", None) for each in group}
         self._types_read: set[str] = set()
         self._trades_read: set[str] = set()
         self._records: dict[tuple[str, str], list[Received[Any]]] = defaultdict(list)
@@ -181,7 +182,8 @@ class _InForce:
         if kind not in self._types_read:
             self._types_read.add(kind)
             for each in self._book.series.in_force(*(MAKING_OBLIGATIONS if kind == "trade" else [kind])):
-                self._records[identity(each.record)].append(each)
+                if kind != "trade" or each.record.id in self._trades_named:
+                    self._records[identity(each.record)].append(each)
         if kind == "trade" and name not in self._trades_read:
             self._trades_read.add(name)
             book, id = self._book, name.partition(" ")[2]

@@ -8,7 +8,7 @@ from typing import Protocol
 from clearbook.domain.clearing.admission import conflict
 from clearbook.domain.clearing.trading import CompactTrade, SharedValues, turn_of
 from clearbook.domain.codes import obligation_id
-from clearbook.domain.days import Days
+from clearbook.domain.days import LONGEST_BREAK, Days
 from clearbook.domain.obligation import Concluded, Obligation, ObligationEvent
 from clearbook.domain.records.models import Default, Record, Transfer
 from clearbook.domain.refusal import Refusal
@@ -66,8 +66,13 @@ def booked_trades(history: History, code: str, ids: Iterable[str]) -> list[Compa
     return list({(trade.id, trade.rank): trade for trade in trades}.values())
 
 
-def trades_in_force(series: Series, history: History, days: Days, booked_on: list[date]) -> Iterator[CompactTrade]:
-    """In business order: the trades booked on these days that still stand, and all that corrections put in."""
+def trades_in_force(
+    series: Series, history: History, days: Days, booked_on: list[date], since: date = date.min
+) -> Iterator[CompactTrade]:
+    """In business order: the trades booked on these days that still stand, and those that corrections put in.
+
+    Of the latter, it may leave out any that belong before `since`.
+    """
 
     shared = SharedValues()
 
@@ -77,7 +82,13 @@ def trades_in_force(series: Series, history: History, days: Days, booked_on: lis
             if speaks and event.is_trade and event.rank not in series.corrected:
                 yield shared.share(CompactTrade.behind(id, event))
 
-    out_of_turn = [_placed(CompactTrade.of(each), days) for each in series.in_force("trade")]
+    earliest = max(since, date.min + LONGEST_BREAK) - LONGEST_BREAK
+    put_in = (
+        each
+        for each in series.in_force("trade", since=date.max)
+        if (each.record.trading_day or each.record.time.date()) >= earliest
+    )
+    out_of_turn = [_placed(CompactTrade.of(each), days) for each in put_in]
     if series.rescheduled:
         pairs = ((trade, _placed(trade, days)) for day in booked_on for trade in standing(day))
         out_of_turn += [placed for trade, placed in pairs if placed.slot != trade.slot]

@@ -88,9 +88,10 @@ class Replay:
         series, days, first_day = self._series, self.book.reference.days, self._start.first_day
         yield from series.in_force("listing")
         yield from sorted(series.in_force("resolution"), key=lambda each: precedence(each.record))
-        for session in self._start.sessions:
-            self.book.series.apply(session)
-        trades = trades_in_force(series, self._history, days, self._history.days(reading_from(series, first_day)))
+        self.book.series.resume(self._start.sessions)
+        trades = trades_in_force(
+            series, self._history, days, self._history.days(reading_from(series, first_day)), first_day
+        )
         later = (each for each in trades if day_of(each.slot) >= first_day)
         for step in in_business_order(days, records_from(series, first_day, days), later):
             assert not isinstance(step, list)

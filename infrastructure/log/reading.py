@@ -1,5 +1,6 @@
 """Reading the log."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -63,6 +64,15 @@ def streams(db: Reader, aggregates: list[str], until: int) -> list[Stored]:
     """Each aggregate's events in order, as far as position `until`."""
     rows = db.rows(f"{_SELECT} WHERE originator_id IN {marks(aggregates)} ORDER BY 2, 3", aggregates)
     return [Stored._make(row) for row in rows if row[0] <= until]
+
+
+def onwards(db: Reader, aggregate: str, position: int, until: int, backwards: bool = False) -> Iterator[Stored]:
+    """An aggregate's events from a position up to `until` or, `backwards`, those before it, latest first."""
+    every = range(1, version(db, aggregate, until) + 1)
+    before = bisect_left(every, position, key=lambda each: position_of(db, aggregate, each) or 0)
+    sql = f"{_SELECT} WHERE originator_id = ? AND originator_version BETWEEN ? AND ?"
+    for some in batches(reversed(every[:before]) if backwards else every[before:], 4, 64, _FEW):
+        yield from sorted(map(Stored._make, db.rows(sql, (aggregate, min(some), max(some)))), reverse=backwards)
 
 
 def first_events(db: Reader, aggregates: Iterable[str], until: int) -> Iterator[Stored]:

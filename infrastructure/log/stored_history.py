@@ -36,8 +36,9 @@ class StoredHistory:
 
     @reading_stored()
     def _spans(self, since: date, until: date = date.max) -> list[tuple[date, Stretch]]:
-        sql = "SELECT date, first, position FROM spans WHERE series = ? AND date BETWEEN ? AND ?"
-        rows = self._db.rows(sql, (self._code, since.isoformat(), until.isoformat()))
+        where = Where("series = ? AND date BETWEEN ? AND ?", self._code, since, until)
+        where.add(f"{unindexed('first')} <= ?", self._horizon.position)
+        rows = self._db.rows(f"SELECT date, first, position FROM spans WHERE {where}", where.parameters)
         spans = [(date.fromisoformat(day), first, last) for day, first, last in rows]
         if self._growing and since <= self._growing[0] <= until:
             spans.append((*self._growing, self._horizon.position))

@@ -1,15 +1,18 @@
 """Finds the record behind an event, and the file that it came from."""
 
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
 from clearbook.domain.aggregate import Event, Input
+from clearbook.domain.days import CLOSE, INTRADAY, slot
 from clearbook.domain.obligation import ObligationEvent
+from clearbook.domain.records.fields import END
 from clearbook.domain.reference.aggregate import REFERENCE
-from clearbook.domain.series import DeliveryFinished, Series, SeriesInput, SessionCleared
-from clearbook.infrastructure.log.loading import load_reference, standing_events
+from clearbook.domain.series import DeliveryFinished, Series, SeriesInput, SessionCleared, listing_and_resolutions
+from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.loading import load_reference, load_series, standing_events
+from clearbook.infrastructure.log.recent_series import standing_sessions, standing_terms
 from clearbook.projections.views.corrections import BookedCorrection, bearing_on, restating_at, restating_before
 from clearbook.projections.views.view import View
 
@@ -39,9 +42,6 @@ class Sources:
 
     def __init__(self, view: View, code: str) -> None:
         self.view, self.code = view, code
-        stream = standing_events(view.db, [code], view.horizon)
-        self._positions = [each.position for each in stream]
-        self._events = [each.event() for each in stream]
 
     def session(self, position: int) -> SessionCleared:
         """The session in which an obligation's event was made. Its own event follows those of the obligations."""
@@ -52,8 +52,8 @@ class Sources:
         return next(self._before(position))[0], next(self._after(position))[0]
 
     def had_intraday_session(self, day: date) -> bool:
-        sessions = self.series(self.view.position).sessions
-        return any((each.date, each.session) == (day, "intraday") for each in sessions)
+        last = next(standing_sessions(self.view.db, self.code, self.view.horizon, slot(day, INTRADAY) + 1), None)
+        return last is not None and last.slot == slot(day, INTRADAY)
 
     def delivery(self, position: int, account: str, by_the_close: bool) -> DeliveryFinished | None:
         """An account's delivery. The close sums it up after the obligations' events, and a correction before them."""
@@ -64,9 +64,16 @@ class Sources:
 
     def series(self, position: int) -> Series:
         """The series as it stood before a position."""
-        series = Series(self.code)
-        for event in self._events[: bisect_left(self._positions, position)]:
-            series.apply(event)
+        return load_series(self.view.db, self.code, self.view.horizon.at(position - 1))
+
+    def marking(self, position: int, since: int) -> Series:
+        """The series' terms as they stood before a position, and its sessions from the last before the slot `since`."""
+        db, horizon, series = self.view.db, self.view.horizon.at(position - 1), Series(self.code)
+        series.listing, series.resolutions = listing_and_resolutions(standing_terms(db, self.code, horizon)[0])
+        for session in standing_sessions(db, self.code, horizon, slot(END, CLOSE) + 1):
+            series.sessions.insert(0, session)
+            if session.slot < since:
+                break
         return series
 
     def cause(self, position: int) -> str:
@@ -108,8 +115,8 @@ class Sources:
 
     def _before(self, position: int) -> Iterator[tuple[int, Event]]:
         """Latest first."""
-        return ((self._positions[n], self._events[n]) for n in reversed(range(bisect_left(self._positions, position))))
+        return self._after(position, backwards=True)
 
-    def _after(self, position: int) -> Iterator[tuple[int, Event]]:
-        start = bisect_left(self._positions, position)
-        return zip(self._positions[start:], self._events[start:], strict=True)
+    def _after(self, position: int, backwards: bool = False) -> Iterator[tuple[int, Event]]:
+        found = reading.onwards(self.view.db, self.code, position, self.view.position, backwards)
+        return ((each.position, each.event()) for each in found if self.view.horizon.counts(each.position))

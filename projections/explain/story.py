@@ -240,7 +240,9 @@ class Story:
             text += f" As corrected: {self._trade()}, at {self._obligation.time}."
         return Told(
             text="\n".join([text, *self._changed_charges(position, event)]),
-            formula=correction_formula(event, self._obligation, self._sums, self._sources.series(position)),
+            formula=correction_formula(
+                event, self._obligation, self._sums, self._sources.marking(position, self._obligation.slot)
+            ),
             source=self._corrections(position, event),
         )
 
