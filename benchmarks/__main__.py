@@ -14,13 +14,14 @@ import psycopg
 
 from benchmarks import market as markets
 from benchmarks.daily_jobs import daily_jobs
+from benchmarks.following import following
 from benchmarks.questions import questions
 from benchmarks.timing import SERVER, command, ingest, median_ms, show
 from benchmarks.yardsticks import bare_insert, stock_rates
 from clearbook import Ledger
 from tests.support.postgres import Server
 
-PARTS = ("day", "postgres", "workers", "daily", "history")
+PARTS = ("day", "postgres", "workers", "daily", "following", "history")
 
 
 def day_on_sqlite(folder, market):
@@ -163,6 +164,8 @@ def main():
             two_workers(folder, arguments.trades)
         if "daily" in arguments.only:
             daily_jobs(folder)
+        if "following" in arguments.only:
+            following(folder)
         if "history" in arguments.only:
             ten_days(folder, arguments.trades)
 

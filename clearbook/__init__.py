@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 __all__ = [
     "BadQuery",
     "ClearingApplication",
+    "ClearingFollower",
     "Discrepancy",
     "Ledger",
     "Problem",
@@ -21,7 +22,7 @@ __all__ = [
 
 _MODULES = {
     "BadQuery": "reading.queries",
-    "ClearingApplication": "following.application",
+    **dict.fromkeys(("ClearingApplication", "ClearingFollower"), "following.application"),
     "Discrepancy": "infrastructure.integrity",
     "Ledger": "ledger",
     **dict.fromkeys(("Problem", "Receipt", "Refused", "UndoReceipt"), "receipt"),
@@ -30,7 +31,7 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from clearbook.following.application import ClearingApplication
+    from clearbook.following.application import ClearingApplication, ClearingFollower
     from clearbook.following.consumer import consume
     from clearbook.infrastructure.integrity import Discrepancy
     from clearbook.infrastructure.stores.base import StorageError

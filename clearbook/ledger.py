@@ -1,6 +1,8 @@
 """The Python API."""
 
+import logging
 import os
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
@@ -292,6 +294,35 @@ class Ledger:
 
     def ingests(self, *, by: OneOrMore = None, **options: Unpack[_InPeriod]) -> Iterator[IngestRow]:
         return self._report(INGESTS, by=by, **options)
+
+    def watch(
+        self,
+        report: str,
+        *,
+        after: str | int | None = None,
+        follow: bool = False,
+        stop: threading.Event | None = None,
+        **filters: Any,
+    ) -> Iterator[dict[str, Any]]:
+        """The lines of `clearbook watch`, as dicts, for "positions", "balances", "series" or "calls" and its filters.
+
+        It ends at the first mark or, with `follow`, when `stop` is set, and then warns of outages through `logging`.
+        """
+        from clearbook.following.feed import read_bookmark
+        from clearbook.following.watch import Watch
+        from clearbook.following.watched import watched
+
+        chosen = watched(report)
+        if unknown := [name for name in filters if name not in chosen.filters]:
+            raise TypeError(f"a watch of {report} takes no {', '.join(unknown)}; it takes {', '.join(chosen.filters)}")
+        _require_values(filters)
+        try:
+            mark = read_bookmark(str(after or 0))
+        except ValueError as error:
+            raise BadQuery(f"after {error}") from None
+        watch = Watch(self._store, chosen, Query.of(**filters), mark)
+        pages = watch.pages(follow, stop or threading.Event(), logging.getLogger("clearbook").warning)
+        return (message for page in pages for message in page)
 
     def explain(self, obligation: str, **options: Unpack[_Past]) -> Explanation:
         """Raises KeyError if there is no such obligation."""

@@ -25,7 +25,7 @@ _GROUPS = {
         **dict.fromkeys(("verify", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
         **dict.fromkeys(("export", "check-export"), "export"),
     },
-    "Follow": dict.fromkeys(("feed", "schema"), "operations"),
+    "Follow": dict.fromkeys(("watch", "feed", "schema"), "operations"),
     "Run": {"serve": "web", "token": "web", "copy": "operations", "rebuild": "audit"},
 }
 _COMMANDS = {name: module for group in _GROUPS.values() for name, module in group.items()}

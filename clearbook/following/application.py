@@ -7,15 +7,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from queue import Empty, Full, Queue
-from typing import Any
+from typing import Any, cast
 
-from eventsourcing.application import Application
-from eventsourcing.persistence import ApplicationRecorder, Notification, Subscription
+from eventsourcing.application import NotificationLog
+from eventsourcing.domain import TAggregateID
+from eventsourcing.persistence import ApplicationRecorder, Notification, Recording, Subscription, Tracking
+from eventsourcing.system import Follower, Leader, NotificationLogReader, RecordingEvent, RecordingEventReceiver
 from eventsourcing.utils import Environment, EnvType
 
 from clearbook.domain.catalogue import EVENTS, encode
 from clearbook.domain.refusal import quote
 from clearbook.following import feed
+from clearbook.following.selection import Selection
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.repository import EventMapper, StreamRecorder, TimedNotification
 from clearbook.infrastructure.stores import open_store
@@ -25,9 +28,13 @@ from clearbook.infrastructure.stores.sql import marks
 _LOCATION = "CLEARBOOK_DB"
 # How soon a thread that waits for the other notices that the subscription was stopped.
 _GLANCE_SECONDS = 0.05
+# A runner links its applications one by one, and the later ones must be linked before events flow to them.
+_LINKING_SECONDS = 0.2
+_PULLED_AT_ONCE = 1000
+_logger = logging.getLogger("clearbook")
 
 
-class ClearingApplication(Application[str]):
+class ClearingApplication(Leader[str]):
     """The ledger at `CLEARBOOK_DB`, in `env` or else in the process's environment. It only reads.
 
     Its events are instances of the classes in `clearbook.events`, and its repository holds the obligations.
@@ -36,6 +43,11 @@ class ClearingApplication(Application[str]):
     # Followers keep their positions under this name, so it can never change.
     name = "ClearingApplication"
     log_section_size = 10_000
+
+    def __init__(self, env: EnvType | None = None) -> None:
+        super().__init__(env)
+        self._prompters: list[threading.Thread] = []
+        self._closed = threading.Event()
 
     def construct_env(self, name: str, env: EnvType | None = None) -> Environment:
         """Keeps the ledger's address alone. The library's settings, such as a cipher, are meant for the views."""
@@ -47,16 +59,66 @@ class ClearingApplication(Application[str]):
         return EventMapper()
 
     def construct_recorder(self) -> ApplicationRecorder:
-        self._log = _LogRecorder(open_store(self.env[_LOCATION]))
+        self._store = open_store(self.env[_LOCATION])
+        self._log = _LogRecorder(self._store)
         return self._log
 
+    def lead(self, follower: RecordingEventReceiver[str]) -> None:
+        """Prompts a System's runner from a thread, at the start and after each commit, since nothing is saved here."""
+        super().lead(follower)
+        prompter = threading.Thread(target=self._prompt, args=(follower,), name="clearbook-prompter", daemon=True)
+        self._prompters.append(prompter)
+        prompter.start()
+
+    def _prompt(self, follower: RecordingEventReceiver[str]) -> None:
+        told = feed.Bookmark()
+
+        def tell_the_last_event() -> bool:
+            nonlocal told
+            if (head := feed.read_page(self._store, told, most=0).head) > told.position:
+                page = feed.read_page(self._store, feed.Bookmark(head - 1), most=1)
+                last = [
+                    Recording(cast(Any, self.mapper.to_domain_event(n)), n) for n in map(_notification, page.events)
+                ]
+                # With no previous position, every runner pulls whatever its followers lack before that event.
+                follower.receive_recording_event(RecordingEvent(self.name, last, None))
+                told = page.end
+            return True
+
+        try:
+            if not self._closed.wait(_LINKING_SECONDS):
+                feed.keep_up(self._store, tell_the_last_event, self._closed, _logger.warning)
+        except Exception:
+            _logger.exception("the system no longer follows %s; mend the cause, and start it again", self._store.name)
+
     def close(self) -> None:
-        """Stops its subscriptions, and gives up its connections."""
+        """Stops its subscriptions and its prompting, and gives up its connections."""
+        self._closed.set()
+        for prompter in self._prompters:
+            if prompter is not threading.current_thread():
+                prompter.join()
         super().close()
         self._log.close()
 
     def __del__(self) -> None:
         """Leaves the store open for a repository or a subscription that outlives this; it closes with the last."""
+
+
+class ClearingFollower(Follower[TAggregateID]):
+    """A `Follower` that can follow a ClearingApplication, and any other. List it before `ProcessApplication`."""
+
+    def follow(self, name: str, log: NotificationLog) -> None:
+        super().follow(name, log)
+        if name == ClearingApplication.name:
+            # The library reads a leader's events with a mapper of the follower's own kind.
+            self.mappers[name] = cast(Any, EventMapper())
+            self.readers[name] = NotificationLogReader(log, section_size=_PULLED_AT_ONCE)
+
+    def process_event(self, domain_event: Any, tracking: Tracking) -> None:
+        """Passes over an event that it has had. After a restart, some runners hand it the prompt's event again."""
+        name, position = tracking.application_name, tracking.notification_id
+        if name != ClearingApplication.name or position > (self.recorder.max_tracking_id(name) or 0):
+            super().process_event(domain_event, tracking)
 
 
 class _LogRecorder(StreamRecorder, ApplicationRecorder):
@@ -135,22 +197,21 @@ class _Subscription(Subscription[ApplicationRecorder]):
 
     def _follow(self) -> None:
         try:
-            feed.keep_up(self._store, self._advance, self._stopped, logging.getLogger("clearbook").warning)
+            feed.keep_up(self._store, self._advance, self._stopped, _logger.warning)
         except Exception as error:
             self._hand_over(error)
 
     def _advance(self) -> bool:
         """Reads one page, and says whether that was the last."""
-        page = feed.read_page(self._store, self._bookmark)
+        page = feed.read_page(self._store, self._bookmark, selection=Selection(frozenset(self._topics)))
         if page.head < self._bookmark.position and not page.lagging:
             raise StorageError(
                 f"{self._store.name} ends at position {page.head}, before {self._bookmark.position}, where this "
                 "follower stopped: it is another ledger, or was restored from a backup; check its address, or empty "
                 "the view and build it again"
             )
-        notifications = map(_notification, page.events)
-        if wanted := [each for each in notifications if not self._topics or each.topic in self._topics]:
-            self._hand_over(wanted)
+        if page.events:
+            self._hand_over([_notification(each) for each in page.events])
         self._bookmark = page.end
         return page.is_last
 

@@ -1,5 +1,6 @@
 """For programs that build something of their own from the events, each of which must take effect exactly once."""
 
+import inspect
 import logging
 import os
 import threading
@@ -15,6 +16,10 @@ from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Store
 
 Handler = Callable[[CloudEvent, Any], object]
+_NEVER_RUNS = (
+    "consume cannot take an `async def` or a generator, since calling one does none of its work; "
+    "write a plain function, which may call asyncio.run"
+)
 
 
 def consume(
@@ -40,15 +45,36 @@ def consume(
         name = fields.name(name)
     except ValueError as error:
         raise ValueError(f"a consumer's name {error}") from None
+    for function in (handler, on_connect):
+        if function and _only_prepares(function):
+            raise TypeError(_NEVER_RUNS)
     stop = stop or threading.Event()
-    set_up = on_connect or (lambda _: None)
+    set_up = _finishing(on_connect or (lambda _: None))
     with closing(open_store(ledger)) as store, closing(open_own_database(os.fspath(database), set_up)) as own:
-        consumer = _Consumer(name, handler, store, own)
+        consumer = _Consumer(name, _finishing(handler), store, own)
         if follow:
             feed.keep_up(store, consumer.advance, stop, logging.getLogger("clearbook").warning)
         while not stop.is_set() and not consumer.advance():
             pass
         return consumer.bookmark.position
+
+
+def _only_prepares(function: Callable[..., object]) -> bool:
+    kinds = (inspect.iscoroutinefunction, inspect.isasyncgenfunction, inspect.isgeneratorfunction)
+    return any(is_kind(function) for is_kind in kinds)
+
+
+def _finishing(function: Callable[..., object]) -> Callable[..., None]:
+    """A wrapper, such as a decorator or a lambda, hides such a function until it is called."""
+
+    def call(*arguments: object) -> None:
+        result = function(*arguments)
+        if inspect.iscoroutine(result):
+            result.close()  # Or Python would add a warning of its own.
+        if inspect.isawaitable(result) or inspect.isgenerator(result) or inspect.isasyncgen(result):
+            raise TypeError(_NEVER_RUNS)
+
+    return call
 
 
 class _Consumer:

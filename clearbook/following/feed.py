@@ -2,20 +2,24 @@
 
 import re
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from typing import Any, NamedTuple, TypeVar
 from uuid import UUID, uuid5
 
 import msgspec
 
 from clearbook.domain.refusal import quote
+from clearbook.following.selection import EVERYTHING, Selection
 from clearbook.infrastructure.integrity.tree import timestamp
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.stores.base import StorageError, Store, Unavailable
 from clearbook.infrastructure.stores.sql import Reader
+from clearbook.reading import queries
 
 CloudEvent = dict[str, Any]
+T = TypeVar("T")
 
 TYPE_PREFIX = "clearbook."
 #: With a type after it, the `$id` of that type's JSON Schema. It is a name, so that no reader has to fetch anything.
@@ -69,6 +73,15 @@ def read_bookmark(text: str) -> Bookmark:
     return Bookmark(int(parts["position"]), parts[0] if parts["time"] else "")
 
 
+def read_selection(types: Iterable[str], accounts: Iterable[str], codes: Iterable[str]) -> Selection:
+    """From the filters as a user gives them. A type may be written as the feed prints it. Raises BadQuery."""
+    return Selection(
+        frozenset(each for name in types for each in queries.read_types(name.removeprefix(TYPE_PREFIX))),
+        frozenset(queries.read_name(each, "account") for each in accounts),
+        frozenset(codes),
+    )
+
+
 class EventNotHeld(StorageError):
     """The log does not hold the event that a reader last read, so to go on from there would skip events."""
 
@@ -85,24 +98,38 @@ class Page(NamedTuple):
         return self.end.position >= self.head
 
 
-def read_page(store: Store, after: Bookmark, most: int = _PAGE) -> Page:
-    """The next events. Each page has a short transaction, so a slow reader holds nothing back in the database."""
-    with schema.opened(store) as db, schema.reading_damage():
+def read_page(store: Store, after: Bookmark, most: int = _PAGE, selection: Selection = EVERYTHING) -> Page:
+    """Those of the next events that are selected. Its transaction is short, so a slow reader holds nothing back."""
+    with schema.opened(store) as db:
         head = reading.head(db)
-        if head < after.position and _may_yet_arrive(store, db, head, after):
-            return Page([], after, head, lagging=True)
-        if after.event_id and not _holds(db, head, after):
-            raise EventNotHeld(
-                f"{store.name} does not hold the event last read, at position {after.position}: it is another "
-                "ledger, or was restored from a backup; check its address, or read it again from the start"
-            )
-        if (last := min(head, after.position + most)) <= after.position:
-            return Page([], after, head)
-        stored = list(reading.between(db, after.position + 1, last))
-        if len(stored) != last - after.position:
-            raise schema.damaged()
-        origin = source(db)
-        return Page([cloud_event(each, origin) for each in stored], Bookmark(last, event_id(stored[-1])), head)
+        is_wanted = selection.test(db, head)
+        with schema.reading_damage():
+            if lags_behind(store, db, head, after):
+                return Page([], after, head, lagging=True)
+            if (last := min(head, after.position + most)) <= after.position:
+                return Page([], after, head)
+            stored = list(reading.between(db, after.position + 1, last))
+            if len(stored) != last - after.position:
+                raise schema.damaged()
+            origin = source(db)
+            events = [cloud_event(each, origin) for each in stored if is_wanted(each)]
+    return Page(events, Bookmark(last, event_id(stored[-1])), head)
+
+
+def lags_behind(store: Store, db: Reader, head: int, read: Bookmark) -> bool:
+    """Whether this is a replica that has yet to receive an event. Raises EventNotHeld if the log never will hold it."""
+    if head < read.position and _may_yet_arrive(store, db, head, read):
+        return True
+    if read.event_id and not _holds(db, head, read):
+        raise not_held(store, read)
+    return False
+
+
+def not_held(store: Store, read: Bookmark) -> EventNotHeld:
+    return EventNotHeld(
+        f"{store.name} does not hold the event last read, at position {read.position}: it is another "
+        "ledger, or was restored from a backup; check its address, or read it again from the start"
+    )
 
 
 def is_replica(store: Store, db: Reader) -> bool:
@@ -126,25 +153,36 @@ def _may_yet_arrive(store: Store, db: Reader, head: int, awaited: Bookmark) -> b
 
 
 def keep_up(store: Store, advance: Callable[[], bool], stop: threading.Event, warn: Callable[[str], None]) -> None:
-    """Calls `advance`, which says whether it has caught up, until `stop` is set, and sits out every outage.
+    """Follows for the sake of what `advance` does. It says whether it has caught up."""
+    for _ in follow(store, lambda: (None, advance()), stop, warn):
+        pass
+
+
+def follow(
+    store: Store, read: Callable[[], tuple[T, bool]], stop: threading.Event, warn: Callable[[str], None]
+) -> Iterator[T]:
+    """Yields what `read` gives, until `stop` is set, and sits out every outage. `read` also says if it has caught up.
 
     A ledger that cannot be reached at the very start is an error, since its address may well be wrong.
     """
     if not (founded := _founded(store)):
         warn(f"there is no ledger at {store.name} yet; waiting for its first ingest")
-    pause, failing = 0.0, False
-    while not stop.wait(pause):
-        try:
-            founded = founded or _founded(store)
-            idle = not founded or advance()
-        except Unavailable as error:
-            if not failing:
-                warn(f"{str(error).partition('; ')[0]}; trying again until it is back")
-            pause, failing = min(2 * pause, _LONGEST_PAUSE) if failing else _POLL_SECONDS, True
-        else:
-            if failing:
+    pause = 0.0
+    with closing(store.listener()) as listener:
+        while not stop.wait(pause):
+            try:
+                result = read() if (founded := founded or _founded(store)) else None
+            except Unavailable as error:
+                if not pause:
+                    warn(f"{str(error).partition('; ')[0]}; trying again until it is back")
+                pause = min(2 * pause or _POLL_SECONDS, _LONGEST_PAUSE)
+                continue
+            if pause:
                 warn("connected again")
-            pause, failing = _POLL_SECONDS if idle else 0.0, False
+            pause = 0.0
+            if result:
+                yield result[0]
+            listener.wait(0 if result and not result[1] else _POLL_SECONDS)
 
 
 def _founded(store: Store) -> bool:

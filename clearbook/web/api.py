@@ -1,4 +1,4 @@
-"""The HTTP API: a route for each report, `explain`, the feed, and the proofs."""
+"""The HTTP API: a route for each report, `explain` and the proofs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,9 +9,6 @@ from msgspec.structs import astuple
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 
 from clearbook.audit.proofs import ConsistencyProof, InclusionProof
-from clearbook.domain.refusal import quote
-from clearbook.following.feed import Bookmark, read_bookmark
-from clearbook.following.feed import read_page as read_feed
 from clearbook.infrastructure.output import json_row
 from clearbook.projections.explain import Explanation
 from clearbook.projections.reports import REPORTS
@@ -22,10 +19,9 @@ from clearbook.reading.queries import BadQuery
 from clearbook.web import integrity, openapi
 from clearbook.web.cursors import write_cursor
 from clearbook.web.errors import missing
-from clearbook.web.event_stream import event_stream
 from clearbook.web.paging import read_page
 from clearbook.web.parameters import CHARGE, PAST, Parameters, parameters_of, read_number
-from clearbook.web.vocabulary import ID_KINDS, MOST_ROWS, USUAL_ROWS
+from clearbook.web.vocabulary import MOST_ROWS, USUAL_ROWS
 
 router = APIRouter(prefix="/api/v1")
 
@@ -95,32 +91,6 @@ def why(request: Request) -> Response:
     if found is None:
         raise missing("charge")
     return _json(found)
-
-
-@router.get(
-    "/feed",
-    response_class=Response,
-    openapi_extra=openapi.operation(["after", "ids", "Last-Event-ID"], {"type": "string"}, "text/event-stream"),
-)
-def feed(request: Request) -> Response:
-    """The log as server-sent events, without end. The `data` of each is a CloudEvent."""
-    given = Parameters(request, ["after", "ids"]).given
-    if (ids := given.get("ids", "position")) not in ID_KINDS:
-        raise BadQuery(f"ids must be {' or '.join(ID_KINDS)}, not {quote(ids)}")
-    after = _bookmark(given.get("after", "0"), "after")
-    if resumed := request.headers.get("last-event-id"):
-        after = _bookmark(resumed, "Last-Event-ID")
-    start = read_feed(request.app.state.store, after, most=0)
-    if start.head < after.position and not start.lagging:
-        raise BadQuery(f"the log ends at position {start.head}, before {after.position}; is this the right ledger?")
-    return event_stream(request, after, ids)
-
-
-def _bookmark(text: str, what: str) -> Bookmark:
-    try:
-        return read_bookmark(text)
-    except ValueError as error:
-        raise BadQuery(f"{what} {error}") from None
 
 
 @router.get(

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from clearbook.infrastructure.stores.base import StorageError, Store
 from clearbook.infrastructure.tokens import Tokens
 from clearbook.reading.queries import BadQuery
-from clearbook.web import api, openapi, posting
+from clearbook.web import api, following, openapi, posting
 from clearbook.web.cache import AnswerCache
 from clearbook.web.errors import refusal
 from clearbook.web.health import healthz, readyz
@@ -45,6 +45,7 @@ def create_app(store: Store, streams: Streams, checkpoint: Path | None = None, w
         metrics
     )
     app.include_router(api.router)
+    app.include_router(following.router)
     for pages in PAGES:
         app.include_router(pages, include_in_schema=False)
     for name, media_type in _ASSETS.items():

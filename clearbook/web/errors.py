@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from clearbook.following.feed import EventNotHeld
-from clearbook.infrastructure.stores.base import StorageError
+from clearbook.infrastructure.stores.base import StorageError, Unavailable
 from clearbook.reading.queries import BadQuery
 from clearbook.web.access_log import target_of
 from clearbook.web.hints import Hint
@@ -62,7 +62,7 @@ def _verdict(request: Request, error: Exception) -> tuple[int, str]:
         )
     # The cause names hosts and paths, which are the keeper's business.
     if isinstance(error, StorageError):
-        request.state.trouble = str(error)
+        request.state.trouble, request.state.outage = str(error), isinstance(error, Unavailable)
         return 503, "the ledger cannot be read just now; try again shortly, and tell its keeper if this lasts"
     request.state.trouble = type(error).__name__
     return 500, "the server failed; tell the ledger's keeper, who has the cause in the server's output"

@@ -64,6 +64,15 @@ def report_operation(report: Report[Any], parameters: Iterable[str]) -> Schema:
     for each in described["parameters"]:
         if choices := {"kind": report.kinds, "group_by": report.groups}.get(each["name"]):
             each["description"] += f" Choose from: {', '.join(choices)}."
+    return _with_repeats(described)
+
+
+def stream_operation(parameters: Iterable[str]) -> Schema:
+    return _with_repeats(operation([*parameters, "Last-Event-ID"], TEXT, "text/event-stream"))
+
+
+def _with_repeats(described: Schema) -> Schema:
+    for each in described["parameters"]:
         if each["name"] in REPEATABLE:
             each["description"] += " Given more than once, it means any of them."
             # One value stays valid as it is, so clients that were made from an earlier schema keep their types.

@@ -13,6 +13,7 @@ from clearbook.web.access_log import AccessLog
 from clearbook.web.app import create_app
 from clearbook.web.desk import Desk
 from clearbook.web.middleware import Guard
+from clearbook.web.outages import SittingOutOutages
 from clearbook.web.request_queue import RequestQueue
 from clearbook.web.streams import Streams
 
@@ -43,7 +44,7 @@ class Server(uvicorn.Server):
         self.app_state = app.state
         self.desk: Desk | None = app.state.posting.desk
         config = uvicorn.Config(
-            Guard(app, log, RequestQueue(store), {posting.PATH: app.state.posting}),
+            SittingOutOutages(Guard(app, log, RequestQueue(store), {posting.PATH: app.state.posting}), self.streams),
             lifespan="off",
             ws="none",
             access_log=False,

@@ -1,4 +1,4 @@
-"""What the long answers, the feed and the downloads, share: they are counted, and each ends with its token."""
+"""What the long answers, the event streams and the downloads, share: they are counted, and each ends with its token."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.reading.queries import BadQuery
+from clearbook.web.commits import Commits
 from clearbook.web.middleware import admit
 
 T = TypeVar("T")
@@ -28,6 +29,7 @@ class Streams:
     def __init__(self) -> None:
         self.open: Counter[str] = Counter()
         self.stopping = False
+        self.commits = Commits()
         # However many there are, they leave most of the processor to the pages.
         self._steps = anyio.CapacityLimiter(2)
         #: For files that are written whole before they are sent. That can take minutes, so no feed waits for it.

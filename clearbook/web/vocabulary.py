@@ -12,7 +12,7 @@ ID_KINDS = ("position", "event")
 TEXT: Schema = {"type": "string"}
 POSITION: Schema = {"type": "integer", "minimum": 0}
 _FLAG: Schema = {"type": "boolean", "default": False}
-_PLACE: Schema = {"anyOf": [POSITION, {"type": "string", "pattern": "^[0-9]+-[0-9]+$"}]}
+_PLACE: Schema = {"anyOf": [POSITION, {"type": "string", "pattern": "^[0-9]+(-[0-9]+)?(~[0-9]+-[0-9]+)?$"}]}
 
 
 class Parameter(NamedTuple):
@@ -52,7 +52,7 @@ PARAMETERS = OF_QUERIES | {
     "position": Parameter("The position of the event to prove.", {"type": "integer", "minimum": 1}, required=True),
     "since": Parameter("The whole text of the earlier checkpoint.", required=True),
     "checkpoint": Parameter("The whole text of a checkpoint to use in place of the published one."),
-    "after": Parameter("Begin with the event after this one, named by its id or its position.", _PLACE),
+    "after": Parameter("Begin after this event or mark, named by its id or its position.", _PLACE),
     "ids": Parameter(
         "What the id of each message is. Ask for `event`: only then is a restored ledger noticed on resuming.",
         {"type": "string", "enum": list(ID_KINDS), "default": "position"},

@@ -7,6 +7,8 @@ from contextlib import AbstractContextManager
 from clearbook.infrastructure.stores.sql import Row, Table
 
 DEFAULT_WAIT = 600.0
+#: How often a listener looks, where nothing tells it of a commit.
+GLANCE_SECONDS = 0.02
 APPEND_ONLY = "the log is append-only: book a correction instead"
 # PostgreSQL cuts longer names short.
 _LONGEST_NAME = 63
@@ -75,6 +77,17 @@ class Connection(ABC):
         """Lets whoever may read `like` read this new table too, and nobody but its owner write it."""
 
 
+class Listener(ABC):
+    """Hears of commits, for one thread. It can miss one or imagine one, so a follower also looks now and then."""
+
+    @abstractmethod
+    def wait(self, seconds: float) -> bool:
+        """Returns True as soon as there may have been a commit since the last call. An outage raises nothing."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
 class Store(ABC):
     """The database that holds a ledger. It is safe to share between threads."""
 
@@ -89,7 +102,13 @@ class Store(ABC):
 
     @abstractmethod
     def writing(self) -> AbstractContextManager[Connection]:
-        """Takes the write lock before anything is read; commits durably, unless the block raises."""
+        """Takes the write lock before anything is read; commits durably, unless the block raises.
+
+        Raises FateUnknown if the commit was asked for and not confirmed.
+        """
+
+    @abstractmethod
+    def listener(self) -> Listener: ...
 
     @abstractmethod
     def exists(self) -> bool:
@@ -101,7 +120,7 @@ class Store(ABC):
 
     @abstractmethod
     def staying_connected(self) -> AbstractContextManager[None]:
-        """Lets readers, of tokens too, reuse their connections for as long as any such block lasts."""
+        """Lets writers and readers, of tokens too, reuse their connections for as long as any such block lasts."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -7,11 +7,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 
 import psycopg
-from psycopg.pq import TransactionStatus
 
-from clearbook.infrastructure.stores.base import Connection, FateUnknown, StorageError, Store, Unavailable, busy
+from clearbook.infrastructure.stores.base import Connection, Listener, StorageError, Store, Unavailable, busy
 from clearbook.infrastructure.stores.postgres_address import Address, cause_of
+from clearbook.infrastructure.stores.postgres_commit import commit, standby_wait
 from clearbook.infrastructure.stores.postgres_connection import PostgresConnection
+from clearbook.infrastructure.stores.postgres_listener import PostgresListener
 from clearbook.infrastructure.stores.postgres_pool import Pool, Session
 from clearbook.infrastructure.stores.postgres_schemas import confine_reader, confine_writer
 
@@ -44,12 +45,6 @@ _BEGIN_WRITING = f"""
     -- A warning is the only sign that the wait for a standby was cut short.
     SET LOCAL client_min_messages = warning;
 """
-# A transaction that wrote nothing does not wait for the standby, yet it may have read a commit that is not there.
-# Once it writes anything to the WAL it does wait, for that and for all before it.
-_AWAIT_STANDBY = """
-    SELECT pg_logical_emit_message(true, 'clearbook', '')
-    WHERE current_setting('synchronous_standby_names') <> '' AND txid_current_if_assigned() IS NULL
-"""
 # By SQLSTATE, or by its class.
 _REMEDIES = {
     "25006": "this role or server only reads; write as the ledger's owner, on the primary",
@@ -64,7 +59,7 @@ class PostgresStore(Store):
     embedded = False
 
     def __init__(self, url: str, wait: float) -> None:
-        address = Address(url)
+        self._address = address = Address(url)
         self.name = address.name
         self._pool = Pool(address)
         self._wait = wait
@@ -85,6 +80,9 @@ class PostgresStore(Store):
         """Does nothing, since the pool always keeps its connections."""
         return nullcontext()
 
+    def listener(self) -> Listener:
+        return PostgresListener(self._address)
+
     def close(self) -> None:
         self._pool.close()
 
@@ -96,7 +94,7 @@ class PostgresStore(Store):
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        deadline = time.monotonic() + self._wait
+        deadline, patience = time.monotonic() + self._wait, standby_wait()
         if not self._turn.acquire(timeout=min(self._wait, threading.TIMEOUT_MAX)):
             raise busy(self.name, self._wait)
         try:
@@ -107,7 +105,7 @@ class PostgresStore(Store):
                 yield writer
                 writer.background.wait()
                 writer.analyse()
-                self._commit(session)
+                commit(session, self.name, patience, announce=self._lock_key == _WRITE_LOCK)
         finally:
             self._turn.release()
 
@@ -125,36 +123,6 @@ class PostgresStore(Store):
             )
         except psycopg.errors.LockNotAvailable:
             raise busy(self.name, self._wait) from None
-
-    def _commit(self, session: Session) -> None:
-        """Returns only once the transaction, and all that it read, is as durable as the server is set to make it."""
-        # After an error that the block swallowed, the server would answer COMMIT with a quiet ROLLBACK.
-        if session.info.transaction_status == TransactionStatus.INERROR:
-            raise StorageError(f"a statement failed on {self.name}, so nothing was written; repeat the command")
-        session.execute(_AWAIT_STANDBY)
-        warnings: list[str | None] = []
-
-        def keep_warning(notice: psycopg.errors.Diagnostic) -> None:
-            if notice.severity_nonlocalized == "WARNING":
-                warnings.append(notice.message_primary)
-
-        session.add_notice_handler(keep_warning)
-        try:
-            session.execute("COMMIT")
-        except psycopg.Error:
-            if not session.broken:
-                raise
-            raise FateUnknown(
-                f"the connection to {self.name} was lost at commit, so the outcome is unknown: all was written, or "
-                "nothing; it is safe to repeat the command, as records already booked are skipped"
-            ) from None
-        finally:
-            session.remove_notice_handler(keep_warning)
-        if warnings:
-            raise FateUnknown(
-                f"{self.name} committed, but no standby confirmed it ({warnings[0]}), so a failover could lose it; "
-                "repeat the command when the standby is back, as records already booked are skipped"
-            )
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[tuple[Session, PostgresConnection]]:

@@ -7,6 +7,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from clearbook.infrastructure.stores.base import StorageError, Unavailable
+from clearbook.infrastructure.stores.postgres_refusal import sqlstate_of_refusal
 
 _SECRETS = ("password", "sslpassword", "oauth_client_secret", "scram_client_key", "scram_server_key")
 _MALFORMED = (
@@ -20,12 +21,24 @@ _DEFAULTS = {
     "keepalives_interval": "10",
     "keepalives_count": "3",
 }
-# libpq gives no error code for a failed connection, only words. These causes do not pass by themselves.
+_CHECK_USER, _CHECK_OPTIONS = "check the user and the password", "check the options in the URL"
+_CHECK_DATABASE = "check its name, or make it with createdb"
+_ASK = "ask the server's administrator to let this user in"
+# By SQLSTATE: the causes that do not pass by themselves.
 _REMEDIES = {
-    r"password|authentication|role .* (does not exist|is not permitted)": "check the user and the password",
-    r"database .* does not exist": "check its name, or make it with createdb",
-    r"pg_hba\.conf|permission denied for database": "ask the server's administrator to let this user in",
-    r"invalid .*value|bad value": "check the options in the URL",
+    "28P01": _CHECK_USER,
+    "28000": f"{_CHECK_USER}, or {_ASK}",
+    "3D000": _CHECK_DATABASE,
+    "42501": _ASK,
+    **dict.fromkeys(("22023", "42601", "42704", "55P02"), _CHECK_OPTIONS),
+}
+# libpq has no codes for its own errors, and PgBouncer has this one for all. Both speak only English here.
+_POOLERS_CODE = "08P01"
+_REMEDIES_BY_WORDS = {
+    r"password|authentication|role .* (does not exist|is not permitted)": _CHECK_USER,
+    r"database .* does not exist|no such database": _CHECK_DATABASE,
+    r"pg_hba\.conf|permission denied for database": _ASK,
+    r"invalid .*value|bad value": _CHECK_OPTIONS,
 }
 
 
@@ -43,10 +56,14 @@ class Address:
     def unreachable(self, error: Exception) -> StorageError:
         """Says why connecting failed. The driver's exception holds the password, so it must not be chained."""
         lines = str(error).splitlines() or [type(error).__name__]
-        cause = " ".join(re.split(r"failed: |FATAL: ", lines[0])[-1].split())
-        for pattern, remedy in _REMEDIES.items():
-            if re.search(pattern, cause):
-                return StorageError(f"cannot connect to {self.name}: {cause}; {remedy}")
+        cause = " ".join(re.split(r"failed: (?:\w+:  )?|FATAL: ", lines[0])[-1].split())
+        state = None if isinstance(error, psycopg.errors.ConnectionTimeout) else sqlstate_of_refusal(self.parameters)
+        if state is None or state == _POOLERS_CODE:
+            remedy = next((each for words, each in _REMEDIES_BY_WORDS.items() if re.search(words, cause)), None)
+        else:
+            remedy = _REMEDIES.get(state)
+        if remedy:
+            return StorageError(f"cannot connect to {self.name}: {cause}; {remedy}")
         return Unavailable(f"cannot connect to {self.name}: {cause}; check the host and port, and that the server runs")
 
 

@@ -8,9 +8,10 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
-from clearbook.infrastructure.stores.base import Connection, StorageError, Store, Unavailable, busy
+from clearbook.infrastructure.stores.base import Connection, Listener, StorageError, Store, Unavailable, busy
 from clearbook.infrastructure.stores.sqlite_connection import SqliteConnection
 from clearbook.infrastructure.stores.sqlite_idle import IdleConnections
+from clearbook.infrastructure.stores.sqlite_listener import SqliteListener
 
 # The first that takes 32,766 parameters in a statement.
 _LOWEST_VERSION = (3, 32, 0)
@@ -21,6 +22,9 @@ _LARGEST_IDLE_WAL = 16 * 2**20
 # A reader waits only while another process recovers the WAL or folds it into the file.
 _READER_WAIT = 60
 _BRIEF_READER_SECONDS = 2
+# A writer that stays connected has clients waiting, and soon has another chance.
+_HURRIED_SECONDS, _SECONDS_BETWEEN_HURRIED_TRIES = 0.02, 0.5
+_MOST_IDLE_READERS = 8
 _TRIES_TO_JOIN = 100
 # By the primary result code.
 _REMEDIES = {
@@ -52,6 +56,15 @@ def _sync_fully(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA fullfsync = ON")
 
 
+def _set_up_writer(connection: sqlite3.Connection) -> None:
+    connection.execute(f"PRAGMA page_size = {_PAGE_SIZE}")  # Only a new file heeds it.
+    connection.execute("PRAGMA journal_mode = WAL")
+    _sync_fully(connection)
+    connection.execute("PRAGMA wal_autocheckpoint = 0")  # See `SqliteStore._fold_wal`.
+    connection.execute("PRAGMA journal_size_limit = 0")
+    connection.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
+
+
 class SqliteStore(Store):
     embedded = True
 
@@ -61,7 +74,8 @@ class SqliteStore(Store):
         self._path = Path(os.path.realpath(path))
         self._wal = f"{self._path}-wal"
         self._wait = wait
-        self._idle = IdleConnections()
+        self._idle, self._idle_writer = IdleConnections(_MOST_IDLE_READERS), IdleConnections(1)
+        self._next_shrinking = 0.0
 
     def exists(self) -> bool:
         try:
@@ -80,8 +94,11 @@ class SqliteStore(Store):
 
     @contextmanager
     def staying_connected(self) -> Iterator[None]:
-        with self._idle.keeping(), self._token_store._idle.keeping():
+        with self._idle.keeping(), self._idle_writer.keeping(), self._token_store._idle.keeping():
             yield
+
+    def listener(self) -> Listener:
+        return SqliteListener(str(self._path), self._wal)
 
     def close(self) -> None:
         """No connection outlasts its transaction, or `staying_connected`, so there is none to close."""
@@ -99,8 +116,7 @@ class SqliteStore(Store):
     def writing(self) -> Iterator[Connection]:
         if os.path.isfile(self._path) and not self._writable():
             raise StorageError(f"cannot write to the ledger {self.name}: {_REMEDIES[sqlite3.SQLITE_READONLY]}")
-        with self._explained(), closing(self._connect("mode=rwc")) as connection:
-            self._lock(connection)
+        with self._explained(), self._locked() as connection:
             writer = SqliteConnection(connection)
             try:
                 yield writer
@@ -109,18 +125,33 @@ class SqliteStore(Store):
                 writer.end()
                 self._shrink_wal(connection)
 
-    def _lock(self, connection: sqlite3.Connection) -> None:
+    @contextmanager
+    def _locked(self) -> Iterator[sqlite3.Connection]:
+        opened_as = self._stamp()
+        kept = self._idle_writer.take(opened_as)
+        connection, sound = kept or self._connect("mode=rwc"), False
+        try:
+            self._lock(connection, set_up=kept is None)
+            sound = True
+            yield connection
+        except sqlite3.Error:
+            sound = False
+            raise
+        finally:
+            left_as = self._stamp()  # It may have folded the WAL in.
+            if sound and opened_as and left_as and left_as[:2] == opened_as[:2] and not connection.in_transaction:
+                self._idle_writer.put(left_as, connection)
+            else:
+                connection.close()
+
+    def _lock(self, connection: sqlite3.Connection, set_up: bool) -> None:
         # SQLite's own waiting cannot be interrupted, and does not cover the switch to WAL.
         deadline = time.monotonic() + self._wait
         connection.execute("PRAGMA busy_timeout = 50")
         while True:
             try:
-                connection.execute(f"PRAGMA page_size = {_PAGE_SIZE}")  # Only a new file heeds it.
-                connection.execute("PRAGMA journal_mode = WAL")
-                _sync_fully(connection)
-                connection.execute("PRAGMA wal_autocheckpoint = 0")  # See `_fold_wal`.
-                connection.execute("PRAGMA journal_size_limit = 0")
-                connection.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
+                if set_up:
+                    _set_up_writer(connection)
                 connection.execute("BEGIN IMMEDIATE")
                 return
             except sqlite3.OperationalError as error:
@@ -134,9 +165,14 @@ class SqliteStore(Store):
         # The outcome is settled by now. What a reader, the next writer or a full disk prevents, a later writer does.
         with suppress(sqlite3.Error, OSError):
             connection.rollback()
+            if (hurried := self._idle_writer.are_kept) and time.monotonic() < self._next_shrinking:
+                return
             # Brief readers are waited for, or the last to leave would do this work with all the rest locked out.
-            deadline, pause = time.monotonic() + _BRIEF_READER_SECONDS, 0.0
-            while os.path.getsize(self._wal) > _LARGEST_IDLE_WAL and time.monotonic() < deadline:
+            deadline, pause = time.monotonic() + (_HURRIED_SECONDS if hurried else _BRIEF_READER_SECONDS), 0.0
+            while os.path.getsize(self._wal) > _LARGEST_IDLE_WAL:
+                if time.monotonic() >= deadline:
+                    self._next_shrinking = time.monotonic() + _SECONDS_BETWEEN_HURRIED_TRIES
+                    return
                 folded = self._fold_wal(connection)
                 time.sleep(pause)
                 if folded:
@@ -145,7 +181,7 @@ class SqliteStore(Store):
                     ((unchanged,),) = connection.execute("PRAGMA user_version")
                     connection.execute(f"PRAGMA user_version = {unchanged}")
                     connection.execute("COMMIT")
-                pause = 0.1
+                pause = _HURRIED_SECONDS / 4 if hurried else 0.1
 
     def _fold_wal(self, connection: sqlite3.Connection) -> bool:
         """Copies the WAL into the file, and says whether the readers let all of it through.

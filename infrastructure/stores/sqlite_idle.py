@@ -1,20 +1,23 @@
-"""Readers' connections, kept for the next reader. Opening one costs more than most reports do."""
+"""Connections, kept for the next transaction. Opening one costs more than most reports do."""
 
 import sqlite3
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
-_MOST_IDLE = 8
-
 
 class IdleConnections:
     """Keeps connections, but only on request: an open one keeps the WAL alive, and the file unsafe to move."""
 
-    def __init__(self) -> None:
+    def __init__(self, most: int) -> None:
+        self._most = most
         self._lock = threading.Lock()
         self._keepers = 0
         self._kept: list[tuple[Hashable, sqlite3.Connection]] = []
+
+    @property
+    def are_kept(self) -> bool:
+        return self._keepers > 0
 
     @contextmanager
     def keeping(self) -> Iterator[None]:
@@ -42,7 +45,7 @@ class IdleConnections:
 
     def put(self, opened_as: Hashable, connection: sqlite3.Connection) -> None:
         with self._lock:
-            if self._keepers and len(self._kept) < _MOST_IDLE:
+            if self._keepers and len(self._kept) < self._most:
                 self._kept.append((opened_as, connection))
                 return
         connection.close()

@@ -12,17 +12,27 @@ from itertools import islice
 
 import pytest
 from eventsourcing.application import AggregateNotFoundError, Application
+from eventsourcing.domain import Aggregate
 from eventsourcing.persistence import NotSupportedError
 from eventsourcing.projection import ApplicationSubscription
-from eventsourcing.system import NotificationLogReader
+from eventsourcing.system import (
+    MultiThreadedRunner,
+    NewMultiThreadedRunner,
+    NewSingleThreadedRunner,
+    NotificationLogReader,
+    ProcessApplication,
+    SingleThreadedRunner,
+    System,
+)
 from eventsourcing.utils import get_topic
 
-from clearbook import ClearingApplication, Ledger, StorageError
+from clearbook import ClearingApplication, ClearingFollower, Ledger, StorageError
 from clearbook import events as typed
 from clearbook.domain.catalogue import EVENTS
 from tests.operations.processes import CLEARBOOK, events, run, started
 from tests.operations.story import CORRECTIONS, DELIVERY, OTHERS, ROSN, day, tell, written
 from tests.support.books import ROOT
+from tests.web.site import wait_until
 
 EXAMPLE = ROOT / "examples" / "balances.py"
 
@@ -152,6 +162,64 @@ def test_the_librarys_settings_do_not_reach_the_ledger(tmp_path, monkeypatch):
     monkeypatch.delenv("CLEARBOOK_DB", raising=False)
     with pytest.raises(StorageError, match="CLEARBOOK_DB"):
         ClearingApplication()
+
+
+class Case(Aggregate):
+    def __init__(self, account):
+        self.account = account
+
+
+class Inquiries(ClearingFollower, ProcessApplication):
+    def policy(self, event, processing):
+        if isinstance(event, typed.ObligationPenalised):
+            processing.collect_events(Case(event.account))
+
+
+class Tally(ClearingFollower):
+    def __init__(self, env=None):
+        super().__init__(env)
+        self.seen = []
+
+    def policy(self, event, processing):
+        self.seen.append(event)
+
+
+def penalised(ledger):
+    return [row.account for row in ledger.history(type="obligation.penalised")]
+
+
+def test_a_follower_and_a_process_application_pull_from_a_ledger(ledger, app):
+    head = ledger.ingest(DELIVERY).position
+    follower, inquiries = Tally(), Inquiries()
+    for each in (follower, inquiries):
+        each.follow(app.name, app.notification_log)
+        each.pull_and_process(app.name)
+        each.pull_and_process(app.name)
+    assert (len(follower.seen), type(follower.seen[0])) == (head, typed.LedgerFounded)
+    cases = [inquiries.repository.get(each.originator_id) for each in inquiries.notification_log.select(1, 10)]
+    assert [each.account for each in cases] == penalised(ledger) != []
+
+
+@pytest.mark.parametrize(
+    "runner", [SingleThreadedRunner, MultiThreadedRunner, NewSingleThreadedRunner, NewMultiThreadedRunner]
+)
+def test_a_system_hears_of_commits_and_goes_on_after_a_restart(tmp_path, runner, caplog):
+    (ledger := Ledger.open(path := tmp_path / "books.db")).ingest(DELIVERY)
+    env = {"CLEARBOOK_DB": str(path), "INQUIRIES_PERSISTENCE_MODULE": "eventsourcing.sqlite"}
+    env["INQUIRIES_SQLITE_DBNAME"] = str(tmp_path / "cases.db")
+    system = System([[ClearingApplication, Inquiries, Tally], [ClearingApplication, Tally]])
+
+    def reach(running, position):
+        for follower in (running.get(Inquiries), running.get(Tally)):
+            follower.recorder.wait(ClearingApplication.name, position, timeout=30)
+
+    for records in (day(1), OTHERS):
+        with runner(system, env) as running:
+            reach(running, running.get(ClearingApplication).recorder.max_notification_id())
+            reach(running, ledger.ingest(records).position)
+            seen = running.get(Tally).seen
+            wait_until(lambda seen=seen: [e.account for e in seen if isinstance(e, Case.Created)] == penalised(ledger))
+    assert not caplog.records
 
 
 def test_importing_clearbook_leaves_the_library_alone():

@@ -242,3 +242,24 @@ def test_the_example_keeps_penalties_by_member_and_month(ledger, location, tmp_p
     assert printed() == ["M1 2008-11 700.00", "M2 2012-09 300.00", "M3 2008-12 2800.00"]
     ledger.ingest(CORRECTIONS)
     assert printed() == ["M1 2008-11 750.00", "M3 2008-12 2800.00"]
+
+
+async def later(event, db):
+    pass
+
+
+def lazily(event, db):
+    yield
+
+
+async def later_and_lazily(event, db):
+    yield
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+@pytest.mark.parametrize("handler", [later, lazily, later_and_lazily])
+def test_a_handler_that_would_never_run_is_refused_and_moves_nothing(made, tmp_path, handler, wrapped):
+    (ledger, head), own, handled = made, tmp_path / "own.db", []
+    with pytest.raises(TypeError, match="plain function"):
+        consume("test", (lambda *given: handler(*given)) if wrapped else handler, ledger=ledger, database=own)
+    assert consume("test", lambda event, _: handled.append(event), ledger=ledger, database=own) == len(handled) == head

@@ -21,12 +21,16 @@ from tests.support.tampering import tamper
 def tell_the_rest(ledger):
     """The types of event that the story lacks. Its last ingest is undone."""
     code, mend = "URKA-12.12", {"date": "2012-10-05", "reason": "typo"}
-    fee = record("fee", id="F1", date="2012-10-01", account="B0", amount=5)
+    fee = record("fee", id="F1", date="2012-10-01", account="B0", amount=5, reason="a trade")
     transfer = record("transfer", id="M", date="2012-10-03", code=code, position=1, from_account="B0", to_account="M1")
     ledger.ingest([*day(2), fee, transfer])
     ledger.ingest([record("clearing", date="2012-10-02", code=code, price="25020")])
     holiday = record("calendar", date="2013-03-14", trading=True)
     ledger.ingest([record("correction", id="C4", record=holiday, **mend)])
+    entry = record("account", id="M1", name="First")
+    ledger.ingest([entry, record("spread", id="S", from_="2012-10-01", codes=[code, "URKA-3.13"])])
+    ledger.ingest([record("correction", id="C5", record=entry | {"name": "The first"}, **mend)])
+    ledger.undo(ledger.seal("2008-12-15").position, "too soon")
     mistake = [
         record("correction", id="C3", record=fee | {"amount": 6}, **mend),
         record("clearing", date="2012-10-03", code=code, price="25030"),
@@ -96,6 +100,31 @@ def test_after_takes_an_id_and_refuses_one_that_a_restore_has_lost(ledger, locat
         Ledger.open(backup).ingest(day(5))
     assert events(backup, "--after", kept)
     assert invoke("feed", "--db", location, "--after", f"{10**30}-1").exit_code == 3
+
+
+@pytest.mark.parametrize(
+    "filters",
+    [
+        {"type": ["obligation.concluded", "ledger"]},
+        {"account": ["M1", "Ёж"]},
+        {"code": ["rosn-12.08"], "type": ["penalised"], "account": ["M3"]},
+    ],
+)
+def test_the_filters_choose_as_the_history_does_and_any_event_resumes(tmp_path, filters):
+    tell(ledger := Ledger.open(path := tmp_path / "books.db"))
+    ledger.ingest(day(600))
+    options = [f"--{name}={value}" for name, values in filters.items() for value in values]
+    chosen = events(path, *options)
+    assert [int(event["sequence"]) for event in chosen] == [row.position for row in ledger.history(**filters)] != []
+    assert events(path, *options, "--after", chosen[0]["id"]) == chosen[1:]
+
+
+def test_a_type_may_be_given_as_it_is_printed_and_a_wrong_filter_is_refused(tmp_path):
+    Ledger.open(path := tmp_path / "books.db").ingest(DELIVERY)
+    assert len(events(path, "--type", "clearbook.series.listed")) == 1
+    for wrong in ("--type=obligation.conclude", "--code=ROSN", "--account="):
+        result = invoke("feed", "--db", path, wrong)
+        assert (result.exit_code, result.stdout) == (2, "")
 
 
 @pytest.mark.parametrize("text", ["-1", "x", "1-", "1-2-3", "9" * 5000], ids=range(5))

@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from clearbook import Ledger
+from clearbook.infrastructure.stores.base import FateUnknown
 from tests.operations.processes import CLEARBOOK, events, invoke, output, started
 from tests.operations.story import DELIVERY, day, written
 from tests.support.postgres import Server, Standby
@@ -26,7 +28,7 @@ def held_at_commit(server, unless):
     return rows[0][0]
 
 
-def test_only_what_the_standby_has_is_reported_as_booked_or_as_a_duplicate(tmp_path):
+def test_only_what_the_standby_has_is_reported_as_booked_or_as_a_duplicate(tmp_path, monkeypatch):
     first, second = written(tmp_path / "first.jsonl", DELIVERY), written(tmp_path / "second.jsonl", day(3))
     # The primary stops first, which frees a thread that a failed test leaves waiting.
     with ThreadPoolExecutor(1) as thread, Server(wal_file_mib=1) as primary, Standby(primary) as standby:
@@ -40,7 +42,9 @@ def test_only_what_the_standby_has_is_reported_as_booked_or_as_a_duplicate(tmp_p
 
         with started(*CLEARBOOK, "ingest", "--db", url, first) as interrupted:
             held_at_commit(primary, interrupted.poll)
-            interrupted.send_signal(signal.SIGINT)
+            while interrupted.poll() is None:  # The first Ctrl-C lets a commit finish.
+                interrupted.send_signal(signal.SIGINT)
+                time.sleep(0.2)
             assert interrupted.wait() == 130
         # The first holds only duplicates by now, and the second is new.
         for file in (first, second):
@@ -48,6 +52,12 @@ def test_only_what_the_standby_has_is_reported_as_booked_or_as_a_duplicate(tmp_p
             primary.execute(f"SELECT pg_cancel_backend({held_at_commit(primary, ingest.done)})")
             done = ingest.result()
             assert (done.exit_code, done.stdout, "no standby confirmed it" in done.stderr) == (3, "", True)
+
+        with monkeypatch.context() as patch, Ledger.open(url) as ledger:
+            patch.setenv("CLEARBOOK_STANDBY_WAIT", "0.2")
+            with pytest.raises(FateUnknown, match=r"0\.2 s.*fate is unknown.*safe to repeat"):
+                ledger.ingest(day(3))
+            assert ledger.verify()
 
         repeat = thread.submit(invoke, "ingest", "--db", url, first, second)
         held_at_commit(primary, repeat.done)

@@ -1,13 +1,16 @@
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import takewhile
 
 import pytest
 
 from clearbook.following import feed
+from clearbook.following.watched import WATCHED
 from clearbook.web import event_stream, streams
-from tests.web.site import collateral, events_until, run, wait_until
+from tests.operations.watching import Screen, spelled
+from tests.support.postgres import Server
+from tests.web.site import Site, all_rows, book_examples, collateral, events_until, run, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -81,3 +84,98 @@ def test_hidden_events_move_a_scoped_readers_place_by_an_id_that_resumes(still_s
     with client.stream("GET", "/api/v1/feed?ids=event") as response:
         (line,) = takewhile(bool, response.iter_lines())
     assert first_message(client, f"/api/v1/feed?after={line.removeprefix('id: ')}")[0] == "2"
+
+
+def test_the_filters_are_the_command_lines_and_keep_within_the_scope(still_site):
+    asked = {"type": ["concluded", "obligation.netted"], "account": ["ALFA", "BETA"], "code": ["BR-9.12"]}
+    options = [f"--{name}={value}" for name, values in asked.items() for value in values]
+    printed = [json.loads(line) for line in run(still_site.location, "feed", *options).stdout.splitlines()]
+    own = [each["id"] for each in printed if each["data"]["account"] == "ALFA"]
+    for scope, expected in [((), [each["id"] for each in printed]), (["ALFA"], own)]:
+        client = still_site.client(still_site.token(f"chooser {len(scope)}", *scope))
+        with client.stream("GET", "/api/v1/feed", params=asked | {"after": expected[0]}) as response:
+            given = events_until(response.iter_lines(), int(expected[-1].partition("-")[0]))
+        assert [each["id"] for each in given] == expected[1:]
+    for wrong in ("type=conclude", "code=BR-"):
+        assert client.get(f"/api/v1/feed?{wrong}").status_code == 400
+
+
+def test_a_commit_wakes_a_stream_that_would_not_look_for_an_hour(site, regulator, monkeypatch):
+    monkeypatch.setattr(event_stream, "_POLL_SECONDS", 3600)
+    head = site.ingest(collateral(0, "ALFA")).position
+    with regulator.stream("GET", f"/api/v1/feed?after={head - 1}") as response:
+        assert events_until(lines := response.iter_lines(), head)
+        for number in (1, 2):
+            assert len(events_until(lines, site.ingest(collateral(number, "ALFA")).position)) == 2
+
+
+class Browser:
+    """Reads a watched report as an EventSource does, which keeps the last id that it was given."""
+
+    def __init__(self, client, target):
+        self.client, self.target, self.last_id, self.screen = client, f"/api/v1/watch/{target}", "", Screen()
+
+    @contextmanager
+    def opened(self):
+        with self.client.stream("GET", self.target, headers={"Last-Event-ID": self.last_id}) as response:
+            assert (response.status_code, response.headers["content-type"][:17]) == (200, "text/event-stream")
+            yield self._messages(response)
+
+    def _messages(self, response):
+        for name, _, value in (line.partition(": ") for line in response.iter_lines()):
+            if name == "id":
+                self.last_id = value
+            elif name == "data":
+                yield json.loads(value)
+
+
+@pytest.mark.parametrize("report", WATCHED)
+def test_a_watched_report_is_the_tokens_own_until_it_is_revoked(site, report):
+    browser = Browser(client := site.client(site.token("member", "ALFA", "GAMMA")), report)
+    trade = {"type": "trade", "id": "W", "time": "2012-09-20T11:00", "code": "URKA-3.13", "quantity": 1, "price": 9}
+    listing = {"type": "listing", "code": "URKA-3.13", "first_trading_day": "2012-09-20", "initial_margin": 10**7}
+    session = {"type": "clearing", "date": "2012-09-20", "code": "URKA-3.13", "price": 10}
+    with browser.opened() as messages:
+        assert browser.screen.read(messages).held == spelled(all_rows(client, report))
+        position = site.ingest(listing, trade | {"buyer": "ALFA", "seller": "BETA"}, session).position
+        assert browser.screen.read(messages, position).held == spelled(all_rows(client, report))
+        assert browser.screen.told and browser.last_id == browser.screen.mark["id"]
+        run(site.location, "token", "revoke", "member")
+        site.ingest(collateral("too late", "ALFA"))
+        assert not any(messages)
+
+
+def test_a_browser_that_is_cut_off_between_marks_loses_a_row_that_was_undone_meanwhile(site, regulator):
+    browser = Browser(regulator, "balances")
+    with browser.opened() as messages:
+        browser.screen.read(messages)
+        position = site.ingest(collateral(1, "OMEGA"), collateral(2, "PSI")).position
+        browser.screen.take(next(messages))
+    assert run(site.location, "undo", str(position), "--reason", "a slip").exit_code == 0
+    with browser.opened() as messages:
+        assert next(messages)["key"] == {"account": "OMEGA"}
+        assert browser.screen.read(messages, position + 1).held == spelled(all_rows(regulator, "balances"))
+
+
+def test_a_wrong_watch_is_refused_before_it_begins(still_site):
+    client = still_site.client(still_site.token("watcher"))
+    refusals = {"margin": 404, "balances?after=5-5": 409, "balances?after=999999": 409, "series?account=ALFA": 400}
+    refusals |= {"positions?code=BR-": 400, "calls?from=x": 400, "series?after=9~3": 400, "series?as_of=2012": 400}
+    assert {each: client.get(f"/api/v1/watch/{each}").status_code for each in refusals} == refusals
+
+
+def test_a_stream_that_is_opened_during_an_outage_waits_and_is_then_checked(tmp_path):
+    with Server(wal_file_mib=1) as postgres:
+        book_examples(url := postgres.fresh_database())
+        with Site(url, tmp_path) as site, ExitStack() as held:
+            client, stranger = site.client(site.token("patient")), site.client("cbk" + "0" * 64)
+            postgres.stop()
+            assert client.get("/api/v1/balances").status_code == 503
+            browser = Browser(client, "balances")
+            rows = held.enter_context(browser.opened())
+            log, refused = (held.enter_context(each.stream("GET", "/api/v1/feed")) for each in (client, stranger))
+            postgres.start()
+            assert len(events_until(log.iter_lines(), 5)) == 5
+            assert browser.screen.read(rows).held == spelled(all_rows(client, "balances"))
+            assert set(refused.iter_lines()) == {": waiting", ""}
+            assert {each["token"] for each in site.logged() if each["status"] == 200} == {"patient"}

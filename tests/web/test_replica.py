@@ -33,6 +33,9 @@ def test_a_lagging_replica_is_waited_for_and_another_history_on_it_is_refused(po
             assert invoke("feed", "--db", behind, "--after", of_an_older_ledger).exit_code == 3
             assert client.get(f"/api/v1/feed?after={of_an_older_ledger}").status_code == 409
 
+            watched = invoke("watch", "balances", "--db", behind, "--after", last_read)
+            assert (watched.exit_code, watched.stdout, "has not yet reached" in watched.stderr) == (0, "", True)
+
             end = site.ingest(collateral("third", "ALFA")).position
             with client.stream("GET", "/api/v1/feed", headers={"Last-Event-ID": last_read}) as response:
                 replica.execute("SELECT pg_wal_replay_resume()")
