@@ -151,3 +151,14 @@ def test_a_partial_ingest_lists_a_record_once_though_it_breaks_two_rules(ledger)
     receipt = ledger.ingest([{"type": "account", "id": "ANNA", "parent": "NOBODY"}], partial=True)
 
     assert [(each.line, each.code) for each in receipt.refused] == [(1, "bad_parent")]
+
+
+def test_a_suspension_can_be_corrected_after_a_closure_that_would_have_ended_the_series_without_it(ledger):
+    later = {"type": "resolution", "id": "R1", "code": URKA, "ground": "suspension", "waiver": "an emergency"}
+    later |= {"published": "2012-12-14", "effective": "2012-12-15", "last_trading_day": "2012-12-17"}
+    ledger.ingest([LISTING, evening("2012-12-13", price="23000"), later])
+    ledger.ingest([{"type": "calendar", "date": "2012-12-14", "trading": False}])
+
+    ledger.ingest([correction("C1", "2012-12-17", record=later | {"last_trading_day": "2012-12-18"})])
+
+    assert [(row.status, row.last_trading_day.day) for row in ledger.series()] == [("trading", 18)]

@@ -39,7 +39,7 @@ def replay_resolution(book: Book, received: Received[Resolution], booked: Book) 
         _uphold(book, resolution, earlier, booked)
     else:
         final_day = _terms_before(book, resolution, earlier).final_day
-        held = any(each.slot == slot(final_day, EVENING) for each in booked.series.sessions)
+        held = any(each.final and each.slot == slot(final_day, EVENING) for each in booked.series.sessions)
         _judge(book, resolution, earlier, ended=held and final_day < resolution.published)
     book.series.apply(Resolved.of(received, resolution.effective, code=book.code))
 
