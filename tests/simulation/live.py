@@ -11,7 +11,7 @@ from tests.simulation.relations import BOOKS, answers, require_same
 
 LATER = ("default", "delivery", "clearing", "seal")
 # Trades that share an ingest are judged together for these, so the warning may go to another of them, or to none.
-TOLD_ONCE = {"date_gap", "position_gone"}
+TOLD_ONCE = {"date_gap", "large_move", "position_gone"}
 
 
 def requests_of(records, dice, by):

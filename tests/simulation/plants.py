@@ -67,21 +67,21 @@ TRANSFERS = {
     ),
 }
 EDITIONS = {
-    "closure_beats_a_named_day": Plant(
-        "domain.clearing.book:Book.terms", ">= _NAMED_DAY_HOLDS_SINCE", "> _NAMED_DAY_HOLDS_SINCE"
-    ),
+    "closure_beats_a_named_day": Plant("domain.clearing.book:Book.terms", ">= _NAMED_DAY_HOLDS_SINCE", "> 99"),
     "suspension_has_a_deadline": Plant("domain.clearing.resolutions:_passed_date", "and not ended", "and False"),
     "waiver_is_ignored": Plant("domain.clearing.resolutions:_judge", "if not resolution.waiver", "if True"),
     "restatement_judges_a_resolution_again": Plant(
         "domain.clearing.resolutions:replay_resolution", "if resolution in booked.series.resolutions", "if False"
     ),
     "index_beats_a_resolved_price": Plant(
-        "domain.clearing.pricing:final_price", "< _RESOLVED_PRICE_IS_FINAL_SINCE", "<= _RESOLVED_PRICE_IS_FINAL_SINCE"
+        "domain.clearing.pricing:final_price", "< _RESOLVED_PRICE_IS_FINAL_SINCE", "< 99"
     ),
     "own_rate_escapes_the_limits": Plant(
-        "domain.clearing.pricing:takes_limits_from_rate", "book.edition >=", "book.edition >"
+        "domain.clearing.pricing:takes_limits_from_rate", "book.edition >=", "book.edition >= 99 +"
     ),
-    "urka_keeps_the_ground_exchange": Plant("domain.clearing.resolutions:_power", "book.edition >=", "book.edition >"),
+    "urka_keeps_the_ground_exchange": Plant(
+        "domain.clearing.resolutions:_power", "book.edition >=", "book.edition >= 99 +"
+    ),
     "restatement_follows_todays_edition": Plant(
         "domain.corrections.replay:Replay._decide",
         "self._under(step.edition)",
@@ -130,7 +130,7 @@ THIRD_EDITION = {
         "domain.clearing.resolutions:_require_settles", "if not can", "if 0 and can"
     ),
     "tatn_settles_while_futures_are_closed": Plant("domain.reference.terms:can_settle", '== "TATN"', '== "NONE"'),
-    "early_ground_on_the_first_day": Plant("domain.doubts:early_ground", "arose >= first_day", "arose > first_day"),
+    "early_ground_is_missed": Plant("domain.doubts:early_ground", "arose >= first_day", "True"),
     "default_changes_its_side": Plant("domain.clearing.trading:_is_short", "!= (position < 0)", "is None"),
     "old_calendar_reverses_a_correction": Plant(
         "domain.reference.rules:is_overruled", "return any(", "return 0 and any("

@@ -139,7 +139,7 @@ class Trial:
             # The ledger judges a spread, a move, a schedule or a new price by what it could change, not by the rows.
             cautious = [each for each in expected.log[-1].records if each.type in JUDGED_WITH_CAUTION]
             codes = {"sealed"} if self.books.reaches_a_seal(cautious) else codes
-            self.tally["ingests refused sealed, though no row would change"] += 1
+            self.tally.update({f"refused sealed, though no row would change: {each.type}" for each in cautious})
         if not given & codes:
             agree(f"refusal {sorted(given)}", sorted(given), sorted(codes) or "accepted", refused.errors[0].message)
         self.tally.update(["ingests refused", *(f"refused {code}" for code in given & codes)])
