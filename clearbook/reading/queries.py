@@ -24,10 +24,12 @@ from clearbook.infrastructure.stores.times import to_microseconds
 from clearbook.projections.explain import Explanation, explain
 from clearbook.projections.reports import REPORTS, charge_details
 from clearbook.projections.reports.base import OF_ACCOUNTS, REPEATABLE, Keyed, Query, R, Report, either_of
+from clearbook.projections.reports.calls import CallRow
 from clearbook.projections.reports.charge_details import Why
 from clearbook.projections.reports.grouping import grouped_by
 from clearbook.projections.reports.hints import hints_for, nearest
 from clearbook.projections.reports.history import types_named
+from clearbook.projections.reports.period_ends import PeriodEnds, period_ends
 from clearbook.projections.reports.sorting import sorted_by
 from clearbook.projections.views.view import View
 
@@ -165,6 +167,12 @@ def chosen_accounts(view: View, query: Query) -> list[str] | None:
     return _spelled(view, query).accounts(view)
 
 
+def ends_of_period(view: View, query: Query) -> PeriodEnds | None:
+    """The opening and closing balance of a statement."""
+    with schema.reporting():
+        return period_ends(view, _spelled(view, query))
+
+
 def explanation(view: View, obligation: str) -> Explanation | None:
     if view.time is not None:
         raise time_not_taken(view.as_of)
@@ -178,6 +186,12 @@ def why(view: View, query: Query) -> Why | None:
     query = _spelled(view, query)
     with exactly(), schema.reporting():
         return charge_details.why(view, query)
+
+
+def calls_behind(view: View, query: Query) -> list[CallRow]:
+    """The margin calls of a default's penalty, which the query names as for `why`."""
+    with exactly(), schema.reporting():
+        return charge_details.calls_behind(view, _spelled(view, query))
 
 
 def _spelled(view: View, query: Query) -> Query:

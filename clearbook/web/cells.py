@@ -11,6 +11,13 @@ from markupsafe import Markup
 _LONGEST_UNWRAPPED = 24
 
 
+class Piece(NamedTuple):
+    """A part of a text, which may be a link."""
+
+    text: str
+    link: str | None = None
+
+
 class Cell(NamedTuple):
     label: str
     text: str
@@ -18,6 +25,18 @@ class Cell(NamedTuple):
     link: str | None = None
     #: What a line under its row shows when it is opened.
     details: str | None = None
+    #: What is said in small print after it, such as an account's name.
+    aside: str | None = None
+    #: The text again, if parts of it are links.
+    pieces: tuple[Piece, ...] = ()
+
+
+def with_links(pieces: Iterable[Piece]) -> Markup:
+    return Markup("".join(_anchor(*each) for each in pieces))
+
+
+def _anchor(text: str, link: str | None) -> str:
+    return f'<a href="{escape(link)}">{escape(text)}</a>' if link else escape(text)
 
 
 def table_rows(rows: Iterable[list[Cell]]) -> Markup:
@@ -38,8 +57,10 @@ def _line_below(cell: Cell, columns: int) -> str:
 
 
 def _cell(cell: Cell) -> str:
-    label, text, style, link, _ = cell
-    content = f'<a href="{escape(link)}">{escape(text)}</a>' if link else escape(text)
+    label, text, style, link, _, aside, pieces = cell
+    content = str(with_links(pieces)) if pieces else _anchor(text, link)
+    if aside:
+        content += f" <small>{escape(aside)}</small>"
     if not style and len(text) > _LONGEST_UNWRAPPED:
         style = "long"
     return f"{_opening(style, label)}{content}</td>"

@@ -1,17 +1,19 @@
-"""Lays out a chart by day, for a template to draw as SVG. Places are percentages, so text keeps its size on a phone."""
+"""Lays out charts, for a template to draw as SVG. Places are percentages, so text keeps its size on a phone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from math import ceil, floor
 from typing import Literal, NamedTuple
 
 from clearbook.domain.money import plain
-from clearbook.web.labels import shown
+from clearbook.projections.reports.concentration import ConcentrationRow
+from clearbook.web.labels import percentage, shown
 
 _MOST_STEPS = 5
 _MOST_DATES = 4
 _WIDEST_BAR = 5.0
+_MOST_MEMBERS = 10
 
 
 class Mark(NamedTuple):
@@ -55,6 +57,44 @@ def chart(title: str, kind: Literal["line", "bars"], values: Mapping[date, Decim
         height(0),
         round(min(0.6 * room, _WIDEST_BAR), 2),
     )
+
+
+class Side(NamedTuple):
+    #: As a percentage of the longest bar.
+    length: float
+    text: str
+
+
+class Share(NamedTuple):
+    member: str
+    name: str | None
+    short: Side
+    long: Side
+
+
+class Shares(NamedTuple):
+    largest: list[Share]
+    #: How many members hold the series.
+    members: int
+
+
+def shares_chart(
+    rows: Sequence[ConcentrationRow], names_of: Callable[[list[str]], Mapping[str, str | None]]
+) -> Shares | None:
+    """The members with the largest side. A reader who is not told the open interest gets contracts alone."""
+    if not (largest := sorted(rows, key=lambda row: max(row.long, row.short), reverse=True)[:_MOST_MEMBERS]):
+        return None
+    longest, names = max(largest[0].long, largest[0].short), names_of([row.member for row in largest])
+
+    def side(contracts: int, share: Decimal | None) -> Side:
+        text = shown(contracts) if share is None else f"{shown(contracts)} · {percentage(share)}"
+        return Side(round(100 * contracts / longest, 2), text if contracts else "")
+
+    shares = [
+        Share(row.member, names[row.member], side(row.short, row.short_share), side(row.long, row.long_share))
+        for row in largest
+    ]
+    return Shares(shares, len(rows))
 
 
 def _levels(values: list[Decimal]) -> list[Decimal]:

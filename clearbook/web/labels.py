@@ -22,6 +22,8 @@ _LABELS = {
     "time": "Time, Moscow",
     "by": "Booked by",
     "record_type": "Record",
+    "lifted_at": "Lifted, UTC",
+    "seal": "Sealed through",
 }
 # Many readers take a comma for the decimal point, so digits are grouped by a narrow space that never breaks a line.
 _SIGNS = str.maketrans({",": "\u202f", "-": "−"})
@@ -74,6 +76,10 @@ def shown(value: object) -> str:
         case dict() if all(map(is_figure, value.values())):
             return ", ".join(f"{name} {shown(figure)}" for name, figure in value.items())
     return spelled(value)
+
+
+def percentage(share: Decimal) -> str:
+    return f"{share:.2%}"
 
 
 def event_type(type: str) -> str:

@@ -16,16 +16,19 @@ from clearbook.projections import search
 from clearbook.projections.corrected_rows import corrected_rows
 from clearbook.projections.reports.base import Query, R, Report
 from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.series import SeriesRow
 from clearbook.projections.views.view import View
 from clearbook.reading import queries
 from clearbook.web.cache import AnswerCache
 from clearbook.web.cursors import Cursor
 from clearbook.web.downloads import MEDIA_TYPES
 from clearbook.web.hints import Hint, for_page
+from clearbook.web.mentions import Mentions
 from clearbook.web.paging import ReportPage, read_page
 from clearbook.web.parameters import PAST, Parameters
 from clearbook.web.rendering import Links, local_path, render
-from clearbook.web.tables import PageTable, page_table
+from clearbook.web.standing import present_row, standing_of, undone_since
+from clearbook.web.tables import PageTable, page_table, with_corrections_linked, with_names
 
 T = TypeVar("T")
 
@@ -71,7 +74,22 @@ class PageContext:
 
     def hints(self, report: Report[Any], query: Query) -> list[Hint]:
         told = self.cached(("hints", report.name, query), lambda: queries.hints(report, self.view_for(report), query))
-        return [for_page(each, self.links) for each in told]
+        return list(for_page(told, self.links))
+
+    def names(self, accounts: Collection[str]) -> dict[str, str | None]:
+        """What the register calls those of these accounts that the reader may see."""
+        register, day = self.view.register, self.view.as_of
+        register.load(seen := [each for each in accounts if self.view.may_name(each)])
+        return {each: entry.name if (entry := register.on(each, day)) else None for each in seen}
+
+    @property
+    def mentions(self) -> Mentions:
+        return Mentions(lambda ids: search.visible_corrections(self.view, ids), self.links.correction)
+
+    def plain_table(self, title: str, kind: type[R], rows: Sequence[R], without: Collection[str] = ()) -> PageTable:
+        """For rows of any kind. It has no downloads."""
+        table = page_table(title, kind, rows, self.links, without, corrected_rows(self.view, rows))
+        return with_corrections_linked(with_names(table, self.names), rows, self.mentions)
 
     def table(
         self,
@@ -82,7 +100,8 @@ class PageContext:
         without: Collection[str] = (),
     ) -> PageTable:
         """The rows, with the corrected ones marked, and links that download all the rows that the filters give."""
-        table = page_table(title, report.row, rows, self.links, without, corrected_rows(self.view, rows))
+        shown: Sequence[Any] = [present_row(self.view, row) if isinstance(row, SeriesRow) else row for row in rows]
+        table = self.plain_table(title, report.row, shown, without)
         return replace(table, downloads=self.downloads(f"/{report.name}", filters, report.takes_time))
 
     def section(self, title: str, report: Report[Any], query: Query, without: Collection[str] = ()) -> PageTable:
@@ -99,7 +118,7 @@ class PageContext:
         without: Collection[str] = (),
         complete: bool = False,
     ) -> PageTable:
-        filters = {"account": query.account, "code": query.code}
+        filters = {"account": query.account, "under": query.under, "code": query.code}
         more = None if complete else self.links.to(f"/{report.name}", filters)
         return replace(self.table(title, report, rows, filters, without), more=more)
 
@@ -116,7 +135,14 @@ class PageContext:
     def render(self, template: str, **values: Any) -> Response:
         request = self.parameters.request
         link = self.pinned(local_path(request), self.parameters.values)
-        known = {"position": self.view.known_at, "time": self._recorded_at, "link": link}
+        known = {
+            "position": self.view.known_at,
+            "time": self._recorded_at,
+            "link": link,
+            "standing": self.cached("standing", lambda: standing_of(self._view_asked_for)),
+            # Never remembered, since it is the one thing about a position that can change.
+            "undone": undone_since(self.view),
+        }
         return render(request, template, known=known, time_of_day=self._view_asked_for.time, **values)
 
 

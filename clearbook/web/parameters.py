@@ -73,10 +73,10 @@ class Parameters:
         values = {name: self.flag(name) if name in FLAGS else "+".join(texts) for name, texts in self.values.items()}
         return {name: value for name, value in values.items() if value and name not in without}
 
-    def cursor(self, report: Report[Any]) -> Cursor | None:
+    def cursor(self, report: Report[Any], query: Query | None = None) -> Cursor | None:
         if "cursor" not in self.given:
             return None
-        return read_cursor(queries.arranged(report, self.query()), self.given["cursor"])
+        return read_cursor(queries.arranged(report, query or self.query()), self.given["cursor"])
 
     def ends(self) -> tuple[date | str | None, date | str | None]:
         """`from` and `as_of`, as they were given or as the period sets them."""

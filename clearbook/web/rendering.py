@@ -1,6 +1,7 @@
 """Fills a template. Everything is escaped, and only `cells` hands a template any markup."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -9,14 +10,19 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
 from clearbook.projections.reports import REPORTS
+from clearbook.projections.reports.history import HISTORY
+from clearbook.reading.periods import read_period
+from clearbook.reading.queries import BadQuery
 from clearbook.web import labels
-from clearbook.web.cells import table_rows
+from clearbook.web.cells import table_rows, with_links
+from clearbook.web.cursors import Cursor, write_cursor
 from clearbook.web.parameters import PAST
 
 _REPORTS_BY_HEADING = {
-    "Money": ("charges", "balances", "calls", "statement", "movements", "margin", "profit"),
-    "Contracts": ("positions", "concentration", "series", "sessions", "trades", "obligations", "deliveries"),
-    "Audit": ("exceptions", "changes", "corrections", "seals", "accounts", "ingests", "history"),
+    "Money": ("charges", "balances", "statement", "movements", "margin", "profit"),
+    "Members": ("accounts", "calls", "concentration"),
+    "Contracts": ("positions", "series", "sessions", "trades", "obligations", "deliveries"),
+    "Audit": ("exceptions", "changes", "corrections", "seals", "ingests", "history"),
 }
 
 
@@ -39,7 +45,7 @@ _templates = Environment(
 )
 _templates.filters |= {
     each.__name__: each
-    for each in (labels.shown, labels.words, labels.label, labels.sentence, labels.event_type, table_rows)
+    for each in (labels.shown, labels.words, labels.label, labels.sentence, labels.event_type, table_rows, with_links)
 }
 _templates.globals["menu"] = _menu()
 for _name in _templates.list_templates():  # Compiled now, and not while the first reader waits.
@@ -51,16 +57,30 @@ class Links:
 
     def __init__(self, request: Request) -> None:
         self.past = {name: text for name in PAST if (text := request.query_params.get(name))}
+        if (period := request.query_params.get("period", "").strip()) and "as_of" not in self.past:
+            with suppress(BadQuery):  # Other pages take no period, but they keep its last day.
+                self.past["as_of"] = str(read_period(period)[1])
         self._query = f"?{urlencode(self.past)}" if self.past else ""
 
     def to(self, path: str, parameters: Mapping[str, object] = {}) -> str:
         if not parameters:
             return path + self._query
-        query = urlencode({name: each for name, each in {**self.past, **parameters}.items() if each is not None}, True)
+        asked = {**self.past, **parameters}
+        if asked.get("period"):  # It sets the day itself.
+            asked["as_of"] = parameters.get("as_of")
+        query = urlencode({name: each for name, each in asked.items() if each is not None}, doseq=True)
         return f"{path}?{query}" if query else path
 
     def account(self, account: str) -> str:
         return self._named("/accounts/", account)
+
+    def member(self, account: str) -> str:
+        return self._named("/members/", account)
+
+    def events_until(self, position: int, known_at: int) -> str:
+        """The list of events from one of them backwards, with all dates."""
+        cursor = write_cursor(HISTORY, Cursor(known_at, (position + 1,)))
+        return self.to("/history", {"as_of": None, "sort": "-position", "cursor": cursor})
 
     def short_accounts(self) -> str:
         return self.to("/balances", {"short": "true", "sort": "-shortfall"})
@@ -89,12 +109,20 @@ def local_path(request: Request) -> str:
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    asked = {name: text for name, text in request.query_params.items() if text and name not in (*PAST, "cursor")}
+    typed: dict[str, list[str]] = {}
+    for name, text in request.query_params.multi_items():
+        if text.strip() and name != "cursor":
+            typed.setdefault(name, []).append(text)
     frame = {
         "token": getattr(request.state, "token", None),
         "links": Links(request),
         "path": local_path(request),
-        "asked": asked,
+        # All the values of each parameter; the same without the view of the past; and the first of each of those.
+        "typed": typed,
+        "narrowed": (narrowed := {name: texts for name, texts in typed.items() if name not in PAST}),
+        "asked": {name: texts[0] for name, texts in narrowed.items()},
+        # The fields of a list's own form, which then stands in for the one at the top.
+        "form": None,
         "known": None,
         "last_verify": request.app.state.last_verify,
         "section": None,

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from clearbook.projections.reports.changes import ChangeRow
+from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.corrections import CorrectionRow
 from clearbook.projections.reports.ingests import IngestRow
+from clearbook.projections.reports.seals import SealRow
 from clearbook.web import labels
 
 
@@ -35,15 +38,30 @@ def _undo(row: IngestRow) -> str:
     return f"Undone{by} at position {row.undo_position}, on {labels.shown(row.undo_recorded_at)} UTC{reason}"
 
 
+def _lifting(row: SealRow) -> str:
+    by, reason = f" by {row.lifted_by}" if row.lifted_by else "", f": {row.lifted_reason}" if row.lifted_reason else ""
+    lifted = f"Lifted{by} at position {row.lifted_position}, on {labels.shown(row.lifted_at)} UTC{reason}. "
+    return f"{lifted if row.lifted_position else ''}Root of the log: {row.root}"
+
+
+def _reason(row: CorrectionRow | ChangeRow | ChargeRow) -> str:
+    return f"Reason: {row.reason}" if row.reason else ""
+
+
 #: By type of row, and by the name of the page's column. A column in the style `data` has a line under its row.
 SUMMARIES: dict[type, dict[str, Summary]] = {
     CorrectionRow: {
         "what_changed": Summary(("was", "now"), "prose", _changes),
         "money_moved": Summary(("moved", "joint", "judged_with"), "lines", _moved),
-        "its_reason": Summary(("reason",), "data", lambda row: f"Reason: {row.reason}" if row.reason else ""),
+        "its_reason": Summary(("reason",), "data", _reason),
+    },
+    ChangeRow: {"its_reason": Summary(("reason",), "data", _reason)},
+    ChargeRow: {"its_reason": Summary(("reason", "ground"), "data", _reason)},
+    SealRow: {
+        "lifting": Summary(("root", "lifted_position", "lifted_at", "lifted_by", "lifted_reason"), "data", _lifting)
     },
     IngestRow: {
-        "from_files": Summary(("files",), "prose", lambda row: ", ".join(row.files)),
+        "from_files": Summary(("files", "checked"), "prose", lambda row: ", ".join(row.files)),
         "undo": Summary(("undo_position", "undo_recorded_at", "undo_by", "undo_reason"), "data", _undo),
     },
 }

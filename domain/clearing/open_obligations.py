@@ -56,7 +56,7 @@ class OpenObligations:
 
     def before(self, slot: int) -> list[Obligation]:
         """Those made before a slot, oldest first."""
-        return _oldest_first([each for each in self.all() if each.slot < slot])
+        return oldest_first([each for each in self.all() if each.slot < slot])
 
     def latest_day(self) -> date | None:
         """The trading day of the newest one."""
@@ -73,7 +73,7 @@ class OpenObligations:
         self._by_account = None
 
 
-def _oldest_first(obligations: list[Obligation]) -> list[Obligation]:
+def oldest_first(obligations: list[Obligation]) -> list[Obligation]:
     """Sorts by slot, time and rank, with a trade's bought side before its sold one."""
     # Stable sorts, a field at a time from the last, need no million key tuples, and cost little on sorted runs.
     for field in ("sign", "rank", "time", "slot"):

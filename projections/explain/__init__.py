@@ -5,8 +5,9 @@ from decimal import Decimal
 from typing import cast
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from clearbook.domain.money import exactly
+from clearbook.domain.money import ZERO, exactly
 from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent
 from clearbook.infrastructure.log.loading import standing_events
 from clearbook.projections.explain.story import Story
@@ -47,7 +48,7 @@ def explain(view: View, obligation: str) -> Explanation | None:
             view.restated and any(each.date <= view.as_of for each in event.restated())
         )
         if in_time and view.may_name(event.account):
-            events.append((stored.position, event))
+            events.append((stored.position, _until(event, view.as_of)))
     if not any(isinstance(event, Concluded | Corrected) for _, event in events):
         return None
     with exactly():
@@ -58,3 +59,11 @@ def explain(view: View, obligation: str) -> Explanation | None:
             amount = getattr(event, "amount", None)
             steps.append(Step(position, event.date, event.type, amount=amount, **told._asdict()))
         return Explanation(obligation, story.code, events[-1][1].account, story.heading(), steps)
+
+
+def _until(event: ObligationEvent, day: dt.date) -> ObligationEvent:
+    """A correction that is dated after a day, without what it changed on later days."""
+    if not (isinstance(event, Corrected) and any(each.date > day for each in event.differences)):
+        return event
+    differences = tuple(each for each in event.differences if each.date <= day)
+    return replace(event, differences=differences, amount=sum((each.money for each in differences), ZERO) or None)

@@ -78,7 +78,7 @@ def default_ground(sources: Sources, position: int, id: str) -> Iterator[str]:
 
 def readiness(sources: Sources, position: int, account: str, by_the_close: bool) -> Iterator[str]:
     """What an account owed in a delivery against what it had ready, by the records as they stood at a position."""
-    delivery, series = sources.delivery(position, account, by_the_close), sources.series(position)
+    delivery, series = sources.deliveries(position, by_the_close).get(account), sources.series(position)
     if not (delivery and delivery.contracts and series.listing):
         yield f"By the corrected records, {account} had nothing to deliver."
         return

@@ -10,7 +10,7 @@ from clearbook.domain.clearing.margin import Marking
 from clearbook.domain.clearing.term_changes import base_shift
 from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Corrected, MarginSettled, Obligation, Posting
 from clearbook.domain.series import Series, SessionCleared
-from clearbook.projections.explain.formulas import contracts, margin_formula, number
+from clearbook.projections.explain.formulas import contracts, held_rate, margin_formula, number
 
 # By date and kind: an obligation's contracts and money, as all its events so far leave them.
 PostingSums = dict[tuple[date, str], tuple[int, Decimal]]
@@ -41,9 +41,8 @@ def _difference(each: Posting, count: int, money: Decimal, marks: Marks, sign: i
     else:
         yield f"{about}: right {money} − booked {number(money - each.money)} = {each.money}"
         for marked, session in marks if count else ():
-            yield from (
-                f"    {line}" for line in margin_formula(marked, session, sign * count // len(marks)).split("\n")
-            )
+            lines = margin_formula(marked, session, sign * count // len(marks)).split("\n")
+            yield from (f"    {line}" for line in (*held_rate(session), *lines))
 
 
 def _marks(obligation: Obligation, series: Series) -> dict[tuple[date, str], Marks]:

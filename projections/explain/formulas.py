@@ -52,6 +52,11 @@ def margin_formula(event: MarginSettled, session: SessionCleared, signed: int) -
     return "\n".join(lines)
 
 
+def held_rate(session: SessionCleared) -> list[str]:
+    """A sentence, if the session's rate was held to its limit."""
+    return [f"{note.message[0].upper()}{note.message[1:]}." for note in session.notes if note.kind == "fx_clamped"]
+
+
 def terms_of(session: SessionCleared, currency: str) -> str:
     rate = f" at {session.fx_rate:f} RUB for 1 {currency}" if session.fx_rate else ""
     index = f"; the price is the index published at {session.index_published}" if session.index_published else ""

@@ -55,12 +55,14 @@ class Sources:
         last = next(standing_sessions(self.view.db, self.code, self.view.horizon, slot(day, INTRADAY) + 1), None)
         return last is not None and last.slot == slot(day, INTRADAY)
 
-    def delivery(self, position: int, account: str, by_the_close: bool) -> DeliveryFinished | None:
-        """An account's delivery. The close sums it up after the obligations' events, and a correction before them."""
+    def deliveries(self, position: int, by_the_close: bool) -> dict[str, DeliveryFinished]:
+        """By account. The close sums them up after the obligations' events, and a correction before them."""
         events = self._after(position) if by_the_close else self._before(position)
-        return next(
-            (each for _, each in events if isinstance(each, DeliveryFinished) and each.account == account), None
-        )
+        found: dict[str, DeliveryFinished] = {}
+        for _, each in events:
+            if isinstance(each, DeliveryFinished) and not (by_the_close and each.corrected):
+                found.setdefault(each.account, each)
+        return found
 
     def series(self, position: int) -> Series:
         """The series as it stood before a position."""

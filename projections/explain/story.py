@@ -11,11 +11,11 @@ from clearbook.domain.clearing.delivery.charges import CHARGE_KINDS, DELIVERY_CH
 from clearbook.domain.codes import trade_id
 from clearbook.domain.days import day_of
 from clearbook.domain.money import ZERO, rounded, times
-from clearbook.domain.obligation import MARGIN_SESSIONS, MarginSettled, Obligation, ObligationEvent
+from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, MarginSettled, Obligation, ObligationEvent
 from clearbook.domain.series import SessionCleared
 from clearbook.projections.explain import charges
 from clearbook.projections.explain.corrections import PostingSums, correction_formula
-from clearbook.projections.explain.formulas import basket, contracts, margin_formula, number, terms_of
+from clearbook.projections.explain.formulas import basket, contracts, held_rate, margin_formula, number, terms_of
 from clearbook.projections.explain.netting import netted_against
 from clearbook.projections.explain.sources import Sources, origin
 from clearbook.projections.views.view import View
@@ -49,8 +49,11 @@ class Story:
         self._sums: PostingSums = defaultdict(lambda: (0, ZERO))
 
     def heading(self) -> str:
-        margin = sum((money for (_, kind), (_, money) in self._sums.items() if kind in MARGIN_SESSIONS), ZERO)
-        return f"{self._trade()} ({self._contract.name}). Open: {self._obligation.open:,}. Margin in all: {margin}."
+        """A correction leaves the obligation as it stood on the correction's day, so these are summed by date."""
+        sums = [(kind, *each) for (day, kind), each in self._sums.items() if day <= self._view.as_of]
+        margin = sum((money for kind, _, money in sums if kind in MARGIN_SESSIONS), ZERO)
+        open = abs(sum(count for kind, count, _ in sums if kind in MOVES))
+        return f"{self._trade()} ({self._contract.name}). Open: {open:,}. Margin in all: {margin}."
 
     def tell(self, position: int, event: ObligationEvent) -> Told:
         base = self._obligation.base
@@ -119,8 +122,9 @@ class Story:
         topics = {"margin": True, "rate": session.fx_rate, "final_price": session.final, "cap": session.cap}
         clauses = (self._contract.clause(topic) for topic, applies in topics.items() if applies)
         cause = self._sources.record(position, "resolution", id=session.resolution) if session.resolution else None
+        text = f"{by} marked {marked}: {event.account} {verb}.{self._left_out(event, session)}"
         return Told(
-            text=f"{by} marked {marked}: {event.account} {verb}.{self._left_out(event, session)}",
+            text="\n".join([text, *held_rate(session)]),
             formula=margin_formula(event, session, self._obligation.sign * event.contracts),
             clause=", ".join(filter(None, clauses)) or None,
             terms=terms_of(session, self._contract.tick_currency),

@@ -8,19 +8,25 @@ from itertools import groupby
 from typing import NamedTuple, cast
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from clearbook.domain.account import AccountCharged, AccountCorrected, account_stream
 from clearbook.domain.aggregate import Event
 from clearbook.domain.clearing.delivery.charges import DELIVERY_CHARGES
 from clearbook.domain.codes import trade_id
+from clearbook.domain.days import DAY
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Compensated, Corrected, ObligationEvent, Penalised
+from clearbook.infrastructure.log.loading import load_series
 from clearbook.infrastructure.stores.sql import Where, marks, unindexed
 from clearbook.projections.explain import charges
+from clearbook.projections.explain.counterparts import who_was_not_ready
 from clearbook.projections.explain.sources import Sources, cite, one_line
 from clearbook.projections.reports.base import Keyed, Query, Report
+from clearbook.projections.reports.calls import CallRow, call_of
+from clearbook.projections.reports.obligation_totals import selected
 from clearbook.projections.views import spans
-from clearbook.projections.views.corrections import correction_named, restating_before
+from clearbook.projections.views.corrections import correction_named, restating_at, restating_before
 from clearbook.projections.views.view import View
 
 _CHARGING = (Penalised.type, Compensated.type, Corrected.type)
@@ -62,6 +68,11 @@ class _Part(NamedTuple):
     @property
     def is_correction(self) -> bool:
         return isinstance(self.event, Corrected | AccountCorrected)
+
+    @property
+    def id(self) -> str | None:
+        """That of a charge record."""
+        return getattr(self.event, "id", None)
 
     def counts_on(self, day: date, view: View) -> bool:
         return day == (self.own_date if view.restated else self.event.date)
@@ -124,38 +135,73 @@ def why(view: View, query: Query) -> Why | None:
     if not (own and query.account and query.kind):
         return None
     sources = Sources(view, query.code or "")
-    dates, amount = {each.own_date for each in own}, sum((each.amount for each in own), ZERO)
+    # As booked, a correction on the charge's own day is a reversal like any other.
+    charged = [each for each in own if not each.is_correction] if not view.restated else []
+    subjects = {(each.own_date, each.id) for each in charged}
+    own = [each for each in own if not (each.is_correction and (each.own_date, each.id) in subjects)]
+    dates, amount = {each.own_date for each in own}, sum((each.amount for each in charged or own), ZERO)
     later = [
         each
         for each in parts
-        if each.is_correction and each.own_date in dates and own[0].event.date < each.event.date <= view.as_of
+        if each.is_correction
+        and each.own_date in dates
+        and own[0].event.date <= each.event.date <= view.as_of
+        and (each.event.date > own[0].event.date or each not in own)
     ]
     if query.kind == "other":
-        ids = {getattr(each.event, "id", None) for each in own}
-        changes, reversals = [], [_other_charge(view, each) for each in later if getattr(each.event, "id", None) in ids]
+        ids = {each.id for each in own}
+        changes, reversals = [], [_other_charge(view, each) for each in later if each.id in ids]
     else:
         changes = list(_changes(sources, query.account, query.kind, own, "On"))
         reversals = list(_changes(sources, query.account, query.kind, later, "Later, on"))
     if view.restated:  # There, the charge is what the corrections left of it.
         changes = reversals = []
+    position = view.position if view.restated else own[-1].position
     return Why(
         heading=charges.heading(query.kind, amount),
         rule=charges.rule(query.kind, view.contract(query.code) if query.code else None),
-        facts=[*changes, *_facts(sources, query.account, query.kind, own)],
+        facts=[*changes, *_facts(sources, position, query.account, query.kind, own)],
         reversals=[*reversals, *_refunds(view, query, amount)],
     )
 
 
-def _facts(sources: Sources, account: str, kind: str, parts: Sequence[_Part]) -> Iterator[str]:
-    view, last = sources.view, parts[-1]
-    position = view.position if view.restated else last.position
+def _facts(sources: Sources, position: int, account: str, kind: str, parts: Sequence[_Part]) -> Iterator[str]:
+    view = sources.view
     if kind in DELIVERY_CHARGES:
-        yield from charges.readiness(sources, position, account, not (view.restated or last.is_correction))
+        by_the_close = not (view.restated or parts[-1].is_correction)
+        yield from charges.readiness(sources, position, account, by_the_close)
+        if not DELIVERY_CHARGES[kind].pays:
+            yield from _counterparts(sources, position, account, kind, by_the_close)
     elif kind == "default_penalty":
         for obligation in dict.fromkeys(each.obligation for each in parts):
             yield from charges.default_ground(sources, position, trade_id(obligation or ""))
     else:
         yield from (_other_charge(view, each) for each in parts)
+
+
+def _counterparts(sources: Sources, position: int, account: str, kind: str, by_the_close: bool) -> Iterator[str]:
+    """The close is paired again, from the obligations as they stood on its eve by all that was known at a position."""
+    view, deliveries = sources.view, sources.deliveries(position, by_the_close)
+    if not (delivery := deliveries.get(account)):
+        return
+    if not (by_the_close or view.restated):
+        _, position = restating_at(view, restating_before(view, sources.code, position)).stretch
+    eve = View(view.db, position, position, delivery.settlement_day - DAY, restated=True)
+    eve.horizon = view.horizon.at(position)
+    found = selected(eve, Query(code=sources.code, open=True))
+    staged = [replace(each.obligation, open=each.open) for _, each in found if each.open]
+    yield from who_was_not_ready(view, account, kind, staged, list(deliveries.values()))
+
+
+def calls_behind(view: View, query: Query) -> list[CallRow]:
+    """The margin calls within which fell the defaults of a default penalty. The query names it as for GROUNDS."""
+    own = [each for each in _parts(view, query) if each.counts_on(query.since or date.min, view)]
+    ids = {trade_id(each.obligation or "") for each in own}
+    series = load_series(view.db, query.code or "", view.horizon, date.fromisoformat(view.corrected_by))
+    defaults = (each.record for each in series.in_force("default") if each.record.id in ids)
+    return list(
+        dict.fromkeys(filter(None, (call_of(view, each) for each in defaults if each.account == query.account)))
+    )
 
 
 def _other_charge(view: View, part: _Part) -> str:
@@ -188,9 +234,12 @@ def _changes(sources: Sources, account: str, kind: str, parts: Sequence[_Part], 
 
 def _refunds(view: View, query: Query, amount: Decimal) -> Iterator[str]:
     """A charge record below zero does not say which charge it refunds, so only an equal amount is pointed out."""
-    for part in _of_account(view, query.account or "") if amount < 0 else ():
+    parts = _of_account(view, query.account or "") if amount < 0 else ()
+    # A correction takes a record back before it puts the right one in, so each id's last part tells what stands.
+    latest = {each.id: each for each in parts if view.restated or each.event.date <= view.as_of}
+    for part in latest.values():
         fits = part.amount == -amount and getattr(part.event, "code", None) in (None, query.code)
-        if fits and not part.is_correction and (query.since or date.min) <= part.event.date <= view.as_of:
+        if fits and part.contracts > 0 and (query.since or date.min) <= part.own_date <= view.as_of:
             yield f"A refund of the same amount may be for this charge. {_other_charge(view, part)}"
 
 

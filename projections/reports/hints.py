@@ -11,6 +11,7 @@ from clearbook.infrastructure.log.loading import series_codes, standing_events
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Query, Report
+from clearbook.projections.reports.period_ends import statement_notes
 from clearbook.projections.views import time_of_day
 from clearbook.projections.views.view import View
 
@@ -34,6 +35,8 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
         yield f"there is no obligation {id}; `clearbook obligations` lists them"
     if "shortfall" in report.kinds and "shortfall" in (query.values("kind") or ["shortfall"]):
         yield UNFUNDED_LEFT_OUT
+    if report.name == "statement":
+        yield from statement_notes(view, query)
     if "required" in report.columns and (unknown := without_initial_margin(view, query.accounts(view))):
         yield (
             f"the initial margin of {some_of(unknown)} is not known, so required and shortfall leave out positions in "

@@ -21,10 +21,9 @@ from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.index import ADJUSTMENT
 from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Keyed, Query, Report
-from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.charges import CHARGES, is_correction
 from clearbook.projections.reports.grouping import GROUPS
 from clearbook.projections.reports.margin import MARGIN
-from clearbook.projections.tables.definitions import AS_BOOKED
 from clearbook.projections.views.corrections import booked_correction
 from clearbook.projections.views.view import View
 
@@ -84,13 +83,9 @@ def _margin(view: View, query: Query) -> Keyed[MovementRow]:
 def _charges(view: View, query: Query) -> Keyed[MovementRow]:
     """Those that obligations bear. As booked, one that a correction changed is marked with it."""
     corrections = _Corrections(view)
-    where = Where("counted = ? AND date >= ?", AS_BOOKED, query.since or dt.date.min).among(
-        "account", query.accounts(view)
-    )
-    changed = set() if view.restated else set(view.rows("date, code, account, kind, source", "charges", where))
     for key, each in CHARGES.rows(view, query) if query.kind in (None, *CHARGE_KINDS) else ():
         if each.amount and each.kind != "other":
-            by = corrections.of(each.date, each.code or "", each.account) if key in changed else None
+            by = corrections.of(each.date, each.code or "", each.account) if is_correction(key) else None
             row = MovementRow(
                 each.date, each.account, each.kind, each.code, None, each.ground, by, CLEARING, each.amount
             )

@@ -115,7 +115,7 @@ def test_how_did_this_members_balance_move(overview):
 def test_a_mistyped_account_does_not_read_as_no_fines(overview):
     click(overview, "Forfeits and penalties")
     overview.get_by_role("textbox", name="Account").fill("GAMA")
-    click(overview, "Filter", "button")
+    click(overview, "Apply", "button")
     expect(overview.get_by_role("status")).to_contain_text("the nearest is GAMMA")
 
 

@@ -50,7 +50,7 @@ def test_no_route_shows_another_account(site, regulator, tmp_path):
     ids = [row["id"] for row in all_rows(client, "obligations")] + ["ROSN-12.12:20:S"]
     waiting = {"/", "/search?q=2", "/search?q=e", "/search?q=20", "/grounds.csv?from=2012-09-17&account=GAMMA"}
     waiting |= {f"/api/v1/explain/{id}" for id in ids} | {f"/obligations/{ids[0]}.csv"}
-    waiting |= {"/search?q=K", "/api/v1/integrity", f"/obligations/{ids[0]}.xlsx", "/grounds.xlsx?account=GAMMA"}
+    waiting |= {"/search?q=K", "/members/DELTA", "/api/v1/integrity", f"/obligations/{ids[0]}.xlsx", "/grounds.xlsx?account=GAMMA"}
     waiting |= {"/api/v1/why?account=ZETA&code=ROSN-12.12&kind=default_penalty&from=2012-09-11"}
     waiting |= {f"/{name}.xlsx" for name in REPORTS}
     for view in ("", "?restated=true", "?as_of=2012-09-17"):
@@ -60,7 +60,8 @@ def test_no_route_shows_another_account(site, regulator, tmp_path):
         walked.add(target := waiting.pop())
         response = client.get(target, follow_redirects=True)
         assert response.status_code == 200, target
-        assert not OTHERS.search(text_of(response)), target
+        # A movement names the clearing house as its other side, but gives none of its figures.
+        assert set(OTHERS.findall(text_of(response))) <= ({"CLEARING"} if "/movements" in target else set()), target
         links = {html.unescape(link) for link in re.findall(r'href="(/[^"#]*)', response.text)}
         # A filter only narrows what the same route gave without it.
         waiting |= {link for link in links if "?" not in link or link.startswith("/grounds?")} - walked - {*PUBLIC}

@@ -10,19 +10,23 @@ from fastapi import APIRouter, Request
 from starlette.responses import Response
 
 from clearbook.domain.catalogue import EVENTS
+from clearbook.domain.codes import MARKET
 from clearbook.domain.money import exactly
+from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import undos
 from clearbook.projections import search
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query, Report
 from clearbook.projections.reports.charges import ChargeRow
+from clearbook.projections.reports.hints import is_account
 from clearbook.projections.reports.history import HISTORY, HistoryRow
 from clearbook.projections.reports.statement import STATEMENT
 from clearbook.projections.reports.trades import TRADES
 from clearbook.projections.views.view import View
 from clearbook.reading import queries
 from clearbook.web import downloads, labels
-from clearbook.web.page_context import PageContext, open_page_at
+from clearbook.web.list_forms import ranks_accounts, summed_form, without_market
+from clearbook.web.page_context import open_page_at
 from clearbook.web.pager import paged
 from clearbook.web.paging import read_page
 from clearbook.web.parameters import PAST, Parameters, parameters_of
@@ -40,7 +44,7 @@ class Layout(NamedTuple):
 
 
 _LAYOUTS = {
-    "charges": Layout("-date", ("amount",), 10_000),
+    "charges": Layout("-date", ("paid", "received", "amount"), 10_000),
     "margin": Layout("-date", ("amount",), 5_000),
     "balances": Layout(None, ("collateral", "margin", "charges", "fees", "balance", "required", "shortfall"), 2_000),
     "positions": Layout(None, ("value",), 2_000),
@@ -48,13 +52,19 @@ _LAYOUTS = {
     "statement": Layout(None, ("collateral", "margin", "charges", "fees"), 500),
     "obligations": Layout(None, ("margin",), 100),
     "trades": Layout(None, ("quantity",), 100),
+    "movements": Layout("-date", ("amount",), 2_000),
+    "profit": Layout(None, ("margin", "realised", "unrealised"), 50),
+    "calls": Layout("-date"),
+    "sessions": Layout("-date"),
+    "changes": Layout("-position"),
+    "seals": Layout("-date"),
     "series": Layout("last_trading_day"),
     "exceptions": Layout("-date"),
     "corrections": Layout("-date"),
     "ingests": Layout("-position"),
     "history": Layout("-position"),
 }
-_GROUPINGS = ("account", "code", "kind", "month", "account,month", "account,code", "account,kind", "code,month")
+_PAIRS = ("account,month", "account,code", "account,kind", "member,month", "member,code", "member,kind", "code,month")
 # Trades are kept by series, so to put the newest first is to read them all.
 _MOST_OBLIGATIONS_SORTED = 1000
 
@@ -71,16 +81,20 @@ def list_page(request: Request, report: Report[Any]) -> Response:
     # The page of a refusal shows the form too, so that a slip does not lose what was typed.
     form = request.state.form = _form(report)
     parameters = Parameters(request, [*parameters_of(report), "cursor", *PAST])
-    cursor = parameters.cursor(report)
+    shown, query = _asked(report, parameters)
+    cursor = parameters.cursor(shown, query)
     with open_page_at(parameters, cursor) as context:
-        query = parameters.query(cursor)
+        query = replace(query, after=cursor.after if cursor else ())
         # A cursor with a key was given in the order of the address, whatever the page's usual one.
         if not (query.sort or query.after or query.group_by):
             query = replace(query, sort=_usual_order(context.view, report, query, layout))
-        arranged = queries.arranged(report, query)
+        if is_ranking := ranks_accounts(queries.arranged(shown, query), query) and is_account(context.view, MARKET):
+            shown = without_market(shown)
+        arranged = queries.arranged(shown, query)
         rows, pager = paged(context, arranged, query, cursor)
-        filters = {name: parameters.values.get(name) for name in parameters_of(report)}
-        table = context.table(title, arranged, rows, filters)
+        filters = {name: parameters.values.get(name) for name in parameters_of(report) if name != "sort"}
+        sort = query.sort if "sort" in parameters.given and _can_sort(report, query) else None
+        table = context.table(title, arranged, rows, filters | {"sort": sort})
         table = with_sorting(
             table, arranged, query.sort, lambda sort: context.links.to(form["path"], filters | {"sort": sort})
         )
@@ -89,7 +103,11 @@ def list_page(request: Request, report: Report[Any]) -> Response:
         if not (rows and layout.summed):
             totals = None
         elif pager.next or cursor:
-            totals = _totals_of_all_pages(context, report, replace(query, sort=None, after=()), layout)
+            totals = context.cached(
+                ("totals", report.name, whole := replace(query, sort=None, after=()), is_ranking),
+                lambda: _totals_of_all_pages(context.view_for(report), shown, whole, layout),
+                context.settled_at(report),
+            )
         else:
             totals = _totals(report, rows, layout)
         return context.render(
@@ -99,6 +117,8 @@ def list_page(request: Request, report: Report[Any]) -> Response:
             form=form,
             takes_time=report.takes_time,
             hints=context.hints(report, query),
+            ends=queries.ends_of_period(context.view, query) if report is STATEMENT else None,
+            is_ranking=is_ranking,
             table=with_totals(table, totals.rows, totals.by_column) if totals else table,
             pager=pager,
             totals=totals,
@@ -106,14 +126,30 @@ def list_page(request: Request, report: Report[Any]) -> Response:
         )
 
 
+def _asked(report: Report[Any], parameters: Parameters) -> tuple[Report[Any], Query]:
+    """The form keeps the order when the rows are summed anew, so an order by a column that has gone is dropped."""
+    query = parameters.query()
+    shown, column = summed_form(report, query), (query.sort or "").lower().removeprefix("-")
+    ever = (*report.columns, *report.groups, *summed_form(report, replace(query, group_by=report.groups)).columns)
+    return shown, replace(query, sort=None) if column in ever and not _can_sort(shown, query) else query
+
+
+def _can_sort(report: Report[Any], query: Query) -> bool:
+    columns = queries.arranged(report, replace(query, sort=None)).columns
+    return (query.sort or "").lower().removeprefix("-") in columns
+
+
 def _form(report: Report[Any]) -> dict[str, Any]:
+    pairs = (each for each in _PAIRS if set(each.split(",")) <= set(report.groups) - set(report.kept))
     return {
         "path": f"/{report.name}",
         "fields": parameters_of(report),
         "title": labels.title(report.name),
         "kinds": {each: labels.words(each) for each in report.kinds},
         "types": {each: labels.event_type(each) for each in EVENTS},
-        "groupings": {each: ", ".join(map(labels.label, each.split(","))).capitalize() for each in _GROUPINGS},
+        "groupings": {
+            each: ", ".join(map(labels.label, each.split(","))).capitalize() for each in (*report.groups, *pairs)
+        },
     }
 
 
@@ -126,8 +162,8 @@ def _usual_order(view: View, report: Report[Any], query: Query, layout: Layout) 
 
 
 def _undo_marks(view: View, events: list[HistoryRow]) -> list[str]:
-    """For each event, whether an undo took it back or wrote it."""
-    known = list(undos(view.db, view.position))
+    """For each event, whether an undo wrote it, or took it back, even after the view's position."""
+    known = list(undos(view.db, reading.head(view.db)))
     stretches = [("Undo", each.own) for each in known]
     stretches += [("Undone", ingest) for each in known for ingest in each.taken_back]
 
@@ -137,14 +173,10 @@ def _undo_marks(view: View, events: list[HistoryRow]) -> list[str]:
     return [mark_at(event.position) for event in events]
 
 
-def _totals_of_all_pages(context: PageContext, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
+def _totals_of_all_pages(view: View, report: Report[Any], query: Query, layout: Layout) -> Totals | None:
     """None if the list has too many rows to add up at once."""
-
-    def add_up() -> Totals | None:
-        page = read_page(report, context.view_for(report), query, layout.most_summed)
-        return None if page.next else _totals(report, page.rows, layout)
-
-    return context.cached(("totals", report.name, query), add_up, context.settled_at(report))
+    page = read_page(report, view, query, layout.most_summed)
+    return None if page.next else _totals(report, page.rows, layout)
 
 
 def _totals(report: Report[Any], rows: list[Any], layout: Layout) -> Totals:

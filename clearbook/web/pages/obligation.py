@@ -28,7 +28,14 @@ def obligation(request: Request, id: str) -> Response:
     with open_page(request) as context:
         story = _explained(context, id)
         downloads = context.downloads(obligation_path(story.obligation), {})
-        return context.render("obligation.html", title=story.obligation, story=story, downloads=downloads)
+        return context.render(
+            "obligation.html",
+            title=story.obligation,
+            story=story,
+            name=context.names([story.account]).get(story.account),
+            linked=context.mentions.linked(text for step in story.steps for text in (step.text, step.source or "")),
+            downloads=downloads,
+        )
 
 
 def _explained(context: PageContext, id: str) -> Explanation:

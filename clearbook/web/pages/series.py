@@ -9,18 +9,23 @@ from starlette.responses import Response
 
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Resolution
+from clearbook.domain.reference.contract import ROUBLES
 from clearbook.domain.reference.terms import Change, Terms
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.concentration import CONCENTRATION
 from clearbook.projections.reports.deliveries import DELIVERIES
 from clearbook.projections.reports.positions import POSITIONS
 from clearbook.projections.reports.series import SERIES
-from clearbook.projections.views.view import View
-from clearbook.web.charts import Chart, chart
+from clearbook.projections.views.present import present_terms
+from clearbook.projections.views.view import SeriesState, View
+from clearbook.reading import queries
+from clearbook.web.charts import Chart, Shares, chart, shares_chart
 from clearbook.web.errors import missing
 from clearbook.web.labels import shown, words
-from clearbook.web.page_context import open_page
+from clearbook.web.page_context import PageContext, open_page
 from clearbook.web.pages.overview import recent_charges
+from clearbook.web.standing import present_row
 from clearbook.web.tables import page_table
 
 router = APIRouter()
@@ -44,7 +49,7 @@ def series(request: Request, code: str) -> Response:
         view, found = context.view, context.rows(SERIES, Query(code=code), 1).rows
         if not found or (state := view.series(found[0].code)) is None:
             raise missing("series", context.hints(SERIES, Query(code=code)))
-        row, terms = found[0], view.terms(state)
+        row, terms = present_row(view, found[0]), present_terms(view, state)
         own = Query(code=row.code)
         # A change is of interest from the day on which it is published, though it takes effect later.
         changes = [each for each in view.on(END).terms(state).changes if each.published <= view.as_of]
@@ -60,6 +65,9 @@ def series(request: Request, code: str) -> Response:
             row=row,
             state=state,
             terms=terms,
+            tick_value=_tick_value(state, terms),
+            coming=min((each.effective for each in changes if each not in terms.changes), default=None),
+            shares=context.cached(("shares", own), lambda: _shares(context, row.code)),
             charts=context.cached(("series", own), lambda: _charts(view, row.code)),
             notices=page_table(
                 "Resolutions and amendments", Notice, [_notice(each, terms) for each in changes], context.links
@@ -76,6 +84,20 @@ def _charts(view: View, code: str) -> list[Chart]:
         interest = {day: each.open_interest for day, each in closing.items()}
         charts.append(chart("Open interest, contracts", "bars", interest))
     return [*filter(None, charts)]
+
+
+def _tick_value(state: SeriesState, terms: Terms) -> str:
+    """A session may give a tick value of its own, and that of a listing with its own terms lasts only until then."""
+    stated, last = f"{shown(terms.tick_value)} {terms.contract.tick_currency}", state.last
+    if last is None or (terms.contract.tick_currency == ROUBLES and last.tick_value == terms.tick_value):
+        return stated
+    paid = f"{shown(last.tick_value)} {ROUBLES} at the last session"
+    return paid if state.listing.has_own_terms else f"{stated} ({paid})"
+
+
+def _shares(context: PageContext, code: str) -> Shares | None:
+    rows = [row for _, row in queries.run(CONCENTRATION, context.view, Query(code=code))]
+    return shares_chart(rows, context.names)
 
 
 def _notice(change: Change, terms: Terms) -> Notice:

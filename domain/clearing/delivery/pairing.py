@@ -22,6 +22,8 @@ class Graded(NamedTuple):
 
 # An obligation's contracts, counted by their own grade and that of the contracts that they met.
 Pairs = dict[tuple[Grade, Grade], int]
+# Where the contracts of each grade stand in a line.
+Places = dict[Grade, Stretch]
 
 
 def grade(
@@ -52,6 +54,16 @@ def _assets_cover(report: Delivery, buys: bool, price: Decimal, basket: Mapping[
 
 def pair(obligations: Sequence[Obligation], graded: Mapping[str, Graded]) -> list[Pairs]:
     """Ruling: each side lines up as due, late, failed, oldest first in each, and the two lines meet one to one."""
+    lined_up, lines = _line_up(obligations, graded)
+    return [_meet(at, lines[-o.sign]) for o, at in zip(obligations, lined_up, strict=True)]
+
+
+def places(obligations: Sequence[Obligation], graded: Mapping[str, Graded]) -> list[Places]:
+    """Where each obligation's contracts stand in their side's line. They meet those at the same places opposite."""
+    return _line_up(obligations, graded)[0]
+
+
+def _line_up(obligations: Sequence[Obligation], graded: Mapping[str, Graded]) -> tuple[list[Places], dict[int, Places]]:
     left = {account: list(counts) for account, counts in graded.items()}
     lengths: Counter[tuple[int, Grade]] = Counter()
     shares = []
@@ -65,18 +77,21 @@ def pair(obligations: Sequence[Obligation], graded: Mapping[str, Graded]) -> lis
                 rest -= taken
         shares.append(share)
     lines = {sign: _line([lengths[sign, each] for each in GRADES]) for sign in (1, -1)}
-    return [_meet(share, lines[o.sign], lines[-o.sign]) for o, share in zip(obligations, shares, strict=True)]
+    lined_up = [
+        {own: (start := lines[o.sign][own][0] + offset, start + count) for own, (offset, count) in share.items()}
+        for o, share in zip(obligations, shares, strict=True)
+    ]
+    return lined_up, lines
 
 
-def _line(lengths: list[int]) -> dict[Grade, Stretch]:
+def _line(lengths: list[int]) -> Places:
     return {each: (sum(lengths[:index]), sum(lengths[: index + 1])) for index, each in enumerate(GRADES)}
 
 
-def _meet(share: dict[Grade, tuple[int, int]], line: dict[Grade, Stretch], opposite: dict[Grade, Stretch]) -> Pairs:
-    pairs = {}
-    for own, (offset, count) in share.items():
-        start = line[own][0] + offset
-        for other, stretch in opposite.items():
-            if met := overlap((start, start + count), stretch):
-                pairs[own, other] = met
-    return pairs
+def _meet(at: Places, opposite: Places) -> Pairs:
+    return {
+        (own, other): met
+        for own, stretch in at.items()
+        for other, theirs in opposite.items()
+        if (met := overlap(stretch, theirs))
+    }
