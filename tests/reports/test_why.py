@@ -2,7 +2,9 @@
 
 from clearbook.projections.reports.base import Query
 from clearbook.reading import queries
+from tests.reports.support import seen
 from tests.support.books import (
+    cancel,
     close,
     correction,
     evening,
@@ -116,3 +118,57 @@ def test_a_cancelled_delivery_cites_the_power_to_cancel_it(ledger, store):
     ledger.ingest([resolution(CODE, "suspension", "2013-06-03", "2013-06-13", cancel_delivery=True), *STAGED])
     step = told(store, SOLD)["cancelled"]
     assert (step.clause, step.source.startswith("resolution R1")) == ("ROSN 15.3", True)
+
+
+def test_a_penalty_that_is_refunded_on_its_own_day_is_shown_with_its_refund(ledger, store):
+    ledger.ingest(FAILED)
+    ledger.ingest([correction("2013-06-17", ready(CODE, "B", securities=300))])
+    assert [(row.contracts, row.amount) for row in seen(store, "charges", account="B")] == [(2, -1000), (-2, 1000)]
+    assert seen(store, "charges", view={"restated": True}) == []
+    moved = seen(store, "movements", account="B", kind="failure_penalty")
+    assert [(row.amount, row.correction) for row in moved] == [(-1000, None), (1000, "C1")]
+    found = why(store, "B", "2013-06-17", "failure_penalty")
+    assert (found.heading, found.facts[-1][-23:]) == ("Failure penalty", "and 2 at neither stage.")
+    assert ["1000.00 of the failure penalty of 2013-06-17 is refunded" in each for each in found.reversals] == [True]
+
+
+def test_a_refund_that_was_cancelled_is_no_longer_pointed_out(ledger, store):
+    ledger.ingest([*FAILED, record("charge", id="BACK", date="2013-06-18", account="B", amount=-1000, reason="Waived")])
+    ledger.ingest([cancel("2013-06-19", "charge", id="BACK")])
+    views = [{"as_of": "2013-06-18"}, {}, {"as_of": "2013-06-18", "restated": True}]
+    assert [len(why(store, "B", "2013-06-17", "failure_penalty", **each).reversals) for each in views] == [1, 0, 0]
+
+
+def test_a_compensation_names_whose_contracts_it_met_to_a_reader_who_may_know(ledger, store):
+    second = trade(2, "2013-06-14", CODE, "C", "D", 2, 100)
+    reports = [ready(CODE, "A", cash=300), ready(CODE, "C", cash=200), ready(CODE, "B"), ready(CODE, "D")]
+    ledger.ingest([*STAGED, second, *reports, ready(CODE, "B", 2, securities=300), close("2013-06-17", CODE)])
+
+    def met(account, day="2013-06-17", kind="late_compensation", **view):
+        return why(store, account, day, kind, **view).facts[-1].partition(" in time met ")[2]
+
+    assert met("A") == met("A", scope=["A", "B"]) == "3 of B that were ready only at stage 2."
+    assert met("C") == met("C", kind="failure_compensation") == "2 of D that were ready at neither stage."
+    assert met("A", scope=["A", "D"]) == ""
+    # With D on time, its contracts come first in the sellers' line, and B's late ones meet one of A's and both of C's.
+    ledger.ingest([correction("2013-06-18", ready(CODE, "D", securities=200))])
+    assert met("A", restated=True) == met("A", "2013-06-18") == "1 of B that were ready only at stage 2."
+    assert met("A") == "3 of B that were ready only at stage 2."
+
+
+def test_a_timelines_totals_are_those_of_the_list_in_every_view(example, store):
+    for view in ({"as_of": f"2012-09-{day}", "restated": each} for day in ("03", 12, 19) for each in (False, True)):
+        with queries.viewing(store, **view) as opened:
+            for row in seen(store, "obligations", view=view, code="BR-9.12"):
+                story = queries.explanation(opened, row.id)
+                assert story.heading.endswith(f"Open: {row.open}. Margin in all: {row.margin}."), view
+                assert sum(step.amount or 0 for step in story.steps) == row.margin, view
+
+
+def test_a_timeline_says_when_a_rate_was_held_to_its_limit(ledger, store):
+    code = "BR-6.13"
+    session = evening("2013-06-03", code, 101, fx_rate=35, fx_max=32)
+    ledger.ingest(
+        [listing(code, last_trading_day="2013-06-17"), trade(1, "2013-06-03", code, "A", "B", 1, 100), session]
+    )
+    assert "session, 35, was held at its limit, 32" in told(store, f"{code}:1:B")["margin_settled"].text

@@ -59,6 +59,22 @@ def book_every_kind(location):
         ledger.undo(ledger.ingest(mistake).position, "The file of GAMMA's test system", by="supervisor")
 
 
+def book_members(location):
+    """On top of the examples: two members, one of them with a broker below it, and a seal of 14 September."""
+    entries = [
+        ("NORTH", "Northern Clearing Bank", None),
+        ("BROKER", "Volga Brokerage", "NORTH"),
+        ("ALFA", "Alfa Grain Trading", "NORTH"),
+        ("ZETA", "Zeta Capital", "BROKER"),
+        ("DELTA", "Delta Oil", "BROKER"),
+        ("SOUTH", "Southern Securities", None),
+        ("GAMMA", "Gamma Metals", "SOUTH"),
+    ]
+    with Ledger.open(location) as ledger:
+        ledger.ingest([{"type": "account", "id": id, "name": name, "parent": parent} for id, name, parent in entries])
+        ledger.ingest([{"type": "seal", "date": "2012-09-14"}], by="controller")
+
+
 LONG_NAME = "Общество с ограниченной ответственностью Северная зерновая корпорация 1"
 
 

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from clearbook.projections.reports import REPORTS
-from tests.web.site import LONG_NAME, Site, book_crowd
+from tests.web.site import LONG_NAME, Site, book_crowd, book_members, collateral
 
 PAGES = (
     *(f"/{name}" for name in REPORTS),
@@ -16,7 +16,10 @@ PAGES = (
     "/api",
     "/integrity",
     f"/accounts/{LONG_NAME}",
+    "/members/NORTH",
+    "/charges?group_by=member",
     "/series/ROSN-9.12",
+    "/series/ROSN-3.13",
     "/obligations/ROSN-3.13:T149:B",
     "/corrections/K-77",
     "/grounds?account=GAMMA&code=ROSN-9.12&kind=failure_penalty&from=2012-09-17",
@@ -36,6 +39,7 @@ def browser():
 def crowded_site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("crowd")
     book_crowd(location := str(folder / "books.db"), folder)
+    book_members(location)
     with Site(location, folder) as served:
         served.secret = served.token("regulator")
         yield served
@@ -119,6 +123,41 @@ def test_a_mistyped_account_does_not_read_as_no_fines(overview):
     expect(overview.get_by_role("status")).to_contain_text("the nearest is GAMMA")
 
 
+def test_one_form_keeps_all_that_was_typed_and_the_order(overview):
+    click(overview, "Margin")
+    click(overview, "Amount")
+    for label, text in {"Under": "BROKER", "From": "2012-09-05", "To (as of)": "2012-09-07"}.items():
+        overview.get_by_label(label, exact=True).fill(text)
+    overview.get_by_label("Sum by").select_option("member")
+    click(overview, "Apply", "button")
+    expect(overview.locator("th[aria-sort=descending]")).to_have_text("Amount")
+    assert all(each in overview.url for each in ("under=BROKER", "from=2012-09-05", "as_of=2012-09-07"))
+    expect(overview.locator(".standing")).to_contain_text("Business day 2012-09-07 · As booked · Sealed")
+
+
+def test_on_a_phone_the_menu_leads_to_a_member_and_on_to_its_clients_call(overview):
+    overview.set_viewport_size({"width": 360, "height": 800})
+    overview.get_by_text("Menu", exact=True).click()
+    click(overview, "Concentration")
+    click(overview, "NORTH")
+    expect(overview.get_by_role("heading", level=1)).to_have_text("NORTH Northern Clearing Bank")
+    expect(overview.get_by_role("region", name="Recent margin calls")).to_contain_text("Defaulted")
+    click(overview, "BROKER")
+    expect(overview.get_by_role("region", name="Its accounts").get_by_role("link")).to_have_text(
+        ["BROKER", "DELTA", "ZETA"]
+    )
+
+
+def test_a_large_amount_stays_on_one_line_on_a_phone(overview, crowded_site):
+    crowded_site.ingest(collateral("VAST", "VAST", "2012-09-20") | {"amount": "123456789012.34"})
+    overview.set_viewport_size({"width": 360, "height": 800})
+    lines = """each => { const all = document.createRange(); all.selectNodeContents(each);
+        return [all.getClientRects().length, each.scrollWidth <= each.clientWidth]; }"""
+    for target in ("/accounts/VAST", "/balances?account=VAST"):
+        overview.goto(target)
+        assert overview.get_by_text("789\u202f012.34").first.evaluate(lines) == [1, True], target
+
+
 def test_an_account_named_like_a_folder_has_a_page_that_keeps_its_view(overview):
     click(overview, "Accounts")
     click(overview, "..")
@@ -157,8 +196,8 @@ def test_a_regulator_follows_a_penalty_to_its_obligation_changes_the_date_and_do
         page.get_by_role("link", name="Download CSV").click()
     assert download.value.suggested_filename == "charges_as-of-2012-09-14.csv"
     assert Path(download.value.path()).read_text().splitlines() == [
-        "date,code,account,kind,clause,term,contracts,rate,amount",
-        "2012-09-11,ROSN-12.12,ZETA,default_penalty,14,,12,,-5000.00",
+        "date,code,account,kind,clause,term,contracts,rate,amount,ground,reason",
+        "2012-09-11,ROSN-12.12,ZETA,default_penalty,14,,12,,-5000.00,initial_margin,",
     ]
 
     assert page.evaluate("document.cookie") == ""

@@ -11,6 +11,7 @@ from clearbook.projections.reports import REPORTS
 from clearbook.web import pager
 from clearbook.web.charts import chart
 from clearbook.web.pages import lists
+from tests.web.reading import cells, link
 from tests.web.site import all_rows, book_every_kind, collateral, run
 
 
@@ -22,18 +23,6 @@ def secret(still_site):
 @pytest.fixture
 def reader(still_site, secret):
     return still_site.client(secret)
-
-
-def link(page, text):
-    found = re.search(rf'href="([^"]*)"[^>]*>{re.escape(text)}<', page.text)
-    return found and html.unescape(found[1])
-
-
-def cells(page, part="tbody"):
-    """The texts of the page's first table, a list for each row."""
-    rows = re.findall(r"<tr>(.*?)</tr>", page.text.partition(f"<{part}>")[2].partition(f"</{part}>")[0], re.DOTALL)
-    texts = ([html.unescape(re.sub("<.*?>", "", cell)) for cell in row.split("</td>")] for row in rows)
-    return [[*filter(None, row)] for row in texts]
 
 
 def test_the_grounds_of_every_charge_add_up_to_it_as_booked_and_restated(site, regulator):

@@ -121,7 +121,7 @@ def _fitting(branches: list[tuple[int, Branch]]) -> list[tuple[int, Branch]]:
 
 
 def _tree_table(context: PageContext, top: str, branches: list[tuple[int, Branch]]) -> PageTable:
-    table = context.plain_table("Its accounts", Branch, [each for _, each in branches])
+    table = context.plain_table("Its accounts", Branch, [each for _, each in branches], ["accounts"])
     for (depth, branch), cells in zip(branches, table.rows, strict=True):
         link = context.links.member(branch.account) if depth and branch.accounts > 1 else cells[0].link
         cells[0] = cells[0]._replace(style=f"branch depth-{min(depth, _DEEPEST_INDENT)}", link=link)
