@@ -63,6 +63,7 @@ class Reader:
             **{name: [at(f"/{name}")] for name in REPORTS},
             "a series": [at(f"/series/{row['code']}") for row in self.rows("series")],
             "an account": [at(f"/accounts/{each}") for each in accounts],
+            "a member": [at(f"/members/{row['member']}") for row in self.rows("concentration")],
             "its charges": [at("/charges", account=each) for each in accounts],
             "its obligations": [at("/obligations", account=each) for each in accounts],
             "its open ones": [at("/obligations", account=each, open="true") for each in accounts],

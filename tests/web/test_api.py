@@ -127,7 +127,8 @@ def test_the_api_page_tells_of_every_route_and_parameter_and_loads_nothing_from_
     client = still_site.client(still_site.token("programmer"))
     page = client.get("/api").text
     for path, methods in client.get("/openapi.json").json()["paths"].items():
-        section = page.partition(f"GET {path}<")[2].partition("</details>")[0]
+        ((method, operation),) = methods.items()
+        section = page.partition(f"{method.upper()} {path}<")[2].partition("</details>")[0]
         assert "Answer" in section, path
-        assert all(f"<code>{each['name']}</code>" in section for each in methods["get"].get("parameters", ())), path
+        assert all(f"<code>{each['name']}</code>" in section for each in operation.get("parameters", ())), path
     assert all(link.startswith(("/", "#")) for link in re.findall(r'(?:href|src)="([^"]*)', page))

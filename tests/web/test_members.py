@@ -92,8 +92,8 @@ def test_nothing_outside_a_scope_shows_not_even_a_parent(members, own, hidden):
         text = client.get(target, follow_redirects=True).raise_for_status().text
         assert not re.search(f"{hidden}|SOUTH|GAMMA|\\d%<", text), target
     for form in ("/members/{}", "/accounts/{}", "/balances?under={}", "/search?q={}"):
-        real, unreal = client.get(form.format("BROKER")), client.get(form.format("BROKEQ"))
-        assert (real.status_code, real.text) == (unreal.status_code, unreal.text.replace("BROKEQ", "BROKER")), form
+        real, unreal = client.get(form.format("BROKER")), client.get(form.format("QROKER"))
+        assert (real.status_code, real.text) == (unreal.status_code, unreal.text.replace("QROKER", "BROKER")), form
 
 
 def test_a_repeated_filter_means_either_in_the_api_the_form_and_the_download(reader):
@@ -127,7 +127,7 @@ def test_only_a_view_that_is_final_says_that_it_is_sealed(reader):
     views = ["as_of=2012-09-14", "as_of=2012-09-17", "as_of=2012-09-14&restated=true", "as_of=2012-09-14T12:00", ""]
     for path in ("/balances", "/accounts/ALFA"):
         assert ["Sealed: " in words(reader.get(f"{path}?{each}")) for each in views] == [True] + [False] * 4
-    assert "Sealed: " not in words(reader.get("/balances?as_of=2012-09-14&known_at=623"))
+    assert "Sealed: " not in words(reader.get("/balances?as_of=2012-09-14&known_at=624"))
 
 
 def test_summed_charges_show_what_was_paid_and_received_beside_the_net(reader):

@@ -129,7 +129,7 @@ def test_every_heading_of_every_list_sorts_it_both_ways(reader):
         ("/margin?account=ALFA&code=BR-9.12", ["2012-09-19", "2012-09-03"]),
         ("/margin?account=ALFA&code=BR-9.12&restated=true&as_of=2012-09-10", ["2012-09-03"]),
         ("/margin?account=ALFA&code=BR-9.12&as_of=2012-09-18", ["2012-09-03"]),
-        ("/trades?known_at=623", []),
+        ("/trades?known_at=624", []),
         ("/charges", []),
     ],
 )

@@ -116,7 +116,7 @@ def test_a_link_to_what_was_undone_says_so(site, regulator):
     assert "undone" not in words(regulator.get(permanent))
     assert run(site.location, "undo", str(position), "--reason", "A slip").exit_code == 0
     assert f"the ingest at position {position}, which has been undone since" in words(regulator.get(permanent))
-    assert "undone since" not in words(regulator.get(f"/accounts/ZETA?known_at={position - 2}"))
+    assert "undone since" not in words(regulator.get("/accounts/ZETA?known_at=624"))
     for target in (link(regulator.get("/ingests"), str(position)), f"/history?known_at={position}"):
         newest = cells(regulator.get(target))[0]
         assert (newest[0], newest[-1]) == (str(position), "Undone")

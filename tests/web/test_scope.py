@@ -50,7 +50,13 @@ def test_no_route_shows_another_account(site, regulator, tmp_path):
     ids = [row["id"] for row in all_rows(client, "obligations")] + ["ROSN-12.12:20:S"]
     waiting = {"/", "/search?q=2", "/search?q=e", "/search?q=20", "/grounds.csv?from=2012-09-17&account=GAMMA"}
     waiting |= {f"/api/v1/explain/{id}" for id in ids} | {f"/obligations/{ids[0]}.csv"}
-    waiting |= {"/search?q=K", "/members/DELTA", "/api/v1/integrity", f"/obligations/{ids[0]}.xlsx", "/grounds.xlsx?account=GAMMA"}
+    waiting |= {
+        "/search?q=K",
+        "/members/DELTA",
+        "/api/v1/integrity",
+        f"/obligations/{ids[0]}.xlsx",
+        "/grounds.xlsx?account=GAMMA",
+    }
     waiting |= {"/api/v1/why?account=ZETA&code=ROSN-12.12&kind=default_penalty&from=2012-09-11"}
     waiting |= {f"/{name}.xlsx" for name in REPORTS}
     for view in ("", "?restated=true", "?as_of=2012-09-17"):

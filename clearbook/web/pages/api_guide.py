@@ -12,6 +12,7 @@ router = APIRouter()
 
 
 class Route(NamedTuple):
+    method: str
     path: str
     description: str
     parameters: list[Schema]
@@ -24,17 +25,19 @@ class Route(NamedTuple):
 def api_guide(request: Request) -> Response:
     schema = request.app.openapi()
     routes = [
-        _route(path, methods["get"], schema["components"]["schemas"]) for path, methods in schema["paths"].items()
+        _route(method, path, operation, schema["components"]["schemas"])
+        for path, methods in schema["paths"].items()
+        for method, operation in methods.items()
     ]
     return render(request, "api.html", title="API", routes=routes, base=str(request.base_url).rstrip("/"), dated=False)
 
 
-def _route(path: str, operation: Schema, components: dict[str, Any]) -> Route:
-    ((media_type, content),) = operation["responses"]["200"]["content"].items()
+def _route(method: str, path: str, operation: Schema, components: dict[str, Any]) -> Route:
+    media_type, content = next(iter(operation["responses"]["200"]["content"].items()))
     answer = content["schema"]
     if rows := answer.get("properties", {}).get("rows"):
         answer = rows["items"].get("anyOf", [rows["items"]])[0]
     if "$ref" in answer:
         answer = components[answer["$ref"].rpartition("/")[2]]
     fields = list(answer.get("properties", ()))
-    return Route(path, operation["description"], operation.get("parameters", []), media_type, fields)
+    return Route(method.upper(), path, operation["description"], operation.get("parameters", []), media_type, fields)

@@ -110,6 +110,9 @@ def list_page(request: Request, report: Report[Any]) -> Response:
             )
         else:
             totals = _totals(report, rows, layout)
+        if report is STATEMENT and "period" in parameters.given:
+            # With nothing but an account and a period, the permanent link would lead to the full statement.
+            parameters.values.setdefault("sort", [query.sort or report.first_in_order])
         return context.render(
             "list.html",
             title=title,
