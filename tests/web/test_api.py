@@ -115,7 +115,8 @@ def test_the_schema_needs_no_token_and_describes_every_answer(still_site):
     answers = {f"/api/v1/{name}": f"/api/v1/{name}" for name in (*REPORTS, "integrity")}
     answers["/api/v1/explain/{obligation}"] = "/api/v1/explain/BR-9.12:1:B"
     answers["/api/v1/why"] = "/api/v1/why?account=GAMMA&code=ROSN-9.12&kind=failure_penalty&from=2012-09-17"
-    assert set(schema["paths"]) == {*answers, "/api/v1/feed", "/api/v1/checkpoint", "/healthz", *PROOFS}
+    assert set(schema["paths"]) >= {*answers, "/api/v1/feed", "/api/v1/checkpoint", "/healthz", *PROOFS}
+    assert set(schema["paths"]) >= {route.path_format for route in api.router.routes}
     for path, target in [*answers.items(), ("/api/v1/charges", "/api/v1/charges?group_by=code,month")]:
         promised = schema["paths"][path]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(client.get(target).json(), promised | {"components": schema["components"]})
