@@ -5,8 +5,9 @@ import json
 import re
 import secrets
 from collections.abc import Collection
-from datetime import date, datetime
+from datetime import datetime
 from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
 
 from clearbook.domain.catalogue import UNDOS
 from clearbook.domain.refusal import quote
@@ -15,7 +16,7 @@ from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.horizon import load_horizon
 from clearbook.infrastructure.log.loading import RegisterInLog
 from clearbook.infrastructure.stores.base import Connection, Store
-from clearbook.infrastructure.stores.sql import LOG, Row, Table
+from clearbook.infrastructure.stores.sql import LOG, Reader, Row, Table
 from clearbook.infrastructure.stores.times import to_microseconds, to_time
 
 # `accounts` is JSON: null for all, a list, or an object if the token writes or follows the register. A release that
@@ -116,18 +117,24 @@ class Tokens:
         self._require_ledger()  # The tokens may have been lost with it, and that is no fault of their bearer.
         return None
 
-    def with_clients(self, token: Token, today: date) -> Token:
+    def with_clients(self, token: Token, now: datetime) -> Token:
         """The token, with all the accounts that the register now puts under it among its `accounts`."""
         if not token.under:
             return token
         with schema.opened(self._store) as db, schema.naming_damage():
-            head = reading.head(db)
-            last_changes = reading.last_few(db, reading.versions(db, [REGISTER, UNDOS], head), 1)
-            known, below = self._below.get(token.under, (None, token.under))
-            if known != (today, last_changes):
-                below = frozenset(Register(RegisterInLog(db, load_horizon(db, head))).below(token.under, today))
-                self._below[token.under] = (today, last_changes), below
-        return token._replace(accounts=below | token.accounts if token.accounts else below)
+            return token._replace(accounts=self.scope_at(token, db, reading.head(db), now))
+
+    def scope_at(self, token: Token, db: Reader, position: int, now: datetime) -> frozenset[str] | None:
+        """What a token, as `find` gives it, sees at a time, by the register as it was known at a position."""
+        if not token.under:
+            return token.accounts
+        today = now.astimezone(ZoneInfo("Europe/Moscow")).date()
+        last_changes = reading.last_few(db, reading.versions(db, [REGISTER, UNDOS], position), 1)
+        known, below = self._below.get(token.under, (None, token.under))
+        if known != (today, last_changes):
+            below = frozenset(Register(RegisterInLog(db, load_horizon(db, position))).below(token.under, today))
+            self._below[token.under] = (today, last_changes), below
+        return below | token.accounts if token.accounts else below
 
     def _read(self, condition: str, *values: object) -> list[Token]:
         if not self._token_store.exists():

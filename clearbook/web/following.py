@@ -1,7 +1,8 @@
 """The routes that go on without end: the feed, and the watched reports."""
 
 from collections.abc import Callable, Collection
-from datetime import datetime
+from datetime import UTC, datetime
+from typing import cast
 
 from fastapi import APIRouter, Request
 from starlette.responses import Response
@@ -12,6 +13,7 @@ from clearbook.following.feed import Bookmark, read_bookmark
 from clearbook.following.selection import Selection
 from clearbook.following.watch import Watch
 from clearbook.following.watched import WATCHED, Watched
+from clearbook.infrastructure.tokens import Token, Tokens
 from clearbook.projections.views.scope import visible
 from clearbook.projections.views.view import View
 from clearbook.reading.queries import BadQuery
@@ -56,13 +58,19 @@ def _bookmark(text: str, what: str) -> Bookmark:
         raise BadQuery(f"{what} {error}") from None
 
 
+def _as_made(request: Request) -> Token:
+    """The request's token without its clients. They can change with the very events that are being sent."""
+    return cast(Token, request.app.state.tokens.find(request.state.secret) or request.state.token)
+
+
 class _Feed:
     def __init__(self, request: Request, after: Bookmark, selection: Selection, ids: str) -> None:
         self._request, self._after, self._selection, self._ids = request, after, selection, ids
+        self._token = _as_made(request)
 
     def read(self) -> tuple[bytes, bool]:
         page, frames = log.read_page(self._request.app.state.store, self._after, selection=self._selection), []
-        scope = self._request.state.token.accounts
+        scope = self._request.app.state.tokens.with_clients(self._token, datetime.now(UTC)).accounts
         for event in page.events:
             if (data := visible(event["type"].removeprefix(log.TYPE_PREFIX), event["data"], scope)) is not None:
                 frames.append(frame(self._id(Bookmark(int(event["sequence"]), event["id"])), event | {"data": data}))
@@ -77,7 +85,9 @@ class _Feed:
 
 class _Watched:
     def __init__(self, request: Request, watched: Watched) -> None:
-        parameters, self._request = Parameters(request, _parameters_of(watched)), request
+        parameters = Parameters(request, _parameters_of(watched))
+        self._tokens: Tokens = request.app.state.tokens
+        self._token = _as_made(request)
         place, what = _place(parameters)
         last, _, coming = place.partition(_TOWARDS)
         after, until = _bookmark(last, what), _bookmark(coming, what) if coming else None
@@ -86,8 +96,7 @@ class _Watched:
         self.watch = Watch(request.app.state.store, watched, parameters.query(), after, self._scope, until)
 
     def _scope(self, view: View, then: datetime | None) -> Collection[str] | None:
-        accounts: frozenset[str] | None = self._request.state.token.accounts
-        return accounts
+        return self._tokens.scope_at(self._token, view.db, view.position, then or datetime.now(UTC))
 
     def read(self) -> tuple[bytes, bool]:
         """Rows bear both marks, so that a browser which is cut off among them resumes with what it really holds."""

@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
 from anyio import to_thread
 from starlette.exceptions import HTTPException
@@ -39,9 +38,8 @@ def admit(request: Request, secret: str) -> None:
     tokens: Tokens = request.app.state.tokens
     if token := tokens.find(secret):
         request.state.token_name = token.name
-        if (status := token.status(datetime.now(UTC))) == "active":
-            today = datetime.now(ZoneInfo("Europe/Moscow")).date()
-            request.state.token, request.state.secret = tokens.with_clients(token, today), secret
+        if (status := token.status(now := datetime.now(UTC))) == "active":
+            request.state.token, request.state.secret = tokens.with_clients(token, now), secret
             return
         request.state.trouble = f"the token is {status}"
     problem = "the token is unknown, expired or revoked" if secret else "a token is needed"

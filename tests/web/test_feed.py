@@ -1,5 +1,6 @@
 import json
 from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
 from functools import partial
 from itertools import takewhile
 
@@ -155,6 +156,48 @@ def test_a_browser_that_is_cut_off_between_marks_loses_a_row_that_was_undone_mea
     with browser.opened() as messages:
         assert next(messages)["key"] == {"account": "OMEGA"}
         assert browser.screen.read(messages, position + 1).held == spelled(all_rows(regulator, "balances"))
+
+
+def entry(account, parent=None, since=None):
+    return {"type": "account", "id": account, "parent": parent, "from": since}
+
+
+def member(site):
+    site.ingest(entry("ALFA"), entry("BETA"), entry("GAMMA", "ALFA"))
+    return site.client(site.tokens.create("member", None, None, datetime.now(UTC), under=["ALFA"]))
+
+
+def test_a_client_that_moves_away_is_deleted_whether_the_reader_is_there_or_not(site):
+    present, absent, torn = (Browser(client, "balances") for client in [member(site)] * 3)
+    with absent.opened() as messages:
+        absent.screen.read(messages)
+    with torn.opened() as messages:
+        torn.screen.read(messages)
+        site.ingest(entry("NEW", "ALFA"), collateral(1, "NEW"))
+        torn.screen.take(next(messages))
+    with present.opened() as messages:
+        present.screen.read(messages)
+        moves = [entry("GAMMA", "BETA", "2012-09-20"), entry("NEW", "BETA", "2012-09-20"), entry("DELTA", "ALFA")]
+        position = site.ingest(*moves).position
+        assert present.screen.read(messages, position).told == [
+            ("put", "DELTA"),
+            ("delete", "GAMMA"),
+            ("delete", "NEW"),
+        ]
+    for browser in (absent, torn):
+        with browser.opened() as messages:
+            assert browser.screen.read(messages, position).held == spelled(all_rows(browser.client, "balances"))
+        assert ("put", "NEW") not in browser.screen.told
+
+
+def test_the_feed_follows_the_register_within_one_ingest(site):
+    client, head = member(site), site.ingest(collateral(1, "ALFA")).position
+    with client.stream("GET", f"/api/v1/feed?type=collateral_moved&after={head - 2}") as response:
+        assert events_until(lines := response.iter_lines(), head - 1)
+        moves = [entry("NEW", "ALFA"), entry("GAMMA", "BETA", "2012-09-01")]
+        site.ingest(*moves, collateral(2, "GAMMA"), collateral(3, "NEW"))
+        later = events_until(lines, site.ingest(collateral(4, "ALFA")).position - 1)
+    assert [each["data"]["account"] for each in later] == ["NEW", "ALFA"]
 
 
 def test_a_wrong_watch_is_refused_before_it_begins(still_site):
