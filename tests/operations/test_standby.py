@@ -41,11 +41,13 @@ def test_only_what_the_standby_has_is_reported_as_booked_or_as_a_duplicate(tmp_p
         standby.stop()
 
         with started(*CLEARBOOK, "ingest", "--db", url, first) as interrupted:
-            held_at_commit(primary, interrupted.poll)
+            orphan = held_at_commit(primary, interrupted.poll)
             while interrupted.poll() is None:  # The first Ctrl-C lets a commit finish.
                 interrupted.send_signal(signal.SIGINT)
                 time.sleep(0.2)
             assert interrupted.wait() == 130
+        primary.execute(f"SELECT pg_cancel_backend({orphan})")
+        wait_for(primary, f"SELECT 1 WHERE NOT EXISTS (SELECT FROM pg_stat_activity WHERE pid = {orphan})")
         # The first holds only duplicates by now, and the second is new.
         for file in (first, second):
             ingest = thread.submit(invoke, "ingest", "--db", url, file)

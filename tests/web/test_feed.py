@@ -105,7 +105,8 @@ def test_a_commit_wakes_a_stream_that_would_not_look_for_an_hour(site, regulator
     monkeypatch.setattr(event_stream, "_POLL_SECONDS", 3600)
     head = site.ingest(collateral(0, "ALFA")).position
     with regulator.stream("GET", f"/api/v1/feed?after={head - 1}") as response:
-        assert events_until(lines := response.iter_lines(), head)
+        lines = response.iter_lines()
+        assert events_until(lines, head)
         for number in (1, 2):
             assert len(events_until(lines, site.ingest(collateral(number, "ALFA")).position)) == 2
 
@@ -193,7 +194,8 @@ def test_a_client_that_moves_away_is_deleted_whether_the_reader_is_there_or_not(
 def test_the_feed_follows_the_register_within_one_ingest(site):
     client, head = member(site), site.ingest(collateral(1, "ALFA")).position
     with client.stream("GET", f"/api/v1/feed?type=collateral_moved&after={head - 2}") as response:
-        assert events_until(lines := response.iter_lines(), head - 1)
+        lines = response.iter_lines()
+        assert events_until(lines, head - 1)
         moves = [entry("NEW", "ALFA"), entry("GAMMA", "BETA", "2012-09-01")]
         site.ingest(*moves, collateral(2, "GAMMA"), collateral(3, "NEW"))
         later = events_until(lines, site.ingest(collateral(4, "ALFA")).position - 1)
