@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack, overload
 
 from clearbook.domain.records.models import Record
 from clearbook.infrastructure.log import schema
@@ -367,6 +367,29 @@ class Ledger:
             return export(
                 books, Path(folder), Query.of(since=queries.read_day(since, "from"), **filters), signer, no_progress
             )
+
+    def write_statements(
+        self,
+        target: str | os.PathLike[str],
+        *,
+        account: OneOrMore = None,
+        under: OneOrMore = None,
+        since: date | None = None,
+        period: str | None = None,
+        format: Literal["html", "xlsx"] | None = None,
+        **view: Unpack[_Past],
+    ) -> dict[str, Path]:
+        """Writes one account's whole statement to a file that ends with .html or .xlsx, or many into a folder.
+
+        Returns each account's file. Raises Refused if the folder is not empty.
+        """
+        from clearbook.reading.statement_files import write
+
+        _require_values(filters := {"account": account, "under": under})
+        since, view["as_of"] = periods.ends(period, since, view.get("as_of"))
+        query = Query.of(since=queries.read_day(since, "from"), **filters)
+        with queries.viewing(self._store, **view) as books:
+            return write(books, query, Path(target), format, no_progress)
 
     def reconcile(
         self,

@@ -20,7 +20,13 @@ from clearbook.reading.queries import BadQuery
 # Each command's module is imported only when it is asked for, so that a small report starts quickly.
 _GROUPS = {
     "Book": {**dict.fromkeys(("ingest", "undo", "seal", "update-calendar"), "ingest"), "template": "files"},
-    "Report": {**dict.fromkeys(REPORTS, "reports"), "explain": "explain", "sql": "sql", "reconcile": "files"},
+    "Report": {
+        **dict.fromkeys(REPORTS, "reports"),
+        "explain": "explain",
+        "sql": "sql",
+        "statement": "statement",
+        "reconcile": "files",
+    },
     "Audit": {
         **dict.fromkeys(("verify", "keygen", "checkpoint", "prove", "check-proof", "witness"), "audit"),
         **dict.fromkeys(("export", "check-export"), "export"),

@@ -48,7 +48,7 @@ def filter_options(*names: str) -> Callable[[Command], Command]:
     return lambda command: reduce(lambda inner, name: _OPTIONS[name](inner), reversed(names), command)
 
 
-def _command(report: Report[Any]) -> click.Command:
+def report_command(report: Report[Any]) -> click.Command:
     @partial(view_options, takes_time=report.takes_time)
     @table_options
     @with_store
@@ -82,4 +82,4 @@ def _command(report: Report[Any]) -> click.Command:
 def __getattr__(name: str) -> click.Command:
     if name not in REPORTS:
         raise AttributeError(name)
-    return _command(REPORTS[name])
+    return report_command(REPORTS[name])

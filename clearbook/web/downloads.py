@@ -71,7 +71,7 @@ def download_report(parameters: Parameters, report: Report[Any]) -> Stream:
 def download(request: Request, name: str, columns: Sequence[str], rows: Rows, whole: bool = False) -> Stream:
     """In the format that the address ends with."""
     format = request.scope["path"].rpartition(".")[2]
-    headers = {"Content-Disposition": _attachment(f"{name}.{format}")}
+    headers = {"Content-Disposition": attachment(f"{name}.{format}")}
     if format == "csv" and request.scope["http_version"] != "1.0" and not whole:
         return Stream(_streamed(request, output.csv_chunks(rows, columns)), 200, headers, MEDIA_TYPES[format])
     return _WholeFile(columns, rows, format, headers)
@@ -87,7 +87,7 @@ def file_name(subject: str, filters: Mapping[str, str | bool]) -> str:
     return name.encode()[:_LONGEST_NAME].decode(errors="ignore")
 
 
-def _attachment(name: str) -> str:
+def attachment(name: str) -> str:
     """As RFC 6266 advises: the name in ASCII for every client, and in UTF-8 too if that differs."""
     plain = re.sub(r"[^ -~]+", "-", name)
     return f'attachment; filename="{plain}"' + ("" if plain == name else f"; filename*=UTF-8''{quote(name)}")

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from clearbook.infrastructure.output.cells import is_figure, spelled
+from clearbook.infrastructure.output.cells import grouped, is_figure, spelled
 
 _TITLES = {
     "accounts": "Register",
@@ -25,8 +25,6 @@ _LABELS = {
     "lifted_at": "Lifted, UTC",
     "seal": "Sealed through",
 }
-# Many readers take a comma for the decimal point, so digits are grouped by a narrow space that never breaks a line.
-_SIGNS = str.maketrans({",": "\u202f", "-": "−"})
 # The list of events has columns for these.
 _IN_COLUMNS = ("date", "code", "account")
 # The ledger's own bookkeeping, and long lists and states. They are among its details.
@@ -66,11 +64,8 @@ def shown(value: object) -> str:
     match value:
         case str():
             return value
-        case Decimal():
-            # Never one place alone, so that 114.20 lines up with 114.02.
-            return format(value, ",.2f" if value.as_tuple().exponent == -1 else ",f").translate(_SIGNS)
-        case int() if not isinstance(value, bool):
-            return f"{value:,}".translate(_SIGNS)
+        case Decimal() | int() if not isinstance(value, bool):
+            return grouped(value)
         case datetime():
             return value.isoformat(" ")[:19]
         case dict() if all(map(is_figure, value.values())):

@@ -12,6 +12,8 @@ from clearbook.infrastructure.stores import sql
 Rows = Iterable[Sequence[object]]
 
 _BATCH = 1000
+# Many readers take a comma for the decimal point, so digits are grouped by a narrow space that never breaks a line.
+_SIGNS = str.maketrans({",": "\u202f", "-": "−"})
 
 
 def batches(rows: Rows) -> Iterator[list[Sequence[object]]]:
@@ -57,6 +59,14 @@ def spelled(cell: object) -> str:
             return " ".join(f"{name}={spelled(figure)}" for name, figure in cell.items())
         return json.dumps(_json_value(cell), ensure_ascii=False)
     return ", ".join(map(spelled, cell)) if isinstance(cell, list) else str(cell)
+
+
+def grouped(figure: Any) -> str:
+    """A figure for people to read."""
+    if isinstance(figure, Decimal):
+        # Never one place alone, so that 114.20 lines up with 114.02.
+        return format(figure, ",.2f" if figure.as_tuple().exponent == -1 else ",f").translate(_SIGNS)
+    return f"{figure:,}".translate(_SIGNS)
 
 
 def is_figure(cell: object) -> bool:

@@ -1,7 +1,7 @@
 """An Excel workbook, with real numbers and dates, and text that stays text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
@@ -23,10 +23,16 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_workbook(rows: Rows, columns: Sequence[str], out: BinaryIO) -> None:
+    write_sheets([(None, columns, rows)], out)
+
+
+def write_sheets(tables: Iterable[tuple[str | None, Sequence[str], Rows]], out: BinaryIO) -> None:
+    """Each table has a title, its columns and its rows. One that is too long for a sheet goes on in the next."""
     book = Workbook(write_only=True)
     try:
         with needing_room():  # openpyxl keeps each sheet in a temporary file until the book is saved.
-            _fill(book, rows, columns)
+            for table in tables:
+                _fill(book, *table)
             for sheet in book.worksheets:
                 cast(Any, sheet).close()
     except BaseException:
@@ -44,19 +50,19 @@ def _abandon(sheet: Any) -> None:
                 step()
 
 
-def _fill(book: Workbook, rows: Rows, columns: Sequence[str]) -> None:
+def _fill(book: Workbook, title: str | None, columns: Sequence[str], rows: Rows) -> None:
     remaining = batches(rows)
     first = next(remaining, [])
     widths = [max(len(spelled(row[place])) for row in [columns, *first]) for place in range(len(columns))]
-    sheet = _new_sheet(book, columns, widths)
+    sheet = _new_sheet(book, title, columns, widths)
     for number, row in enumerate(chain(first, chain.from_iterable(remaining))):
         if number and number % (ROWS_IN_A_SHEET - 1) == 0:
-            sheet = _new_sheet(book, columns, widths)
+            sheet = _new_sheet(book, title, columns, widths)
         sheet.append([None if value is None else _cell(sheet, value) for value in row])
 
 
-def _new_sheet(book: Workbook, columns: Sequence[str], widths: list[int]) -> Any:
-    sheet = book.create_sheet(f"Sheet{len(book.sheetnames) + 1}")
+def _new_sheet(book: Workbook, title: str | None, columns: Sequence[str], widths: list[int]) -> Any:
+    sheet = book.create_sheet(title or f"Sheet{len(book.sheetnames) + 1}")
     sheet.freeze_panes = "A2"
     for place, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(place)].width = min(width, _WIDEST) + 4

@@ -13,6 +13,7 @@ from clearbook.web.pages import (
     search,
     series,
     sign_in,
+    statement,
 )
 
 PAGES = [
@@ -20,6 +21,7 @@ PAGES = [
     for each in (
         overview,
         charges,
+        statement,
         lists,
         account,
         member,
