@@ -15,7 +15,7 @@ import psycopg
 from benchmarks import market as markets
 from benchmarks.daily_jobs import daily_jobs
 from benchmarks.following import following
-from benchmarks.questions import questions
+from benchmarks.questions import questions, statements
 from benchmarks.timing import SERVER, command, ingest, median_ms, show
 from benchmarks.yardsticks import bare_insert, stock_rates
 from clearbook import Ledger
@@ -44,6 +44,7 @@ def day_on_sqlite(folder, market):
     start = median_ms(lambda: command("positions", "--db", db, "--account", "A000001"))
     show("Start-up: a small report", f"{start:.0f} ms", "500 ms", start <= 500)
     questions(db)
+    statements(db, market, run.seconds)
     one_correction(db, market, run.seconds)
     small_jobs(db, market, "SQLite")
     return run.seconds

@@ -1,5 +1,6 @@
-"""What SQL costs beside the reports that it reads."""
+"""What SQL costs beside the reports that it reads, and statements beside the ingest."""
 
+import shutil
 import statistics
 
 from benchmarks.timing import command, show
@@ -22,3 +23,12 @@ def questions(db):
     for table, query in _WHOLE.items():
         run = command("sql", query, "--db", db, "--format", "csv")
         show(f"SQL over all {table}", f"{run.peak_gb:.2f} GB, in {run.seconds:.1f} s", "1.5 GB", run.peak_gb <= 1.5)
+
+
+def statements(db, market, ingest_seconds):
+    folder = db.with_name("statements")
+    run = command("statement", "--full", "--period", f"{market.day:%Y-%m}", "--output", folder, "--db", db)
+    count, share = len(list(folder.iterdir())), run.seconds / ingest_seconds
+    shutil.rmtree(folder)
+    figures = f"{run.seconds:.1f} s and {run.peak_gb:.2f} GB; {share:.2f} × the ingest"
+    show(f"{count:,} full statements", figures, "1 ×, 1 GB", share <= 1 and run.peak_gb <= 1)

@@ -8,7 +8,7 @@ from typing import Any
 
 from clearbook.domain.money import ZERO
 from clearbook.domain.records.fields import END
-from clearbook.infrastructure.output.cells import spelled
+from clearbook.infrastructure.output.cells import grouped, spelled
 from clearbook.infrastructure.output.document import Document, Section
 from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.corrections import CorrectionRow
@@ -46,7 +46,7 @@ def common_facts(view: View, since: date | None) -> Facts:
         ("Period", f"{since or 'The beginning'} to {end}"),
         ("Status", status),
         ("Log position", f"{view.position}, recorded {recorded_at:%Y-%m-%d %H:%M:%S} UTC"),
-        ("Amounts", "In roubles. Below zero, the account pays."),
+        ("Amounts", "In roubles"),
     ]
 
 
@@ -55,8 +55,6 @@ def laid_out(statement: Statement, facts: Facts) -> Document:
         _balance(statement),
         _cover(statement),
         _positions(statement),
-        _trades(statement),
-        _movements(statement),
         _profit(statement),
         _calls(statement),
         _deliveries("Deliveries", statement.deliveries, "Below zero, the account paid or delivered."),
@@ -66,6 +64,8 @@ def laid_out(statement: Statement, facts: Facts) -> Document:
             else []
         ),
         _corrections(statement),
+        _trades(statement),
+        _movements(statement),
     ]
     return Document(
         f"Statement of {statement.name or statement.account}", [("Account", statement.account), *facts], sections
@@ -131,12 +131,15 @@ def _movements(statement: Statement) -> Section:
 
 
 def _profit(statement: Statement) -> Section:
-    sums = "margin", "realised", "unrealised"
+    rows = [
+        (each.code, each.realised + each.unrealised - each.margin, each.margin, each.realised, each.unrealised)
+        for each in statement.profit
+    ]
     return Section(
         "Profit",
-        ("Series", "Variation margin", "Realised", "Unrealised at the close"),
-        list(map(attrgetter("code", *sums), statement.profit)),
-        ("Total", *(_sum(statement.profit, name) for name in sums)),
+        ("Series", "Unrealised at the opening", "Variation margin", "Realised", "Unrealised at the close"),
+        rows,
+        ("Total", *(sum((row[at] for row in rows), ZERO) for at in (1, 2, 3, 4))),
         "Margin is realised when its contracts end, the oldest first. Fees and charges are not counted here.",
     )
 
@@ -161,14 +164,14 @@ def _deliveries(title: str, deliveries: list[DeliveryRow], note: str) -> Section
             row.cash,
             _listed(row.securities),
         )
-        for row in deliveries
+        for row in sorted(deliveries, key=attrgetter("date"))
     ]
     columns = "Date", "Series", "Side", "Contracts", "Late", "Failed", "Price", "Cash", "Securities"
     return Section(title, columns, rows, note=note)
 
 
 def _listed(securities: Mapping[str, int]) -> str | None:
-    return ", ".join(f"{name} {count}" for name, count in securities.items()) or None
+    return ", ".join(f"{name} {grouped(count)}" for name, count in securities.items()) or None
 
 
 def _corrections(statement: Statement) -> Section:
@@ -183,7 +186,7 @@ def _corrections(statement: Statement) -> Section:
             change += "; its amount is in that of a correction above" if joint in told else "; judged with others"
         rows.append((row.date, row.id, day, change, None if joint and joint in told else amount))
         told.add(joint)
-    note = "Each was booked in this period, whichever day it concerns. Its amount is already among the movements."
+    note = "Each was booked in this period, whichever day it concerns. Its amount is already in the closing balance."
     return Section("Corrections", ("Booked", "ID", "Concerns", "What changed", "Amount"), rows, note=note)
 
 

@@ -20,6 +20,7 @@ from clearbook.domain.obligation import (
     Posting,
     Repriced,
 )
+from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import standing_events
 from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Query
@@ -97,10 +98,11 @@ class ObligationTotals:
                 self.ended[kind] = self.ended.get(kind, 0) - sign * contracts
 
 
-def selected(view: View, query: Query) -> Iterator[tuple[Key, ObligationTotals]]:
+def selected(view: View, query: Query, terms_only: bool = False) -> Iterator[tuple[Key, ObligationTotals]]:
     """The obligations that a query asks for, by code, trading day and id.
 
-    Series are asked one by one, so that the index also serves the dates.
+    Series are asked one by one, so that the index also serves the dates. With `terms_only`, just the terms of trades
+    can be relied on, and where no correction can have changed those, only the event that gave them is read.
     """
     accounts, (first_code, *after) = query.accounts(view), query.start(3)
     for code in view.codes_held(accounts):
@@ -110,7 +112,20 @@ def selected(view: View, query: Query) -> Iterator[tuple[Key, ObligationTotals]]
         if query.open:
             where.add(*_maybe_open(view, code))
         since = (query.since or date.min).isoformat(), ""
-        yield from totals_where(view, where, max(since, tuple(after)) if code == first_code else since)
+        is_enough = terms_only and not view.rows("1", "terms", Where("code = ? AND booked_on <> ''", code), "LIMIT 1")
+        read = _as_concluded if is_enough else totals_where
+        yield from read(view, where, max(since, tuple(after)) if code == first_code else since)
+
+
+def _as_concluded(view: View, where: Where, after: Key) -> Iterator[tuple[Key, ObligationTotals]]:
+    for batch in batches(_versions(view, where, after), *_OBLIGATIONS_AT_ONCE, 500):
+        events = {each.position: each.event() for each in reading.at(view.db, [each.position for each in batch])}
+        for code, trading_day, id, position, _ in batch:
+            if position in events:
+                totals, event = ObligationTotals(id), cast(Concluded, events[position])
+                event.evolve(totals.obligation)
+                totals.terms_at, totals.reference = position, event.reference
+                yield (code, trading_day, id), totals
 
 
 def _maybe_open(view: View, code: str) -> tuple[str, *tuple[int, ...]]:

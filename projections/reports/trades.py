@@ -42,7 +42,7 @@ def speaks_for_trade(totals: ObligationTotals, accounts: Collection[str] | None)
 def _rows(view: View, query: Query) -> Keyed[TradeRow]:
     chosen, references = query.accounts(view), cache(lambda code: _corrected_references(view, code))
     accounts = None if chosen is None else set(chosen)
-    for key, totals in selected(view, query):
+    for key, totals in selected(view, query, terms_only=True):
         if speaks_for_trade(totals, accounts):
             o = totals.obligation
             other = o.counterparty if view.may_name(o.counterparty) else None
