@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from clearbook.infrastructure.output.parquet import sql_types, write_parquet
-from clearbook.infrastructure.stores.base import StorageError
+from clearbook.infrastructure.temporary import needing_room
 from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query
 from clearbook.projections.reports.history import HISTORY
@@ -54,13 +54,8 @@ def of_ledger(
 
 
 def _stage(name: str, view: View, scratch: Path) -> None:
-    try:
+    with needing_room():
         write_parquet(scratch / name, BOOK_TABLES[name].columns, BOOK_TABLES[name].rows(view, Query()), None)
-    except OSError as error:
-        raise StorageError(
-            f"the temporary folder {scratch.parent} cannot be written: {error.strerror or error}; "
-            "make room there, or set TMPDIR to another"
-        ) from error
 
 
 def of_exports(text: str, folders: Sequence[Path], note: Callable[[str], None]) -> AbstractContextManager["Answer"]:
