@@ -23,6 +23,7 @@ _LABELS = {
     "by": "Booked by",
     "record_type": "Record",
     "lifted_at": "Lifted, UTC",
+    "why": "",
     "seal": "Sealed through",
 }
 # The list of events has columns for these.
@@ -53,7 +54,7 @@ def title(report: str) -> str:
 
 
 def label(column: str) -> str:
-    return _LABELS.get(column) or words(column)
+    return _LABELS.get(column, words(column))
 
 
 def sentence(message: str) -> str:

@@ -10,7 +10,7 @@ from msgspec import Struct
 from clearbook.domain.codes import MARKET
 from clearbook.domain.money import ZERO
 from clearbook.projections.reports.base import Keyed, Query, Report
-from clearbook.projections.reports.charges import CHARGES
+from clearbook.projections.reports.charges import CHARGES, charge_rows
 from clearbook.projections.views.view import View
 
 
@@ -25,7 +25,7 @@ class _BothWays(Struct, frozen=True):
 
 
 def _both_ways(view: View, query: Query) -> Keyed[_BothWays]:
-    for key, row in CHARGES.rows(view, query):
+    for key, row in charge_rows(view, query):
         amounts = min(row.amount, ZERO), max(row.amount, ZERO), row.amount
         yield key, _BothWays(row.date, row.code, row.account, row.kind, *amounts)
 
@@ -35,9 +35,11 @@ _SUMMED_CHARGES = replace(
 )
 
 
-def summed_form(report: Report[Any], query: Query) -> Report[Any]:
-    """A net sum of charges would let compensations hide penalties."""
-    return _SUMMED_CHARGES if report is CHARGES and query.group_by else report
+def page_form(report: Report[Any], query: Query) -> Report[Any]:
+    """A net sum of charges would let compensations hide penalties. Their list leaves the reasons to Why."""
+    if report is not CHARGES:
+        return report
+    return _SUMMED_CHARGES if query.group_by else replace(CHARGES, rows=charge_rows)
 
 
 def ranks_accounts(arranged: Report[Any], query: Query) -> bool:

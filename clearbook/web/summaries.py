@@ -7,6 +7,7 @@ from clearbook.projections.reports.changes import ChangeRow
 from clearbook.projections.reports.charges import ChargeRow
 from clearbook.projections.reports.corrections import CorrectionRow
 from clearbook.projections.reports.ingests import IngestRow
+from clearbook.projections.reports.movements import MovementRow
 from clearbook.projections.reports.seals import SealRow
 from clearbook.web import labels
 
@@ -44,8 +45,9 @@ def _lifting(row: SealRow) -> str:
     return f"{lifted if row.lifted_position else ''}Root of the log: {row.root}"
 
 
-def _reason(row: CorrectionRow | ChangeRow | ChargeRow) -> str:
-    return f"Reason: {row.reason}" if row.reason else ""
+def _reason(row: CorrectionRow | ChangeRow | MovementRow) -> str:
+    is_ground = isinstance(row, MovementRow) and not row.id  # Such as `late_delivery`, and no user's own words.
+    return f"Reason: {row.reason.replace('_', ' ') if is_ground else row.reason}" if row.reason else ""
 
 
 #: By type of row, and by the name of the page's column. A column in the style `data` has a line under its row.
@@ -56,7 +58,8 @@ SUMMARIES: dict[type, dict[str, Summary]] = {
         "its_reason": Summary(("reason",), "data", _reason),
     },
     ChangeRow: {"its_reason": Summary(("reason",), "data", _reason)},
-    ChargeRow: {"its_reason": Summary(("reason", "ground"), "data", _reason)},
+    MovementRow: {"its_reason": Summary(("reason",), "data", _reason)},
+    ChargeRow: {"why": Summary(("reason", "ground"), "why", lambda _: "Why")},
     SealRow: {
         "lifting": Summary(("root", "lifted_position", "lifted_at", "lifted_by", "lifted_reason"), "data", _lifting)
     },

@@ -77,7 +77,7 @@ def _columns(row: type) -> list[Column]:
     for name, summary in SUMMARIES.get(row, {}).items():
         columns = [each for each in columns if each.name not in summary.replaces]
         columns.append(Column(name, labels.label(name), summary.style))
-    return [*columns, Column("why", "", "why")] if row is ChargeRow else columns
+    return columns
 
 
 def page_table(

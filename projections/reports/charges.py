@@ -44,12 +44,17 @@ class ChargeRow(Struct, frozen=True):
 
 
 def _rows(view: View, query: Query) -> Keyed[ChargeRow]:
+    return charge_rows(view, query, with_reasons=not query.group_by)
+
+
+def charge_rows(view: View, query: Query, with_reasons: bool = False) -> Keyed[ChargeRow]:
+    """Each reason costs a look-up, which takes several times as long as the rest of its row."""
     where = Where("date <= ?", view.as_of).add("date >= ?", query.since).add("date >= ?", *query.start(1))
     where.add("counted <> ?", view.uncounted)
     where.among("account", query.accounts(view)).add("code = ?", query.code).add("kind = ?", query.kind)
     order = "date, code, account, kind, source"
     found = view.stream(f"{order}, counted, rate, contracts, amount", "charges", where, f"ORDER BY {order}")
-    causes = _Causes(view)
+    causes = _Causes(view, with_reasons)
     for (day, code, account, kind, source), same in groupby(found, lambda row: row[:5]):
         rows = list(same)
         charged, corrected = (
@@ -70,11 +75,13 @@ def is_correction(key: Key) -> bool:
 class _Causes:
     """Each is taken from the latest record that gave it, among those that count on the row's day."""
 
-    def __init__(self, view: View) -> None:
-        self._view = view
+    def __init__(self, view: View, with_reasons: bool) -> None:
+        self._view, self._with_reasons = view, with_reasons
 
     def added(self, row: ChargeRow, source: str, is_corrected: bool = False) -> ChargeRow:
         """A charge that `is_corrected` on its own day, in a row of its own, keeps the causes that it had before."""
+        if row.kind == "other" and not self._with_reasons:
+            return row
         by = END if self._view.restated else row.date - DAY if is_corrected else row.date
         return replace(row, ground=self._ground(row, source, by), reason=self._reason(row, source, by))
 

@@ -21,7 +21,7 @@ from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.index import ADJUSTMENT
 from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Keyed, Query, Report
-from clearbook.projections.reports.charges import CHARGES, is_correction
+from clearbook.projections.reports.charges import charge_rows, is_correction
 from clearbook.projections.reports.grouping import GROUPS
 from clearbook.projections.reports.margin import MARGIN
 from clearbook.projections.views.corrections import booked_correction
@@ -83,7 +83,7 @@ def _margin(view: View, query: Query) -> Keyed[MovementRow]:
 def _charges(view: View, query: Query) -> Keyed[MovementRow]:
     """Those that obligations bear. As booked, one that a correction changed is marked with it."""
     corrections = _Corrections(view)
-    for key, each in CHARGES.rows(view, query) if query.kind in (None, *CHARGE_KINDS) else ():
+    for key, each in charge_rows(view, query) if query.kind in (None, *CHARGE_KINDS) else ():
         if each.amount and each.kind != "other":
             by = corrections.of(each.date, each.code or "", each.account) if is_correction(key) else None
             row = MovementRow(

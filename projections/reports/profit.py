@@ -13,7 +13,8 @@ from clearbook.projections.reports.obligation_totals import selected
 from clearbook.projections.tables.standings import NOTHING, Totals
 from clearbook.projections.views.view import View
 
-_ACCOUNTS_AT_ONCE = (50, 1000)
+# The first few make up a page, with the row that tells whether another follows.
+_ACCOUNTS_AT_ONCE = (52, 1000)
 
 
 class ProfitRow(Struct, frozen=True):

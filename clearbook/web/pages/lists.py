@@ -25,7 +25,7 @@ from clearbook.projections.reports.trades import TRADES
 from clearbook.projections.views.view import View
 from clearbook.reading import queries
 from clearbook.web import downloads, labels
-from clearbook.web.list_forms import ranks_accounts, summed_form, without_market
+from clearbook.web.list_forms import ranks_accounts, page_form, without_market
 from clearbook.web.page_context import open_page_at
 from clearbook.web.pager import paged
 from clearbook.web.paging import read_page
@@ -52,7 +52,7 @@ _LAYOUTS = {
     "statement": Layout(None, ("collateral", "margin", "charges", "fees"), 500),
     "obligations": Layout(None, ("margin",), 100),
     "trades": Layout(None, ("quantity",), 100),
-    "movements": Layout("-date", ("amount",), 2_000),
+    "movements": Layout("-date", ("amount",), 1_000),
     "profit": Layout(None, ("margin", "realised", "unrealised"), 50),
     "calls": Layout("-date"),
     "sessions": Layout("-date"),
@@ -100,7 +100,7 @@ def list_page(request: Request, report: Report[Any]) -> Response:
         )
         if report is HISTORY:
             table = with_undo_marks(table, _undo_marks(context.view, rows), context.links)
-        if not (rows and layout.summed):
+        if not (rows and layout.summed) or (pager.next and pager.shown and pager.shown[1] >= layout.most_summed):
             totals = None
         elif pager.next or cursor:
             totals = context.cached(
@@ -132,8 +132,8 @@ def list_page(request: Request, report: Report[Any]) -> Response:
 def _asked(report: Report[Any], parameters: Parameters) -> tuple[Report[Any], Query]:
     """The form keeps the order when the rows are summed anew, so an order by a column that has gone is dropped."""
     query = parameters.query()
-    shown, column = summed_form(report, query), (query.sort or "").lower().removeprefix("-")
-    ever = (*report.columns, *report.groups, *summed_form(report, replace(query, group_by=report.groups)).columns)
+    shown, column = page_form(report, query), (query.sort or "").lower().removeprefix("-")
+    ever = (*report.columns, *report.groups, *page_form(report, replace(query, group_by=report.groups)).columns)
     return shown, replace(query, sort=None) if column in ever and not _can_sort(shown, query) else query
 
 
