@@ -40,7 +40,7 @@ def answers(books, day):
     reports = Reports(books, day)
     rows = [*reports.positions(), *reports.balances(), *reports.obligations(), *reports.movements()]
     found = {tuple(map(str, row.values())) for row in rows}
-    return found | {(*reports.register.line(row["account"], day)) for row in rows}
+    return found | {tuple(reports.register.line(row["account"], day)) for row in rows}
 
 
 def precedes_a_session(record, books, through):
