@@ -1,6 +1,7 @@
 """The record models that `Ledger.ingest` takes."""
 
 from clearbook.domain.records.models import (
+    Account,
     Amendment,
     Calendar,
     Cancel,
@@ -16,13 +17,16 @@ from clearbook.domain.records.models import (
     Rate,
     Resolution,
     Schedule,
+    Seal,
     Specification,
+    Spread,
     Tariff,
     Trade,
     Transfer,
 )
 
 __all__ = [
+    "Account",
     "Amendment",
     "Calendar",
     "Cancel",
@@ -38,7 +42,9 @@ __all__ = [
     "Rate",
     "Resolution",
     "Schedule",
+    "Seal",
     "Specification",
+    "Spread",
     "Tariff",
     "Trade",
     "Transfer",

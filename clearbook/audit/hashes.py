@@ -8,6 +8,7 @@ from clearbook.infrastructure.integrity.tree import TILE_SIZE, TREE, WIDTH, Tile
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import UNREADABLE
 from clearbook.infrastructure.stores.sql import Reader, Row
+from clearbook.infrastructure.stores.times import Damaged
 
 _RANGE = 256 * WIDTH
 
@@ -36,7 +37,7 @@ def check_range(db: Reader, first: int, last: int) -> bytes:
 def _hashed(rows: list[Row]) -> bytes | None:
     try:
         return leaf_hashes(rows)
-    except UNREADABLE:
+    except (Damaged, *UNREADABLE):
         return None
 
 

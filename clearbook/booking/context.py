@@ -13,10 +13,11 @@ from msgspec.structs import replace
 from clearbook.booking.findings import Findings
 from clearbook.booking.intake import Culprit, Intake, Packed
 from clearbook.booking.plan import Plan
+from clearbook.domain import editions
 from clearbook.domain.aggregate import Received
 from clearbook.domain.catalogue import File
 from clearbook.domain.clearing.admission import checked_by, is_new, repeats
-from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.records.exchange_rows import ListRow
@@ -74,7 +75,7 @@ class Context:
 
     def open_book(self, code: str) -> Book:
         series = RecentSeries(self.db, code, self.journal.horizon())
-        return Book(series, self.reference, OpenObligations(OpenTable(self.db, code)))
+        return Book(series, self.reference, OpenObligations(OpenTable(self.db, code)), Rules(editions.CURRENT))
 
     def waiting(self, type: str) -> list[Received[Any]]:
         """The records of a type that no stage has taken yet. A stage may add to them."""

@@ -80,6 +80,8 @@ class Plan:
 
     def revise(self, faults: Sequence[Fault], reference: Reference) -> bool:
         """Takes a round's faults into account. False if it can do nothing about them."""
+        if self.amending and (twice := [each for each in faults if isinstance(each.refusal, GivenTwice)]):
+            faults = twice  # Once its rival had become a correction, nothing would show that there were two.
         if amendable := [each.given for each in faults if self.amends(each)]:
             for received in cast(list[Received[Any]], amendable):
                 self._withheld.add(received.rank)

@@ -7,13 +7,12 @@ from decimal import InvalidOperation
 import msgspec
 
 from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.stores.times import Damaged
+
+__all__ = ["UNREADABLE", "Damaged", "reading_stored"]
 
 #: What an edited row can raise as it is read.
 UNREADABLE = (InvalidOperation, LookupError, OverflowError, TypeError, ValueError, msgspec.DecodeError, Refusal)
-
-
-class Damaged(Exception):
-    """Something stored cannot be read."""
 
 
 @contextmanager

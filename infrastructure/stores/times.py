@@ -6,9 +6,16 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
+class Damaged(Exception):
+    """Something stored cannot be read."""
+
+
 def to_microseconds(time: datetime) -> int:
     return (time - _EPOCH) // _MICROSECOND
 
 
 def to_time(microseconds: int) -> datetime:
-    return _EPOCH + microseconds * _MICROSECOND
+    try:
+        return _EPOCH + microseconds * _MICROSECOND
+    except (TypeError, OverflowError) as error:
+        raise Damaged("a stored time is no count of microseconds") from error

@@ -39,7 +39,8 @@ CHARGE = record("charge", id=1, date="2013-06-03", account="A", amount=1, reason
         ("context.is_new", True, collateral(1, "2013-06-03", "A", 5), "booked twice"),
         ("context.is_new", True, collateral(1, "2013-06-03", "A", 6), "already been given"),
         ("context.is_new", True, rate("2013-06-03", 31), "already been given"),
-        ("series.groundless", (), listing("ROSx-6.13"), "only after a resolution"),
+        ("unsound", (), listing("ROSx-6.13"), "only after a resolution"),
+        ("unsound", (), record("account", id="A", parent="A"), "below itself"),
         ("accounts.listed_contract", built_in.ROSN, CHARGE, "is not listed"),
         ("reference.require_unchanged", None, closure("2013-06-03"), "would change the evening session"),
         (

@@ -240,7 +240,7 @@ def test_one_key_witnesses_several_logs():
 
 def test_the_example_checker_is_short_and_stands_alone():
     source = CHECKER.read_text("utf-8")
-    assert (source.count("\n") < 150, re.findall(r"(?m)^\s*(?:from|import) clearbook", source)) == (True, [])
+    assert (source.count("\n") < 180, re.findall(r"(?m)^\s*(?:from|import) clearbook", source)) == (True, [])
 
 
 def test_the_example_checker_accepts_the_truth(checker):

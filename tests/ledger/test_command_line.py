@@ -16,14 +16,14 @@ import pytest
 from clearbook.cli import cli
 from clearbook.projections.reports import REPORTS
 from tests.operations.processes import invoke, output, run
-from tests.support.books import CORRECTION_FILE, MARKET_FILES, listing, record
+from tests.support.books import CORRECTION_FILE, MARKET_FILES, MEMBERS_FILE, listing, record
 
 COMMAND = Path(sys.executable).with_name("clearbook")
 
 
 @pytest.fixture
 def books(ledger, location):
-    ledger.ingest_files(*MARKET_FILES, CORRECTION_FILE)
+    ledger.ingest_files(*MARKET_FILES, CORRECTION_FILE, MEMBERS_FILE)
     return location
 
 
@@ -141,10 +141,12 @@ def test_output_cannot_overwrite_a_ledger(tmp_path):
     assert "Verified" in output("verify", "--db", tmp_path / "b.db")
 
 
-@pytest.mark.parametrize("report", [name for name in REPORTS if name != "corrections"])
+@pytest.mark.parametrize(
+    "report", [name for name in REPORTS if name not in ("corrections", "concentration", "ingests")]
+)
 def test_a_filter_keeps_exactly_the_rows_that_match(books, report):
     rows = json.loads(output(report, "--db", books, "--format", "json"))
-    dated = "trading_day" if report in ("obligations", "trades") else "date"
+    dated = {"obligations": "trading_day", "trades": "trading_day", "changes": "affects"}.get(report, "date")
     filters = {
         "account": (
             "--account",
@@ -155,6 +157,8 @@ def test_a_filter_keeps_exactly_the_rows_that_match(books, report):
         "since": ("--from", "2012-09-11", lambda row, value: row[dated] >= value),
     }
     assert rows
+    if report == "profit":  # A period changes its figures, and not just which rows there are.
+        del filters["since"]
     for flag, value, keeps in (filters[name] for name in REPORTS[report].filters if name in filters):
         assert json.loads(output(report, "--db", books, "--format", "json", flag, value)) == [
             row for row in rows if keeps(row, value)

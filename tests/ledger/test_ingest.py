@@ -116,8 +116,10 @@ def test_small_chunks_give_the_same_books(ledger, tmp_path, monkeypatch):
         whole.ingest(market(3))
         expected = figures(whole)
     monkeypatch.setattr(spool, "_IN_MEMORY", 7)
-    for name in ("log.journal._CHUNK", "audit.replay._CHUNK", "stores.background._BLOCK"):
+    for name in ("log.journal._CHUNK", "stores.background._BLOCK"):
         monkeypatch.setattr(f"clearbook.infrastructure.{name}", 5)
+    monkeypatch.setattr("clearbook.audit.replay._CHUNK", 5)
+    monkeypatch.setattr("clearbook.booking.accounts._AT_ONCE", 2)
     monkeypatch.setattr("clearbook.projections.tables.projector._MOST_SUMS", 3)
     monkeypatch.setattr("clearbook.infrastructure.log.reading._PAGE", 11)
     assert ledger.ingest(market(3)).position == ledger.verify()

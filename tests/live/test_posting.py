@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import httpx
+import pytest
 
 from clearbook import Ledger
 from clearbook.infrastructure.stores import open_store
@@ -61,6 +63,8 @@ def test_each_record_gets_its_verdict(client, ledger):
     figures = client.get("/metrics").text
     assert 'clearbook_records_total{verdict="booked"} 5.0' in figures
     assert "clearbook_last_cleared_day_timestamp_seconds 1.3702176e+09" in figures
+    if not (shutil.which("promtool") or os.environ.get("CI")):
+        pytest.skip("all else passed, but promtool is not installed")
     checked = run("promtool", "check", "metrics", input=figures)
     assert checked.returncode == 0, checked.stderr
 

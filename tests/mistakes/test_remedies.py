@@ -158,6 +158,14 @@ CASES = [
         [cancel("2013-06-04", "trade", code=ROSN, id=1)],
         [LISTED, SESSION],
     ),
+    by_correction(
+        "sealed",
+        [*DAY, record("seal", date="2013-06-03")],
+        record("fee", id=1, date="2013-06-03", account="A", amount=1),
+    ),
+    by_adding(
+        "bad_parent", "add an account record", [], record("account", id="A", parent="N"), record("account", id="N")
+    ),
     by_adding("unknown_series", "add a listing", [], BOUGHT, LISTED),
     by_adding(
         "unknown_symbol",
@@ -185,7 +193,7 @@ def test_the_advice_leads_to_the_right_books(ledger, tmp_path, case):
 def test_a_series_frozen_by_a_mistyped_month_is_freed_as_advised(ledger):
     ledger.ingest(DAY)
     slip = ledger.ingest([evening("2013-06-13", ROSN, 220)]).position
-    ledger.ingest([trade(3, "2013-06-14", ROSN, "A", "B", 1, 205)])
+    ledger.ingest([evening("2013-06-14", ROSN, 205)])
     assert "undo the ingest" in refusal(ledger, TOMORROW).message
     with pytest.raises(Refused, match=r"not_last.*--and-later"):
         ledger.undo(slip, "a slip")
@@ -194,5 +202,5 @@ def test_a_series_frozen_by_a_mistyped_month_is_freed_as_advised(ledger):
 
 
 def test_every_code_has_a_case():
-    """The test above follows `not_last`, and the readers' own tests follow the advice of `unreadable`."""
-    assert {case.code for case in CASES} | {"not_last", "unreadable"} == set(get_args(Code))
+    """The advice of the others is followed above, and in the tests of readers and of partial ingests."""
+    assert {case.code for case in CASES} | {"not_last", "unreadable", "held_back"} == set(get_args(Code))

@@ -32,7 +32,18 @@ BOOKED = [
     index("2013-05-27T12:00", 100),
 ]
 STAGED = [evening("2013-06-05", ROSN, 200), evening("2013-06-14", ROSN, 200)]
+OWN_FEE = record("fee", id="TATN-6.13:1:B", date="2013-05-24", account="ALFA", amount=1)
+HALF, EARLY = trade(3, "2013-05-28", ROSN, "ALFA", None, 1, 200), {"ground_arose": "2013-01-10", "lot": 7}
 SLIPS = [
+    ("large_move", [trade(3, "2013-05-28", ROSN, "ALFA", "BETA", 1, 2000)], None),
+    ("large_move", [trade(3, "2013-05-28", ROSN, "ALFA", "BETA", 1, 20)], None),
+    ("halves_differ", [HALF, trade(3, "2013-05-28", ROSN, None, "ALFA", 1, 200)], None),
+    ("halves_differ", [HALF, trade(3, "2013-05-28", ROSN, None, "BETA", 2, 200)], None),
+    ("halves_differ", [HALF, trade(3, "2013-05-28T11:01", ROSN, None, "BETA", 1, 200)], None),
+    ("date_gap", [collateral(1, "2031-05-28", "ALFA", 100)], None),
+    ("overdrawn", [collateral(1, "2013-05-28", "ALFA", 100), collateral(2, "2013-05-28", "ALFA", -91)], None),
+    ("backdated", [OWN_FEE], "2013-05-24"),
+    ("early_ground", [resolution(ROSN, "reorganisation", "2013-05-20", "2013-06-03", **EARLY)], "2013-06-03"),
     ("large_move", [evening("2013-05-28", ROSN, 2000)], "2013-05-28"),
     ("large_move", [rate("2013-05-28", 45)], "2013-05-28"),
     ("large_move", [rate("2013-05-28", 3, session="intraday")], "2013-05-28"),
@@ -73,7 +84,10 @@ def test_a_slip_is_refused_if_strict_and_else_booked_with_the_way_back(ledger, c
         [trade(3, "2013-06-10", ROSN, "ALFA", "ALFA2", 1, 200)],
         [trade(3, "2013-06-05", ROSN, "ALFA", "BETA", 1, 200), trade(4, "2013-06-14", ROSN, "ALFA", "BETA", 1, 200)],
         [collateral(1, "2013-05-27", "ALFA", 100), evening("2013-05-28", ROSN, 200)],
-        [record("fee", id=1, date="2013-05-24", account="ALFA", amount=1)],
+        [record("fee", id=1, date="2013-05-27", account="ALFA", amount=1)],
+        [trade(3, "2013-05-28", ROSN, "ALFA", None, 1, 299), trade(3, "2013-05-28", ROSN, None, "BETA", 1, 299)],
+        [collateral(1, "2013-05-28", "ALFA", 100), collateral(2, "2013-05-28", "ALFA", -90)],
+        [listing("TATN-6.13"), trade(1, "2013-05-24", "TATN-6.13", "ALFA", "BETA", 1, 200), OWN_FEE],
         [correction("2013-05-27", collateral(1, "2013-05-24", "ALFA", 100), "K")],
         BOOKED[:2],
     ],

@@ -93,6 +93,16 @@ INGESTS = [
         index("2013-06-19T12:00", 105),
         evening("2013-06-19", OVER, 106, fx_rate=32),
     ],
+    [
+        record("account", id="NORTH", name="North Securities"),
+        record("account", id="ALFA", parent="NORTH"),
+        record("account", id="BETA", from_="2013-06-18", parent="ALFA"),
+        correction("2013-06-19", record("account", id="BETA", from_="2013-06-18", parent="NORTH"), "C5"),
+        record("spread", id="OIL", from_="2013-06-19", codes=["OILF", OWN]),
+        trade(2, "2013-06-20", "OILF", "ALFA", "BETA", 1, 160, reference="order-2"),
+        record("collateral", id=4, date="2013-06-19", account="BETA", amount=5, reason="a transfer"),
+        record("seal", date="2013-06-13"),
+    ],
 ]
 #: It is booked last, and then undone.
 SLIP = [evening("2013-07-19", "OILF", 161, fx_rate=32, funding=0), collateral(3, "2013-07-19", "ALFA", 5)]

@@ -67,7 +67,9 @@ def _object(owner, thing):
         for name, field in thing.model_fields.items():
             yield from _input(owner, field.alias or name, field.is_required())
     elif fields := getattr(thing, "__struct_fields__", None):
-        yield from (f"{owner}: column {number} is {name}" for number, name in enumerate(fields))
+        # An event takes its fields by name only, so their order is no part of its shape.
+        by_name = ".events." in owner
+        yield from (f"{owner}: {'has' if by_name else f'column {n} is'} {name}" for n, name in enumerate(fields))
     elif dataclasses.is_dataclass(thing):
         yield from (f"{owner}: has {field.name}" for field in dataclasses.fields(thing))
     else:

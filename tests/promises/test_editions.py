@@ -14,7 +14,6 @@ from clearbook.domain.clearing import sessions
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.pricing import price_session
 from clearbook.infrastructure.stores import is_postgres
-from clearbook.projections.tables import definitions
 from tests.operations.processes import invoke, output
 from tests.promises.edition_1 import BR, INGESTS, NOTICE, OIL, OWN_RATE, PULLED, STILL, URKA, bought
 from tests.promises.stored import verified
@@ -177,7 +176,7 @@ def test_older_tables_are_read_but_need_a_rebuild_for_more_and_newer_ones_are_re
 ):
     before = figures(ledger)
     with monkeypatch.context() as later:
-        later.setattr(definitions, "TABLE_VERSION", 2)
+        later.setattr("clearbook.infrastructure.log.index.TABLE_VERSION", 2)
         assert figures(ledger) == before
         assert "clearbook rebuild" in invoke("verify", "--db", location).stderr
         with pytest.raises(StorageError, match="clearbook rebuild"):

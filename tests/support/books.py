@@ -10,6 +10,7 @@ from clearbook import Refused
 ROOT = Path(__file__).parents[2]
 MARKET_FILES = sorted((ROOT / "examples" / "market").iterdir())
 CORRECTION_FILE = ROOT / "examples" / "correction.jsonl"
+MEMBERS_FILE = ROOT / "examples" / "members.jsonl"
 
 
 def record(type, **fields):

@@ -1,0 +1,114 @@
+"""What edition 3 decides otherwise than edition 2."""
+
+import pytest
+
+from tests.operations.processes import invoke
+from tests.support.books import (
+    cancel,
+    correction,
+    default,
+    evening,
+    listing,
+    record,
+    refusal,
+    resolution,
+    shown,
+    trade,
+    transfer,
+    warned,
+)
+from tests.support.scenario import given
+
+ROSN, TATN = "ROSN-6.13", "TATN-6.13"
+PERPETUAL = [
+    record("specification", symbol="IDXF", like="BR", expiry="never", tick=1, tick_value=1, tick_currency="RUB"),
+    listing("IDXF"),
+]
+
+
+@pytest.mark.parametrize(
+    ("edition", "made", "day", "amount"),
+    [
+        (3, "2024-07-16T21:00", "2024-07-17", "20.00"),
+        (2, "2024-07-16T21:00", "2024-07-17", "0.00"),
+        (3, "2024-07-17T09:00", "2024-07-17", "0.00"),
+        (3, "2024-01-26T21:00", "2024-01-29", "20.00"),
+        (3, "2024-01-25T21:00", "2024-01-26", "0.00"),
+        (3, "2025-09-06T12:00", "2025-09-08", "0.00"),
+    ],
+)
+def test_a_dividend_follows_the_position_at_the_end_of_the_evening_before(edition, made, day, amount):
+    scenario = given(*PERPETUAL, trade(1, made, "IDXF", "A", "B", 1, 100), edition=edition)
+    assert (
+        str(scenario.when(evening(day, "IDXF", 100, funding=0, dividend=2)).events("margin_settled")[0].amount)
+        == amount
+    )
+
+
+@pytest.mark.parametrize(
+    ("edition", "code", "day"), [(3, TATN, "2013-06-18"), (2, TATN, "2013-06-17"), (3, ROSN, "2013-06-17")]
+)
+def test_tatn_10_3_delivery_waits_for_a_day_on_which_futures_trade_too(edition, code, day):
+    closed = record("calendar", date="2013-06-17", trading=False, market="futures")
+    scenario = given(closed, listing(code), trade(1, "2013-06-14", code, "A", "B", 1, 100), edition=edition)
+    scenario.when(evening("2013-06-14", code, 100)).then("delivery_staged", "settlement_day", day, day)
+
+
+def test_rosn_10_3_no_resolution_delivers_on_a_sunday():
+    sunday = resolution(ROSN, "suspension", "2013-05-20", "2013-06-03", settlement_day="2013-06-23")
+    given(listing(ROSN)).when(sunday).then_refused("bad_dates", "shares do not trade")
+    given(listing(ROSN), edition=2).when(sunday).then("resolved", "date", "2013-06-03")
+
+
+@pytest.mark.parametrize(
+    "taking",
+    [default("D", "2013-06-04T12:00", ROSN, "A", "C", 2, 100), transfer("D", "2013-06-04", ROSN, 2, "A", "C", 100)],
+    ids=["default", "transfer"],
+)
+def test_a_late_trade_that_takes_a_position_is_told_and_the_next_correction_must_mend_it(ledger, taking):
+    ledger.ingest([listing(ROSN), trade(1, "2013-06-03T10:00", ROSN, "A", "B", 2, 100), taking])
+    assert warned(ledger.ingest([trade(2, "2013-06-03T11:00", ROSN, "B", "A", 5, 100)])) == ["position_gone"]
+    ledger.ingest([evening("2013-06-03", ROSN, 101)])
+    typo = correction("2013-06-04", evening("2013-06-03", ROSN, 102))
+    assert refusal(ledger, typo).code == "no_position"
+    ledger.ingest([typo, cancel("2013-06-04", taking["type"], "C2", code=ROSN, id="D")])
+    assert shown(ledger.positions(), "account quantity") == ["A -3", "B 3"]
+
+
+def test_an_old_file_does_not_reverse_the_correction_of_a_calendar_day(ledger):
+    old = [record("calendar", date="2013-06-14", trading=True), listing(ROSN)]
+    ledger.ingest(old)
+    ledger.ingest([correction("2013-06-03", record("calendar", date="2013-06-14", trading=False))])
+    assert warned(ledger.ingest(old)) == ["superseded_record"]
+    assert shown(ledger.series(), "last_trading_day") == ["2013-06-13"]
+
+
+def test_reports_take_a_resolutions_price_from_its_day(ledger):
+    halved = resolution(ROSN, "reorganisation", "2013-05-20", "2013-06-05", settlement_price=50, pay_difference=False)
+    ledger.ingest([listing(ROSN, price_limit=5), trade(1, "2013-06-03", ROSN, "A", "B", 1, 100), halved])
+    ledger.ingest([evening("2013-06-03", ROSN, 100)])
+    assert shown(ledger.positions(account="A"), "price") == ["100"]
+    ledger.ingest([evening("2013-06-04", ROSN, 100), trade(2, "2013-06-05", ROSN, "A", "B", 1, 51)], strict=True)
+    assert [shown(ledger.positions(account="A", as_of=day), "price") for day in ("2013-06-04", None)] == [
+        ["100"],
+        ["50"],
+    ]
+    assert list(ledger.exceptions(kind="outside_price_limit")) == []
+
+
+def test_a_time_of_day_counts_a_trade_that_names_a_later_day(ledger):
+    ahead = trade(2, "2013-06-03T12:00", ROSN, "A", "B", 4, 100, trading_day="2013-06-06")
+    ledger.ingest([listing(ROSN), trade(1, "2013-06-04", ROSN, "A", "B", 1, 100), ahead])
+    assert shown(ledger.positions(account="A", as_of="2013-06-03T13:00"), "quantity") == ["4"]
+
+
+def test_market_is_never_short_and_an_unknown_initial_margin_is_told(ledger, location):
+    ledger.ingest(
+        [
+            listing(ROSN, initial_margin=9),
+            listing(TATN),
+            *(trade(1, "2013-06-03", code, "A", None, 1, 100) for code in (ROSN, TATN)),
+        ]
+    )
+    assert shown(ledger.balances(), "account required shortfall") == ["A 9.00 9.00", "MARKET 0.00 0.00"]
+    assert f"initial margin of {TATN} is not known" in invoke("balances", "--db", location).stderr
