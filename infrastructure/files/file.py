@@ -108,8 +108,10 @@ class InputFile:
 
     def _workbook(self, sheets: list[Sheet]) -> Iterator[Entry]:
         self.sheets = [sheet.title.casefold() for sheet in sheets]
-        if len(sheets) == 1 and holds_rejects(sheets[0].grid):
-            yield from self._rejects(sheets[0].grid)
+        if kept := next((sheet for sheet in sheets if holds_rejects(sheet.grid)), None):
+            if any(next(sheet.grid.rows(), None) for sheet in sheets if sheet is not kept):
+                self._warn("skipped_sheet", f"only the sheet of rejects, {quote(kept.title)}, was read")
+            yield from self._rejects(kept.grid)
             return
         for title, choice in chosen_sheets(sheets, self.options.sheets, self._choose, self._warn):
             for line, entry in self._tables(choice):

@@ -8,10 +8,14 @@ from itertools import groupby, islice
 
 from clearbook.domain.records.fields import BEGINNING
 from clearbook.domain.refusal import Refusal, quote
-from clearbook.infrastructure.files.formats.grid import Exact, Grid, is_blank, is_unsplit
+from clearbook.infrastructure.files import limits
+from clearbook.infrastructure.files.fault import FileFault
+from clearbook.infrastructure.files.formats.grid import Exact, Grid, GridRow, is_blank, is_unsplit
+from clearbook.infrastructure.files.formats.json_tables import cell_of
+from clearbook.infrastructure.files.formats.json_values import json_values_in
 from clearbook.infrastructure.files.layouts import own
 from clearbook.infrastructure.files.layouts.fee_columns import FEE_FIELDS
-from clearbook.infrastructure.files.layouts.layout import Fields, Kind, Layout
+from clearbook.infrastructure.files.layouts.layout import Fields, Kind, Layout, key
 from clearbook.infrastructure.files.options import ReadOptions
 from clearbook.infrastructure.files.source import Entry, Unread
 from clearbook.infrastructure.files.tables.choosing import Chosen
@@ -26,18 +30,37 @@ from clearbook.infrastructure.files.values.zones import zone_named
 from clearbook.infrastructure.output.text import unguarded
 
 _AT_ONCE = 1000
+_MEND = "mend it, or empty it and fill in the fields"
 _QUANTITIES = {"bought", "sold", "signed_quantity"}
+_NAMES = {
+    key(name): name
+    for name in (
+        WHY,
+        ZONE,
+        ROW,
+        ROW_FIELDS,
+        *FEE_FIELDS,
+        *(each for one in own.LAYOUTS.values() for each in one.columns),
+    )
+}
 
 KeptRow = tuple[int, Fields | Unread]
 
 
 def holds_rejects(grid: Grid) -> bool:
-    return {"type", WHY} <= {*next(grid.rows(), (0, []))[1]}
+    return any(map(_is_header, islice(grid.rows(), limits.ROWS_ABOVE_HEADER + 1)))
+
+
+def _is_header(row: GridRow) -> bool:
+    return {"type", key(WHY)} <= set(map(key, row[1][: limits.MOST_COLUMNS]))
 
 
 def kept_rows(grid: Grid) -> Iterator[KeptRow]:
     rows = (row for row in grid.rows() if not is_blank(row[1]))
-    _, headings = next(rows)
+    while not _is_header(header := next(rows)):
+        if any(cell.strip() in own.LAYOUTS for cell in header[1]):
+            raise FileFault("this row stands above the header; move it below", header[0])
+    headings = [_NAMES.get(key(cell), cell) for cell in header[1]]
     for line, cells in rows:
         if grid.separator is None:
             yield line, dict(zip(headings, cells, strict=False))
@@ -78,7 +101,7 @@ def _completed(kept: Fields) -> Fields | Unread:
             raise Refusal("invalid_field", f"{quote(name)} is not a field of a {layout.type}; move or remove its value")
         if ZONE in fields:
             zone_named(fields[ZONE])
-    except (Refusal, ValueError) as error:
+    except (Refusal, ValueError, FileFault) as error:
         return Unread(error if isinstance(error, Refusal) else Refusal("invalid_field", str(error)), [row])
     return fields
 
@@ -86,6 +109,19 @@ def _completed(kept: Fields) -> Fields | Unread:
 def _split(row: Fields) -> Fields:
     fields = row.copy()
     whole, names = fields.pop(ROW), fields.pop(ROW_FIELDS, "")
+    named = _of_object(whole, names) if names.startswith("{") else _of_line(whole, names)
+    return {name: cell for name, cell in named if name not in ("", WHY) and cell.strip()} | fields
+
+
+def _of_object(whole: str, names: str) -> Iterable[tuple[str, str]]:
+    match [value for _, value, _ in json_values_in(iter([f"{names}\n{whole}"]), go_on=True)]:
+        case [dict(fields), dict(row)]:
+            # A key that no sound object had is taken for a field's own name, rather than ignored.
+            return [(str(fields.get(name, name)), cell_of(value)) for name, value in row.items()]
+    raise Refusal("unreadable", f"the text under {ROW} is not one JSON object; {_MEND}")
+
+
+def _of_line(whole: str, names: str) -> Iterable[tuple[str, str]]:
     separator = next((each for each in names if not each.isalpha() and each != "_"), ",")
     try:
         cells = next(csv.reader([whole], delimiter=separator, skipinitialspace=True, strict=True))
@@ -93,13 +129,8 @@ def _split(row: Fields) -> Fields:
         cells = []
     width = names.count(separator) + 1
     if len(cells) != width:
-        raise Refusal(
-            "unreadable",
-            f"the text under {ROW} does not have the {width} cells that {ROW_FIELDS} names; "
-            f"mend it, or empty it and fill in the fields",
-        )
-    named = zip(names.split(separator), cells, strict=True)
-    return {name: cell for name, cell in named if name not in ("", WHY) and cell.strip()} | fields
+        raise Refusal("unreadable", f"the text under {ROW} is not the {width} cells that {ROW_FIELDS} names; {_MEND}")
+    return zip(names.split(separator), cells, strict=True)
 
 
 @cache

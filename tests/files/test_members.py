@@ -34,7 +34,7 @@ def test_what_cannot_be_a_reference_is_dropped_with_a_warning(cell):
 def test_no_row_of_a_register_passes_for_a_title_a_total_or_a_header():
     rows = [["FIRM", "", "", ""], ["Total", "Sum", "FIRM", ""], ["A", "Client", "Account", "2013-03-04"]]
     rows += [row for each in range(250) for row in ([f"F{each}", "", "", ""], [f"C{each}", "", f"F{each}", ""])]
-    table = [["account", "name", "parent", "from"], *rows]
+    table = [["Our clients", "", "", ""], ["account", "name", "parent", "from"], *rows]
     for content in ("\n".join(map(",".join, table)), workbook(register=table)):
         found = read(content)
         assert (found.column("id"), found.skipped) == ([row[0] for row in rows], 0)

@@ -86,6 +86,16 @@ def test_what_is_no_json_is_kept_as_it_was_written(target, form, wrong):
     assert_mends(form.format(*map(trade, "123")), '"id": "2"', wrong, target)
 
 
+def test_a_broken_object_of_a_table_in_json_is_mended_in_place():
+    rows = [{"Ref": id, "Дата": "04.03.2013", "Client": "A", "Sum": 5, "note": "x"} for id in (1, 2, 3)]
+    assert_mends(json.dumps(rows), "2, ", "2,, ", "rejects.csv", mend=("2,, ", "2, "))
+
+
+def test_the_rest_of_the_market_is_not_held_back_with_the_ledgers_own_series():
+    Path("f07.csv").write_text("date;contract;settl\n2013/03/04;ROSN-6.13;24000\n2013/03/04;TATN-6.13;20000\n")
+    assert_mends(STATEMENT, "TTM3;Продажа;2", "TT M3;Продажа;2", "r.csv", "f07.csv", *AS_READ, mend=("TT M3", "TTM3"))
+
+
 def test_a_held_session_comes_with_the_trade_and_an_earlier_one_is_not_held():
     Path("prices.csv").write_text("date,code,price\n2013-03-04,TTM3,20000\n2013-03-05,TTM3,20200\n")
     sound = STATEMENT.replace("3;04.03", "3;05.03")
@@ -112,6 +122,13 @@ def test_a_workbook_of_rejects_loads_once_its_series_is_listed():
     assert run("ingest", "listing.csv", "rejects.xlsx", "--db", "mended.db").exit_code == 0
     assert run("ingest", "listing.csv", "given", "--db", "sound.db", *AS_READ).exit_code == 0
     assert books("mended.db") == books("sound.db")
+
+
+def test_a_title_and_restyled_headings_lose_no_fee():
+    refusing(STATEMENT.replace("20 102,00", "20 102,50"), "rejects.csv", *AS_READ)
+    header, row = Path("rejects.csv").read_text().splitlines()
+    Path("rejects.csv").write_text(f"To mend\n{header.title()}\n{row.replace('20102.5', '20102')}\n")
+    assert "Booked 2 records" in run("ingest", "rejects.csv", "--db", "mended.db").stdout
 
 
 def test_a_name_that_a_table_would_change_makes_it_json_lines():

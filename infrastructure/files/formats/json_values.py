@@ -17,6 +17,8 @@ Value = tuple[int, Any, str]
 _NOT_BLANK = re.compile(f"[^{BLANK}]")
 _NEXT_OBJECT = re.compile(r"\n(?=\{)")
 _NEXT_ELEMENT = re.compile(r"(?<=\})\s*,(?=\s*\{)|,(?=[ \t]*\n\s*\{)|\s*\](?=\s*\Z)")
+_TOO_MANY_KEYS = f"an object has more than {limits.MOST_COLUMNS} keys, which no record does; give plain records"
+_MANY_PLAIN_KEYS = re.compile(rf'\{{(?:\s*"[^"]*"\s*:\s*(?:"[^"]*"|[\w.+-]+)\s*,){{{limits.MOST_COLUMNS}}}')
 _TOO_DEEP = f"the JSON nests more than {limits.DEEPEST_JSON} levels deep, which no record does; give plain records"
 
 
@@ -26,7 +28,7 @@ class _Unsound(Exception):
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(pairs) > limits.MOST_COLUMNS:
-        raise _Unsound(f"an object has more than {limits.MOST_COLUMNS} keys, which no record does; give plain records")
+        raise _Unsound(_TOO_MANY_KEYS)
     fields = dict(pairs)
     if len(fields) < len(pairs):
         last = {key: place for place, (key, _) in enumerate(pairs)}
@@ -106,6 +108,8 @@ class _Scanner:
             try:
                 return _decode(self._text, self._at)
             except json.JSONDecodeError as error:
+                if _MANY_PLAIN_KEYS.match(self._text, self._at):  # The rest of it need not be decoded.
+                    raise FileFault(_TOO_MANY_KEYS, self.line) from None
                 # No token spans lines, so more text can mend only an error in the last line read.
                 if self._text.find("\n", error.pos) >= 0 or not self._extend():
                     raise FileFault(self._malformed(error), self.line) from None

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from contextlib import suppress
 
 from clearbook.domain.codes import MARKET, is_dated_code
@@ -19,7 +20,7 @@ from clearbook.infrastructure.files.values.dates import has_date
 
 #: What a kept row has beside its fields: its refusal, which also marks it as kept, and the zone of its time.
 WHY, ZONE = "why_refused", "timezone"
-#: A row whose cells do not match its headings is kept whole, with the field of each cell in order.
+#: A row whose cells do not match its headings is kept whole, with the field of each cell in order, or of each key.
 ROW, ROW_FIELDS = "row", "row_fields"
 
 _SIDES = {"buyer": "buy", "seller": "sell"}
@@ -30,7 +31,7 @@ class Keeper:
     def __init__(
         self, match: Match, reader: RowReader, fees: Fees | None, options: ReadOptions, separator: str | None
     ) -> None:
-        self._separator = separator or ","
+        self._separator = separator
         self._match, self._layout, self._reader, self._options = match, match.layout, reader, options
         self._fees = fees if fees and fees.columns and options.fees else None
 
@@ -43,7 +44,7 @@ class Keeper:
         if self._layout.type == "trade":
             self._complete_trade(line, cells, fields, is_misshapen)
         if is_misshapen:
-            whole = str(cells[0]) if is_unsplit(cells) else _joined(cells, self._separator)
+            whole = str(cells[0]) if is_unsplit(cells) else _joined(cells, self._separator or ",")
             return Unread(refusal, [fields | {ROW: whole, ROW_FIELDS: self._row_fields()}], known)
         return Unread(refusal, self._as_own(fields), known)
 
@@ -70,6 +71,10 @@ class Keeper:
 
     def _row_fields(self) -> str:
         fields = {places[0]: field for field, places in self._match.places.items() if self._is_kept(field)}
+        if self._separator is None:  # Only an object of JSON can be misshapen and have no separator.
+            return json.dumps(
+                {key: fields.get(place, "") for place, key in enumerate(self._match.headings)}, ensure_ascii=False
+            )
         width = max(place for place, heading in enumerate(self._match.headings, 1) if heading.strip())
         return self._separator.join(fields.get(place, "") for place in range(width))
 

@@ -105,7 +105,7 @@ class TableReader:
         if self._sifts and (reason := titled or self.sieve.why_unfilled(cells)):
             self.unfilled = True
             return reason
-        is_whole = isinstance(fields, dict) and "price" in fields and "quantity" in fields and "side" in fields
+        is_whole = isinstance(fields, dict) and "price" in fields and "quantity" in fields
         return None if is_whole else self.sieve.why_payment(cells)
 
     def _records(self, line: int, cells: list[str], fields: Fields) -> Sequence[Fields | Record]:
@@ -161,6 +161,8 @@ class TableReader:
                 raise FileFault(f"this row stands above the header, on line {self.header.line}; move it below", line)
 
     def _is_record(self, cells: list[str]) -> bool:
+        if self.layout.wordy and " " in cells[0].strip() and is_blank(cells[1:]):
+            return False  # A lone phrase would do for an account, but it is a title.
         try:
             for record in self.rows.records(self.rows.fields([self._shape.fitted(cells)])[0]):
                 if isinstance(record, dict):
