@@ -71,6 +71,9 @@ class Plan:
     def has_refused(self, file: int, line: int) -> bool:
         return (file, line) in self._refused_at
 
+    def has_refused_in(self, code: str) -> bool:
+        return code in self._holds
+
     def amends(self, fault: Fault) -> bool:
         given, refusal = fault.given, fault.refusal
         is_mendable = isinstance(given, Received) and given.record.type not in _NOT_AMENDABLE

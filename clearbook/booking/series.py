@@ -162,7 +162,10 @@ class _SeriesBooking:
         except Refusal as refusal:
             self._refuse(received, refusal)
             return
-        if usable and isinstance(record, Clearing) and self._findings.hold_back(usable):
+        # The rest of the market is left out in any case, unless it was a record of this very series that was refused.
+        is_ours = writer.book.series.listing or not self._findings.may_be_unlisted(received)
+        may_wait = is_ours or context.plan.has_refused_in(self._code)
+        if usable and isinstance(record, Clearing) and may_wait and self._findings.hold_back(usable):
             return
         if usable and self._note(usable, writer.submit(usable)) and isinstance(record, Clearing):
             context.days_booked.setdefault(record.date, usable)
