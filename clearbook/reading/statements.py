@@ -77,7 +77,8 @@ def statements(view: View, accounts: Sequence[str], since: date | None) -> Itera
 
 def _batches(view: View, accounts: Sequence[str], since: date | None) -> Iterator[list[str]]:
     where = Where("trading_day BETWEEN ? AND ?", since or date.min, view.as_of).among("account", accounts)
-    counts = dict(view.rows("account, COUNT(*)", "obligations", where, "GROUP BY account")) if accounts[1:] else {}
+    counted = view.rows("account, COUNT(*)", "obligations", where, "GROUP BY account") if accounts[1:] else []
+    counts: dict[str, int] = dict(counted)
     batch: list[str] = []
     trades = 0
     for account in accounts:
@@ -94,11 +95,15 @@ def _by_account(
     report: Report[R], view: View, accounts: Sequence[str], since: date | None = None, due: bool = False
 ) -> dict[str, list[R]]:
     found: dict[str, list[R]] = defaultdict(list)
-    whose = _WHOSE.get(report.name, lambda row: [row.account])
+    whose = _WHOSE.get(report.name, _own_account)
     for _, row in queries.run(report, view, Query.of(account=list(accounts), since=since, due=due), at_once=1024):
         for account in whose(row):
             found[account].append(row)
     return found
+
+
+def _own_account(row: Any) -> Iterable[str]:
+    return [row.account]
 
 
 _WHOSE: dict[str, Callable[[Any], Iterable[str]]] = {

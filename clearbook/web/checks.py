@@ -56,10 +56,6 @@ class Lagging(Exception):
     """A replica does not hold a checkpoint yet, which says nothing against it."""
 
 
-def passed(events: int) -> Check:
-    return Check("passed", datetime.now(UTC), events)
-
-
 def failed(reason: str) -> Check:
     return Check("failed", datetime.now(UTC), reason=reason)
 
@@ -97,19 +93,16 @@ def check_tree(store: Store, checkpoint: Checkpoint) -> Check:
         return unchecked(str(error))
     except Discrepancy as found:
         return failed(str(found))
-    return passed(checkpoint.size)
+    return Check("passed", datetime.now(UTC), checkpoint.size)
 
 
 def check_events_and_figures(store: Store) -> Verified:
     """The whole of `verify`, with its two halves told apart."""
-    hashed: list[tuple[proofs.TreeHead, Check]] = []
-    trouble = None
+    # It reads the books as they are when it begins, so that is the time for which a pass holds.
+    hashed: list[proofs.TreeHead] = []
+    began, trouble = datetime.now(UTC), None
     try:
-        last = passed(
-            verification.verify(
-                store, None, no_progress, on_hashed=lambda head: hashed.append((head, passed(head.size)))
-            )
-        )
+        last = Check("passed", began, verification.verify(store, None, no_progress, on_hashed=hashed.append))
     except (Discrepancy, DamagedTree, Damaged) as found:
         last = failed(str(found))
     except StorageError as error:
@@ -117,5 +110,5 @@ def check_events_and_figures(store: Store) -> Verified:
     if not hashed:
         skipped = unchecked("figures are recomputed only from events that match the tree")
         return Verified(datetime.now(UTC), 0, b"", last, skipped, trouble=trouble)
-    head, of_events = hashed[0]
+    head, of_events = hashed[0], Check("passed", began, hashed[0].size)
     return Verified(datetime.now(UTC), head.size, head.root, of_events, last, trouble=trouble)

@@ -1,11 +1,12 @@
 """Asks Parquet files a question in DuckDB, which can see those files and nothing else."""
 
 import glob
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import duckdb
 
@@ -14,7 +15,10 @@ from clearbook.domain.records.fields import MOST_PLACES
 from clearbook.infrastructure.stores.base import StorageError
 from clearbook.infrastructure.stores.sql import Row
 
+T = TypeVar("T")
+
 _ROWS_AT_ONCE = 2048
+_SECONDS_TO_STOP = 0.05
 # What does not fit in the memory goes to the scratch folder.
 _SETTINGS: dict[str, Any] = {
     "memory_limit": "900MB",
@@ -56,10 +60,6 @@ def _failing_plainly() -> Iterator[None]:
         raise StorageError(f"{error}; check the files, and the room in TMPDIR") from None
     except (duckdb.Error, OverflowError) as error:
         raise BadSql(str(error).strip()) from None
-    except RuntimeError as error:
-        if isinstance(error.__cause__, KeyboardInterrupt):  # DuckDB wraps a Ctrl-C.
-            raise error.__cause__ from None
-        raise
 
 
 class Question:
@@ -69,6 +69,7 @@ class Question:
         """It can read only in `scratch` and the `folders`."""
         self._text, self._parameters = text, parameters or None
         self._empty: dict[str, str] = {}
+        self._worker = ThreadPoolExecutor(1, "sql")
         self._db = duckdb.connect(config=_SETTINGS | {"temp_directory": str(scratch / "spill")})
         allowed = {spell(str(each)) for each in (scratch, *folders) for spell in (str, glob.escape)}
         self._db.execute(
@@ -77,20 +78,34 @@ class Question:
         )
 
     def close(self) -> None:
+        self._worker.shutdown()
         self._db.close()
+
+    def _call(self, work: Callable[..., T], *arguments: Any) -> T:
+        """In the main thread, DuckDB would swallow a Ctrl-C or a SIGTERM, and raise an error of its own."""
+        with _failing_plainly():
+            running = self._worker.submit(work, *arguments)
+            try:
+                return running.result()
+            finally:
+                while not running.done():
+                    self._db.interrupt()
+                    wait([running], _SECONDS_TO_STOP)
 
     def tables(self, columns: Mapping[str, Mapping[str, str]]) -> list[str]:
         """Of these tables, with their columns' types: those that DuckDB misses when they are taken away."""
         for name, own in columns.items():
             cells = ", ".join(f'NULL::{type} AS "{column}"' for column, type in own.items())
             self._empty[name] = f"SELECT {cells} LIMIT 0"
-        with _failing_plainly():
-            self._require_one_select()
-            self._db.execute(";".join(f"CREATE VIEW {name} AS {rows}" for name, rows in self._empty.items()))
-            self._bind()
-            # Only `query` and `query_table` can read a table whose name is not in the text.
-            words = self._text.lower()
-            return [name for name in columns if (name in words or "query" in words) and self._needs(name)]
+        return self._call(self._needed)
+
+    def _needed(self) -> list[str]:
+        self._require_one_select()
+        self._db.execute(";".join(f"CREATE VIEW {name} AS {rows}" for name, rows in self._empty.items()))
+        self._bind()
+        # Only `query` and `query_table` can read a table whose name is not in the text.
+        words = self._text.lower()
+        return [name for name in self._empty if (name in words or "query" in words) and self._needs(name)]
 
     def _require_one_select(self) -> None:
         if "\0" in self._text or self._text != self._text.encode(errors="replace").decode():
@@ -117,11 +132,10 @@ class Question:
 
     def answer(self, files: Mapping[str, Mapping[str, Sequence[Path]]], label: str | None) -> Answer:
         """`files` has each table's files by their source, whose name goes into the column `label`, if there is one."""
-        with _failing_plainly():
-            for name, sources in files.items():
-                parts = [f"({self._empty[name]})", *(_select(*each, label) for each in sources.items())]
-                self._db.execute(f"CREATE OR REPLACE VIEW {name} AS {' UNION ALL BY NAME '.join(parts)}")
-            described = self._db.execute(self._text, self._parameters).description
+        for name, sources in files.items():
+            parts = [f"({self._empty[name]})", *(_select(*each, label) for each in sources.items())]
+            self._call(self._db.execute, f"CREATE OR REPLACE VIEW {name} AS {' UNION ALL BY NAME '.join(parts)}")
+        described = self._call(self._db.execute, self._text, self._parameters).description
         types = [str(each[1]) for each in described]
         columns = _distinct([each[0] for each in described])
         inexact = [name for name, type in zip(columns, types, strict=True) if type in ("DOUBLE", "FLOAT")]
@@ -133,11 +147,7 @@ class Question:
                 plain(cell) if trim and cell is not None else cell for trim, cell in zip(padded, row, strict=True)
             )
 
-        while True:
-            with _failing_plainly():
-                batch = self._db.fetchmany(_ROWS_AT_ONCE)
-            if not batch:
-                return
+        while batch := self._call(self._db.fetchmany, _ROWS_AT_ONCE):
             yield from map(trimmed, batch) if any(padded) else batch
 
 

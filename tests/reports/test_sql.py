@@ -3,8 +3,10 @@
 import json
 import re
 import resource
+import signal
 from datetime import date
 from decimal import Decimal
+from subprocess import TimeoutExpired
 
 import pytest
 from click.testing import CliRunner
@@ -14,9 +16,9 @@ from openpyxl import load_workbook
 from clearbook import BadQuery, Ledger
 from clearbook.cli import cli
 from clearbook.reading import sql, tables
-from tests.operations.processes import CLEARBOOK, invoke, output, run
+from tests.operations.processes import CLEARBOOK, invoke, output, run, started
 from tests.support.books import CORRECTION_FILE, MARKET_FILES, ROOT, collateral
-from tests.web.site import book_every_kind, book_examples
+from tests.web.site import book_every_kind, book_examples, wait_until
 
 # The number of rows, and the first of them, for each query of the manual in turn.
 ANSWERS = [
@@ -141,6 +143,16 @@ def test_a_full_temporary_folder_is_named(db, examples):
     next(_reader := examples.history())  # While it reads, SQLite's own side files exist, and need no room.
     done = run(*CLEARBOOK, "sql", "FROM events", "--db", db, preexec_fn=limit)
     assert (done.returncode, "TMPDIR" in done.stderr, "Traceback" in done.stderr) == (3, True, False), done.stderr
+
+
+def test_sigterm_ends_a_long_query_and_leaves_no_copy_of_the_books(db, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with started(*CLEARBOOK, "sql", "SELECT SUM(range) FROM range(10000000000000), margin", "--db", db) as process:
+        wait_until(lambda: any(each.stat().st_size for each in tmp_path.rglob("*.parquet")))
+        with pytest.raises(TimeoutExpired):
+            process.wait(0.3)
+        process.send_signal(signal.SIGTERM)
+        assert (process.wait(30), list(tmp_path.iterdir())) == (143, []), process.stderr.read()
 
 
 def test_division_is_exact_or_is_said_not_to_be(db, examples):
