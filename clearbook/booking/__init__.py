@@ -22,7 +22,7 @@ from clearbook.booking.preview import with_preview
 from clearbook.booking.reference import book_news, book_reference, book_spreads, correct_reference_data
 from clearbook.booking.seals import book_seals, refuse_crossings
 from clearbook.booking.series import SeriesStage
-from clearbook.booking.transaction import TakeBack, claimed_name, journal_of, read_reason, savepoint, transact
+from clearbook.booking.transaction import claimed_name, journal_of, read_reason, transact
 from clearbook.domain.corrections.correct import in_order_of_ids
 from clearbook.domain.days import Days
 from clearbook.domain.money import exactly
@@ -35,6 +35,7 @@ from clearbook.infrastructure.log.loading import load_reference
 from clearbook.infrastructure.log.whole_ingest import unsound
 from clearbook.infrastructure.progress import Progress, no_progress
 from clearbook.infrastructure.stores.base import Connection, Store
+from clearbook.infrastructure.stores.savepoints import TakeBack, savepoint
 from clearbook.reading.queries import BadQuery, read_day
 from clearbook.receipt import Receipt, Refused
 
@@ -79,7 +80,7 @@ def book(
 ) -> Context:
     """One ingest, in the caller's transaction, or Refused. With `strict`, a warning is a refusal."""
     while True:
-        with savepoint(db) if plan.has_rounds else nullcontext(), journal_of(db) as journal:
+        with savepoint(db, Refused) if plan.has_rounds else nullcontext(), journal_of(db) as journal:
             context = Context(journal, intake, progress, plan)
             findings = context.findings
             if intake.worth_booking and not (plan.partial and findings.faults):

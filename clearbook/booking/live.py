@@ -15,13 +15,14 @@ from clearbook.booking import book
 from clearbook.booking.context import Context
 from clearbook.booking.intake import InMemory, Intake
 from clearbook.booking.plan import Plan
-from clearbook.booking.transaction import TakeBack, savepoint, transact
+from clearbook.booking.transaction import transact
 from clearbook.domain.money import exactly
 from clearbook.domain.records import fields
-from clearbook.infrastructure.integrity.tree import TREE
 from clearbook.infrastructure.log import reading
+from clearbook.infrastructure.log.schema import try_writing
 from clearbook.infrastructure.progress import no_progress
 from clearbook.infrastructure.stores.base import Connection, Store
+from clearbook.infrastructure.stores.savepoints import TakeBack, savepoint
 from clearbook.receipt import Notice, Refused
 
 _NOT_ALONE = "another record of this request was refused, and it was to be booked whole or not at all"
@@ -68,7 +69,7 @@ def book_requests(store: Store, requests: Sequence[Request]) -> list[Answer]:
 
 def require_writable(store: Store) -> None:
     """Raises StorageError unless a write could be booked now. It changes nothing."""
-    transact(store, lambda db: db.rows(f"DELETE FROM {TREE.name} WHERE level = -1"), dry_run=True, founding=False)
+    transact(store, try_writing, dry_run=True, founding=False)
 
 
 def _ingests(requests: Sequence[Request]) -> Iterator[list[int]]:
@@ -105,7 +106,7 @@ def _book_together(db: Connection, requests: list[Request]) -> list[Answer]:
     with closing(Intake([InMemory(each.records) for each in requests], every_fault=True)) as intake:
         intake.read(no_progress)
         try:
-            with savepoint(db) if first.dry_run else nullcontext():
+            with savepoint(db, Refused) if first.dry_run else nullcontext():
                 context = book(db, intake, plan, no_progress, first.by, first.strict, checked=True)
                 if first.dry_run:
                     raise TakeBack

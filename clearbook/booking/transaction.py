@@ -1,8 +1,8 @@
 """The one transaction in which a job writes, or rehearses writing."""
 
 import getpass
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from typing import TypeVar
 
@@ -13,17 +13,13 @@ from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.progress import COMMITTING, Progress, no_progress
 from clearbook.infrastructure.stores import open_store
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
+from clearbook.infrastructure.stores.savepoints import TakeBack
 from clearbook.infrastructure.temporary import NoRoom, temporary_folder
 from clearbook.projections.tables.founding import create_ledger
 from clearbook.projections.tables.projector import Projection
 from clearbook.reading.queries import BadQuery
-from clearbook.receipt import Refused
 
 T = TypeVar("T")
-
-
-class TakeBack(Exception):
-    """What has just been written is not to count."""
 
 
 def claimed_name(by: str | None) -> str:
@@ -76,18 +72,3 @@ def transact(
 def journal_of(db: Connection) -> closing[Journal]:
     """For one ingest or undo."""
     return closing(Journal(db, datetime.now(UTC), Projection))
-
-
-@contextmanager
-def savepoint(db: Connection) -> Iterator[None]:
-    """Takes back what the block wrote if it raises Refused or TakeBack. The transaction goes on."""
-    db.rows("SAVEPOINT attempt")
-    try:
-        yield
-    except (Refused, TakeBack) as error:
-        db.rows("ROLLBACK TO SAVEPOINT attempt")
-        db.rows("RELEASE SAVEPOINT attempt")
-        if isinstance(error, Refused):
-            raise
-    else:
-        db.rows("RELEASE SAVEPOINT attempt")

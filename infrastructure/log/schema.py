@@ -10,11 +10,13 @@ import msgspec
 from clearbook.domain import editions
 from clearbook.domain.catalogue import FORMAT, LEDGER
 from clearbook.domain.refusal import Refusal, quote
+from clearbook.infrastructure.integrity.tree import TREE
 from clearbook.infrastructure.log import index
-from clearbook.infrastructure.log.damage import UNREADABLE, Damaged, reading_stored
+from clearbook.infrastructure.log.damage import UNREADABLE, reading_stored
 from clearbook.infrastructure.log.index import VERSION
 from clearbook.infrastructure.stores.base import Connection, StorageError, Store
 from clearbook.infrastructure.stores.sql import LOG
+from clearbook.infrastructure.stores.times import Damaged
 
 
 def holds_ledger(db: Connection) -> bool:
@@ -109,6 +111,11 @@ def require_ledger(
         raise damaged()
     if report_tables != "any":
         require_tables(db, name, present, current=report_tables == "current")
+
+
+def try_writing(db: Connection) -> None:
+    """Fails where a real write would, for want of a right or on a standby, and changes nothing."""
+    db.rows(f"DELETE FROM {TREE.name} WHERE level = -1")
 
 
 def require_store(store: Store) -> None:
