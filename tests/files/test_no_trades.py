@@ -7,7 +7,7 @@ import zipfile
 import pytest
 import xlwt
 
-from clearbook import Ledger, Refused
+from clearbook import Refused
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.refusal import Refusal
 from tests.files.support import TRADES, old_workbook, read, workbook, zipped
@@ -135,7 +135,7 @@ def test_a_row_of_too_many_cells_and_a_record_of_too_many_fields_are_refused():
 
 class TestLettersBeforeTheNumber:
     @pytest.fixture
-    def ingest(self, tmp_path):
+    def ingest(self, tmp_path, ledger):
         def ingest(*rows):
             lines = [f"{id},2013-03-04T11:00:{rest}" for id, rest in rows]
             (path := tmp_path / "trades.csv").write_text(
@@ -145,9 +145,8 @@ class TestLettersBeforeTheNumber:
             )
             return ledger.ingest_files(path, fees=True).accepted
 
-        with Ledger.open(tmp_path / "books.db") as ledger:
-            ledger.ingest([{"type": "listing", "code": "TATN-6.13", "first_trading_day": "2012-12-17"}])
-            yield ingest
+        ledger.ingest([{"type": "listing", "code": "TATN-6.13", "first_trading_day": "2012-12-17"}])
+        return ingest
 
     @pytest.mark.parametrize("ids", [("71", "FB71"), ("FB71", "71"), ("B-71", "71")])
     def test_the_trade_and_its_fee_are_booked_once(self, ingest, ids):
