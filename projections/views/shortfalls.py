@@ -64,7 +64,9 @@ def _funded(view: View, accounts: Sequence[str] | None) -> dict[str, list[tuple[
     """By account: each date on which its number of collateral records changes, and by how many."""
     own = Where("account <> ''").among("account", accounts)
     changes: dict[str, list[tuple[str, int]]] = defaultdict(list)
-    given = Where(f"type = 'collateral' AND {own}", *own.parameters)
+    # For some accounts, their own index is to be used, and not that of everyone's collateral.
+    type = "type" if accounts is None else "type || ''"
+    given = Where(f"{type} = 'collateral' AND {own}", *own.parameters)
     for account, day, count in view.rows("account, date, COUNT(*)", "records", given, "GROUP BY 1, 2"):
         changes[account].append((day, count))
     own.add("type = ? AND identity BETWEEN 'collateral ' AND 'collateral!'", ADJUSTMENT)

@@ -49,7 +49,8 @@ class Readers:
                 assert screen.held == report(self.ledger, name, **filters), (name, filters, position)
                 self.tally.update((name, op) for op, *_ in screen.told)
 
-    def close(self):
+    def finish(self):
+        self.look(max(each.position for each in self.ledger.history()), chance=1)
         for stream in self.streams.values():
             stream.close()
 
@@ -90,8 +91,7 @@ def test_through_sessions_corrections_undos_spreads_and_the_register(ledger, see
             readers.look(position := ledger.ingest([meddling(dice, booked, len(booked))]).position)
             if dice.random() < 0.3:
                 readers.look(ledger.undo(position, "a slip").position)
-    readers.look(int(list(ledger.watch("series"))[-1]["position"]), chance=1)
-    readers.close()
+    readers.finish()
     assert all(readers.tally[name, "put"] for name, _ in WHOLE) and readers.tally["positions", "delete"]
 
 
@@ -105,7 +105,7 @@ def test_on_the_simulated_markets(tmp_path, seed):
                 readers.look(ledger.undo(positions[step.undoes], "a slip", and_later=step.and_later).position)
             elif step.records and (receipt := ledger.ingest(step.records)).booked:
                 readers.look(positions.setdefault(step.number, receipt.position))
-    readers.close()
+    readers.finish()
     assert readers.tally["series", "put"]
 
 
