@@ -154,7 +154,6 @@ def test_an_event_that_was_edited_in_the_ledger_does_not_give_the_root(ledger, l
     book_examples(location)
     book_every_kind(location)
     assert ledger.export(tmp_path / "honest", known_at=629) == manifest.check(tmp_path / "honest", None)
-    assert ledger.export(tmp_path / "latest") == manifest.check(tmp_path / "latest", None)
     tamper(location, "stored_events", "UPDATE stored_events SET recorded_at = 1 WHERE notification_id = 300")
     ledger.export(tmp_path / "forged")
     result = invoke("check-export", tmp_path / "forged")

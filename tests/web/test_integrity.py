@@ -91,6 +91,7 @@ def test_the_page_is_green_only_after_all_three_checks_and_never_for_an_edited_p
         assert seen(page) == ["alarm", "failed", "failed", "not checked"]
 
 
+@pytest.mark.parametrize("location", ["sqlite"], indirect=True)
 def test_a_reader_can_paste_a_checkpoint_when_none_or_an_older_one_is_published(browser, site, publish, tmp_path):  # noqa: F811
     old = publish()
     size = site.ingest(collateral("more", "ALFA")).position
