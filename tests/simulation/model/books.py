@@ -75,8 +75,8 @@ class Books:
             return self
         return replace(self, reference=reference, series={c: old.under(reference) for c, old in self.series.items()})
 
-    def ingest(self, batch, number, edition=EDITION):
-        """`number` names the ingest, and is higher than that of any before it."""
+    def ingest(self, batch, number, edition=EDITION, again=False):
+        """`number` names the ingest, and is higher than that of any before it. An undo books it `again`."""
         if batch == CALENDAR_NEWS:
             news = Logged(number, edition, self, batch)
             return replace(self.under(edition=edition, knows_weekends=True), log=(*self.log, news))
@@ -87,7 +87,7 @@ class Books:
             raise Refusal(*refusal.codes, *(["sealed"] if self.reaches_a_seal(ingest.given) else [])) from None
         if not books.receipt.accepted:
             return books
-        books = self.sealing(books, ingest.records)
+        books = self.sealing(books, ingest.records, again)
         if any(Reports(books, day).is_short(account) for day, account in withdrawals(ingest.records)):
             books.receipt.warnings.add("overdrawn")
         touched = {code: books.series[code] for code in ingest.touched}
@@ -101,10 +101,10 @@ class Books:
             for each in records
         )
 
-    def sealing(self, books, records):
-        """The books after an ingest, if it keeps out of the sealed days and its own seals are in time."""
+    def sealing(self, books, records, again):
+        """The books after an ingest, if it keeps out of the sealed days and its own seals were first in time."""
         require(not (self.seals and seals.is_crossed(self, books, records, self.sealed_through)), "sealed")
-        if not all(seals.is_cleared_through(books, day) for day in books.seals if day not in self.seals):
+        if not again and not all(seals.is_cleared_through(books, day) for day in books.seals if day not in self.seals):
             raise Refusal("missing_session", *(["sealed"] if self.reaches_a_seal(records) else []))
         sessions = [(r.code, r.date, r.session) for r in records if r.type == "clearing"]
         return replace(
@@ -135,7 +135,7 @@ class Books:
     def repeating(self, logged, changed_series):
         """The books with a logged ingest, unless it now comes out otherwise."""
         try:
-            books = self.ingest(logged.batch, logged.number, logged.edition)
+            books = self.ingest(logged.batch, logged.number, logged.edition, again=True)
         except Refusal:
             return None
         if len(books.log) == len(self.log):  # Its calendar records now change nothing, but it stands all the same.
