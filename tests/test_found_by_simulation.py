@@ -162,3 +162,14 @@ def test_a_suspension_can_be_corrected_after_a_closure_that_would_have_ended_the
     ledger.ingest([correction("C1", "2012-12-17", record=later | {"last_trading_day": "2012-12-18"})])
 
     assert [(row.status, row.last_trading_day.day) for row in ledger.series()] == [("trading", 18)]
+
+
+def test_a_default_of_the_evening_brings_its_penalty_at_its_own_time(ledger):
+    default = {"type": "default", "id": "D1", "time": "2012-12-10T20:00:00", "code": URKA, "account": "ANNA"}
+    default |= {"ground": "variation_margin", "quantity": 1, "price": "23000", "transferee": "BORIS", "penalty": "50"}
+    ledger.ingest([LISTING, trade("2012-12-10T11:00:00", buyer="ANNA"), default])
+
+    def charges(time):
+        return [row.charges for row in ledger.balances(account="ANNA", as_of=f"2012-12-10T{time}")]
+
+    assert [charges("19:59"), charges("20:00")] == [[0], [-50]]

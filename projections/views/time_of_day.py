@@ -13,7 +13,7 @@ from typing import cast
 from clearbook.domain.catalogue import EVENTS, decode
 from clearbook.domain.codes import CLEARING, is_bought
 from clearbook.domain.days import EVENING, SESSION_PHASES, slot
-from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent, Posting
+from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent, Penalised, Posting
 from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.stores.sql import LOG, Where
 from clearbook.projections.tables.standings import NOTHING, Totals, totals_of
@@ -53,7 +53,7 @@ def _changes(view: View, code: str, accounts: Sequence[str] | None, now: datetim
     times = {id: _corrected_time(event) for id, event in corrections}
     booked = _events(view, code, view.as_of, _OF_OBLIGATIONS, accounts)
     for following in _later_days(view, code, now):
-        booked = chain(booked, _events(view, code, following, [Concluded.type], accounts))
+        booked = chain(booked, _events(view, code, following, [Concluded.type, Penalised.type], accounts))
 
     changes: dict[str, Totals] = defaultdict(lambda: NOTHING)
     for id, event in chain(corrections, (each for each in booked if each[1].posting())):
