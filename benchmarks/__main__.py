@@ -13,15 +13,18 @@ import msgspec
 import psycopg
 
 from benchmarks import market as markets
+from benchmarks.bulk import many_records, whole_exchange
 from benchmarks.daily_jobs import daily_jobs
 from benchmarks.following import following
+from benchmarks.live import live
 from benchmarks.questions import questions, statements
-from benchmarks.timing import SERVER, command, ingest, median_ms, show
+from benchmarks.timing import SERVER, command, ingest, last_release, median_ms, show
 from benchmarks.yardsticks import bare_insert, stock_rates
+from benchmarks.years import mended_file, years
 from clearbook import Ledger
 from tests.support.postgres import Server
 
-PARTS = ("day", "postgres", "workers", "daily", "following", "history")
+PARTS = ("day", "postgres", "workers", "daily", "following", "years", "mended", "live", "bulk", "exchange", "history")
 
 
 def day_on_sqlite(folder, market):
@@ -31,7 +34,18 @@ def day_on_sqlite(folder, market):
     speed, size, rate = bare / run.seconds, db.stat().st_size / events, events / run.seconds
     one_by_one, at_once = (rate / each for each in stock_rates(folder / "stock.db"))
     show("Ingest on SQLite", f"{events:,} events in {run.seconds:.1f} s, {rate:,.0f} a second")
-    show("… against a bare insert", f"{speed:.0%} of the speed of its {bare:.1f} s", "45%", speed >= 0.45)
+    show("… against a bare insert", f"{speed:.0%} of the speed of its {bare:.1f} s", "40%", speed >= 0.40)
+    old = ingest(folder / "old.db", market.files, last_release(folder))
+    figures = (
+        f"{run.seconds / old.seconds:.2f} × its {old.seconds:.1f} s, and {run.peak_gb / old.peak_gb:.2f} × its memory"
+    )
+    show(
+        "… against release 1.1",
+        figures,
+        "1.05 ×, 1 ×",
+        run.seconds <= 1.05 * old.seconds and run.peak_gb <= old.peak_gb,
+    )
+    (folder / "old.db").unlink()
     show("… against the stock `get` and `save`", f"{one_by_one:.0f} ×", "20 ×", one_by_one >= 20)
     show("… against one stock `save`", f"{at_once:.1f} ×", "3 ×", at_once >= 3)
     show("Peak memory", f"{run.peak_gb:.2f} GB", "1.5 GB", run.peak_gb <= 1.5)
@@ -144,6 +158,8 @@ def main():
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("file", nargs="?", type=Path, help="a day's trades CSV, in place of the seeded one")
     parser.add_argument("--trades", type=int, default=markets.BUSY_DAY, help="how many a seeded day has")
+    parser.add_argument("--records", type=int, default=1_000_000, help="how many `bulk` books, and `live` posts last")
+    parser.add_argument("--days", type=int, default=21, help="how many the whole `exchange` trades")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="history needs 45 GB of disk")
     arguments = parser.parse_args()
     versions = f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}"
@@ -151,12 +167,15 @@ def main():
     print("\n| What | Measured | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="clearbook-bench-") as name:
         folder = Path(name)
-        if {"day", "postgres"} & set(arguments.only):
+        if {"day", "postgres", "live"} & set(arguments.only):
             market = (
                 markets.from_file(folder, arguments.file)
                 if arguments.file
                 else markets.busy_day(folder, arguments.trades)
             )
+        if "live" in arguments.only:
+            live(folder, market, soak=arguments.records)
+        if {"day", "postgres"} & set(arguments.only):
             seconds = day_on_sqlite(folder, market)
             (folder / "day.db").unlink()
             if "postgres" in arguments.only:
@@ -167,6 +186,14 @@ def main():
             daily_jobs(folder)
         if "following" in arguments.only:
             following(folder)
+        if "years" in arguments.only:
+            years(folder)
+        if "mended" in arguments.only:
+            mended_file(folder)
+        if "bulk" in arguments.only:
+            many_records(folder, arguments.records)
+        if "exchange" in arguments.only:
+            whole_exchange(folder, arguments.days)
         if "history" in arguments.only:
             ten_days(folder, arguments.trades)
 

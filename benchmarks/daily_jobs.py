@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 
 from benchmarks.browsing import Reader, serving, token
-from benchmarks.timing import command, median_ms, show
+from benchmarks.timing import command, median_ms, medians_in_turn, show
 from clearbook import Ledger
 from clearbook.domain.reference import built_in
 
@@ -102,12 +102,10 @@ class History:
         return {"type": "correction", "id": "K", "date": str(self.today), "reason": "a benchmark", "record": right}
 
 
-def _compare(name, jobs, target=""):
-    """The two jobs run in turn, so that both meet the same machine."""
-    runs = ([median_ms(job, 1) for job in jobs] for _ in range(_RUNS))
-    before, after = map(statistics.median, zip(*runs, strict=True))
+def _compare(name, jobs):
+    before, after = medians_in_turn(jobs, _RUNS)
     figures = f"{after / before:.2f} ×: {before:.0f} ms after {LENGTHS[0]} days, {after:.0f} ms after {LENGTHS[1]}"
-    show(name, figures, target and f"{target} ×", not target or after <= target * before)
+    show(name, figures, "1.5 ×", after <= 1.5 * before)
 
 
 def _whole_history(history):
@@ -137,9 +135,7 @@ def daily_jobs(folder):
     both = [History(folder, length) for length in LENGTHS]
     jobs = [each.jobs() for each in both]
     for name in jobs[0]:
-        _compare(
-            name, [partial(command, *own[name], "--db", each.db) for each, own in zip(both, jobs, strict=True)], 1.5
-        )
+        _compare(name, [partial(command, *own[name], "--db", each.db) for each, own in zip(both, jobs, strict=True)])
     corrections = [partial(each.ledger.ingest, [each.correction(0, {"price": 7100})], dry_run=True) for each in both]
     _compare("That correction of a trade from Python, with no start-up", corrections)
     _whole_history(both[-1])

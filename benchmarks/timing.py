@@ -66,7 +66,7 @@ def within(what, figure, most, unit="×"):
     )
 
 
-def ratio_in_turn(jobs, runs=15):
+def medians_in_turn(jobs, runs=15):
     """The median milliseconds of each job. They run in turn, so that all meet the same machine."""
     return [
         statistics.median(each)

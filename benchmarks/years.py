@@ -5,7 +5,7 @@ from functools import partial
 from itertools import count
 
 from benchmarks.daily_jobs import CODE, opening, trading_days
-from benchmarks.timing import median_ms, ratio_in_turn, show
+from benchmarks.timing import median_ms, medians_in_turn, show
 from clearbook import Ledger
 
 DAYS = [str(each) for each in trading_days(1100)]
@@ -133,7 +133,7 @@ def years(folder, only=PASTS):
         for name in both[db]:
             whole_log = name == "`verify`"
             jobs = [partial(_on_a_new_ledger, db, own[name]) for db, own in both.items()]
-            before, after = ratio_in_turn(jobs, 1 if whole_log else 15)
+            before, after = medians_in_turn(jobs, 1 if whole_log else 15)
             most = 15 if whole_log else 1.5
             figures = f"{after / before:.2f} ×: {before:.1f} ms, then {after:.1f} ms"
             show(f"Ten times the {past}: {name}", figures, f"{most} ×", after <= most * before)
