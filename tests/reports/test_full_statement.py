@@ -57,7 +57,8 @@ def db(tmp_path_factory):
 
 def test_it_tells_of_corrections_to_earlier_periods_and_names_no_other_account(db, tmp_path):
     with Ledger.open(db) as ledger:
-        assert set(files := ledger.write_statements(tmp_path / "all")) == ACCOUNTS
+        files = ledger.write_statements(tmp_path / "all")
+        assert set(files) == ACCOUNTS
         for account, path in files.items():
             assert [each for each in ACCOUNTS if each in path.read_text("utf-8")] == [account]
         ledger.write_statements(tmp_path / "a.xlsx", account="ALFA", since=date(2012, 9, 19))
