@@ -7,20 +7,27 @@ adds the trades that were already made for the next trading day.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
+from decimal import Decimal
 from itertools import chain
 from typing import cast
 
 from clearbook.domain.catalogue import EVENTS, decode
 from clearbook.domain.codes import CLEARING, is_bought
 from clearbook.domain.days import EVENING, SESSION_PHASES, slot
-from clearbook.domain.obligation import Concluded, Corrected, ObligationEvent, Penalised, Posting
+from clearbook.domain.obligation import Concluded, Corrected, MarginSettled, Netted, ObligationEvent, Penalised, Posting
 from clearbook.infrastructure.log.loading import series_codes
 from clearbook.infrastructure.stores.sql import LOG, Where
+from clearbook.projections.tables.definitions import BOTH
 from clearbook.projections.tables.standings import NOTHING, Totals, totals_of
 from clearbook.projections.views import spans
 from clearbook.projections.views.view import Holdings, View
 
-_OF_OBLIGATIONS = [name for name, event in EVENTS.items() if issubclass(event, ObligationEvent)]
+# Most events are of the two types left out. A table has the margin summed already, and netting moves no position.
+_OF_OBLIGATIONS = [
+    name
+    for name, event in EVENTS.items()
+    if issubclass(event, ObligationEvent) and event not in (MarginSettled, Netted)
+]
 # What happens when its trade or forced close is made, and not in a session.
 _AT_THE_TRADE = ("concluded", "default_penalty")
 
@@ -56,6 +63,11 @@ def _changes(view: View, code: str, accounts: Sequence[str] | None, now: datetim
         booked = chain(booked, _events(view, code, following, [Concluded.type, Penalised.type], accounts))
 
     changes: dict[str, Totals] = defaultdict(lambda: NOTHING)
+    unpaid = Where("code = ? AND slot > ? AND slot <= ?", code, view.last_slot, slot(view.as_of, EVENING))
+    for account, amount in view.stream(
+        "account, amount", "margin", unpaid.add("counted = ?", BOTH).among("account", accounts)
+    ):
+        changes[account] = changes[account].plus(Totals(margin=-Decimal(amount)))
     for id, event in chain(corrections, (each for each in booked if each[1].posting())):
         made = times.get(id) or (event.time if isinstance(event, Concluded) else datetime.max)
         if isinstance(event, Concluded) and event.forced:  # Its penalty follows.
