@@ -57,7 +57,8 @@ class Address:
         """Says why connecting failed. The driver's exception holds the password, so it must not be chained."""
         lines = str(error).splitlines() or [type(error).__name__]
         cause = " ".join(re.split(r"failed: (?:\w+:  )?|FATAL: ", lines[0])[-1].split())
-        state = None if isinstance(error, psycopg.errors.ConnectionTimeout) else sqlstate_of_refusal(self.parameters)
+        # A subclass is a timeout, and any other error is the driver's own.
+        state = sqlstate_of_refusal(self.parameters) if type(error) is psycopg.OperationalError else None
         if state is None or state == _POOLERS_CODE:
             remedy = next((each for words, each in _REMEDIES_BY_WORDS.items() if re.search(words, cause)), None)
         else:
