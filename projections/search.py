@@ -154,7 +154,8 @@ def obligations_of_trade(view: View, text: str, most: int) -> list[str]:
 
 def _with_reference(view: View, reference: str) -> Iterator[tuple[str, str]]:
     """The series and the id of each trade that was booked, or corrected, with a reference."""
-    rows = dict(view.rows("position, code", "records", Where("type = ? AND identity = ?", TRADE_REFERENCE, reference)))
+    found = view.rows("position, code", "records", Where("type = ? AND identity = ?", TRADE_REFERENCE, reference))
+    rows: dict[int, str] = dict(found)
     for stored in reading.at(view.db, list(rows)):
         event = stored.event()
         yield (

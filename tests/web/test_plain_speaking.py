@@ -5,6 +5,7 @@ import re
 import pytest
 
 from clearbook import Ledger
+from clearbook.booking import live
 from clearbook.infrastructure.log import reading
 from tests.support.books import correction, evening, record, resolution, trade
 from tests.web.reading import cells, figure, link, words
@@ -68,6 +69,12 @@ def test_a_period_follows_the_reader_and_a_still_one_has_its_ends(site, regulato
     page = regulator.get("/statement?account=ALFA&from=2012-09-05&as_of=2012-09-10")
     rows = [[each.replace("\u202f", "") for each in row] for row in cells(page)]
     assert [figure(page, f"{each} balance") for each in ("Opening", "Closing")] == [rows[-1][2], rows[0][7]]
+
+    listed = regulator.get("/statement?account=ALFA&under=&period=2012-09")
+    assert cells(regulator.get(link(listed, "Permanent link"))) == cells(listed)
+    whole = link(regulator.get("/accounts/ALFA"), "Full statement for 2012-09")
+    assert whole == link(listed, "Full statement")
+    assert "Sign out" not in words(regulator.get(whole))
 
     page = regulator.get("/charges?period=2012-Q3")
     assert link(page, "GAMMA") == "/accounts/GAMMA?as_of=2012-09-30"
@@ -141,10 +148,11 @@ def test_search_finds_any_record_and_a_reference_within_a_scope(site, regulator)
 @on_sqlite
 def test_the_list_of_ingests_reads_no_more_than_its_page(site, regulator, monkeypatch):
     with Ledger.open(site.location) as ledger:
-        for number in range(150):
+        for number in range(100):
             ledger.ingest([collateral(f"N{number}", "ALFA")], by="clerk")
+    live.book_requests(site.store, [live.Request([collateral("POSTED", "ALFA")], "gateway")])
     read, at = [], reading.at
     monkeypatch.setattr(reading, "at", lambda db, positions: at(db, read.extend(asked := list(positions)) or asked))
     rows = cells(regulator.get("/ingests"))
-    assert (len(rows), rows[0][2]) == (50, "clerk claimed, not checked")
+    assert (len(rows), rows[0][2], rows[1][2]) == (50, "gateway checked by its token", "clerk claimed, not checked")
     assert 50 < len(read) < 75
