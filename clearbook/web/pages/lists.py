@@ -25,7 +25,7 @@ from clearbook.projections.reports.trades import TRADES
 from clearbook.projections.views.view import View
 from clearbook.reading import queries
 from clearbook.web import downloads, labels
-from clearbook.web.list_forms import ranks_accounts, page_form, without_market
+from clearbook.web.list_forms import page_form, ranks_accounts, without_market
 from clearbook.web.page_context import open_page_at
 from clearbook.web.pager import paged
 from clearbook.web.paging import read_page
