@@ -102,6 +102,7 @@ class Ledger:
         return cls(open_store(location, wait))
 
     def close(self) -> None:
+        """Gives up its connections, as leaving a `with` block does."""
         self._store.close()
 
     def __enter__(self) -> Self:
@@ -145,7 +146,7 @@ class Ledger:
         reason: str | None = None,
         fees: bool = False,
     ) -> Receipt:
-        """The same for files of any kind that `clearbook ingest` recognises, with its options of these names."""
+        """As `ingest`, for any files that the command recognises, with its options of these names."""
         from clearbook.booking import ingest, plan_of, trading_days
         from clearbook.infrastructure.files import ReadOptions, open_files
 
@@ -325,7 +326,7 @@ class Ledger:
         return (message for page in pages for message in page)
 
     def explain(self, obligation: str, **options: Unpack[_Past]) -> Explanation:
-        """Raises KeyError if there is no such obligation."""
+        """An obligation's life, with the formula and source of each amount. Raises KeyError if there is none."""
         with queries.viewing(self._store, **options) as view:
             found = queries.explanation(view, obligation)
         if found is None:

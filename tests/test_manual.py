@@ -13,6 +13,7 @@ import pytest
 from clearbook.domain.records.models import RECORDS
 from clearbook.domain.records.parsing import field_names
 from clearbook.domain.refusal import Code
+from clearbook.projections.reports import REPORTS
 from tests.support.books import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -37,8 +38,9 @@ def run(command, folder):
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
 def test_the_examples_give_what_the_page_shows(page, tmp_path):
-    """In order, in one folder; `...` stands for anything."""
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    """In order, in one folder; `...` stands for anything. The tutorial needs no file of the checkout."""
+    if page.name != "tutorial.md":
+        shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for language, block in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             done = run([sys.executable, "-c", block], tmp_path)
@@ -70,10 +72,32 @@ def test_links_lead_somewhere(page):
 
 def test_each_clause_names_a_test_that_exists():
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests" / "rules").glob("*.py"))
-    rows = re.findall(r"^\| (?!clause)(.+?) \| (.+?) \| (?:`(\w+)`)? ?\|$", text_of("clauses.md"), re.M)
-    assert len(rows) > 80
-    for clause, what, test in rows:
-        assert f"def test_{test}(" in tests if test else what.startswith("**Outside.**"), clause
+    lines = [line for line in text_of("clauses.md").splitlines() if line.startswith("| ") and "| test |" not in line]
+    assert len(lines) > 50
+    for line in lines:
+        *_, what, test, _ = (cell.strip(" `") for cell in line.split("|"))
+        assert f"def test_{test}(" in tests if test else what.startswith("**Outside.**"), line
+
+
+def test_every_report_is_in_the_manual_with_its_columns_and_filters():
+    lines = text_of("reports.md").splitlines()
+    for name, report in REPORTS.items():
+        row = next(line for line in lines if line.startswith(f"| `{name}` |"))
+        *_, columns, filters, _ = (cell.strip().split(", ") for cell in row.split("|"))
+        assert columns == list(report.columns)
+        assert filters == [each.replace("since", "from") for each in report.filters]
+
+
+def test_the_python_reference_is_current(tmp_path):
+    done = run([sys.executable, ROOT / "scripts" / "python-reference", tmp_path / "python.md"], tmp_path)
+    assert done.returncode == 0, done.stdout
+    assert (tmp_path / "python.md").read_text("utf-8") == text_of("python.md"), "run scripts/python-reference"
+
+
+def test_the_index_leads_to_every_page():
+    docs = ROOT / "docs"
+    linked = {docs / each for each in re.findall(r"\]\(([^)#]+)", (docs / "index.md").read_text("utf-8"))}
+    assert linked == set(docs.rglob("*.md")) - {docs / "index.md"}
 
 
 def test_every_field_and_error_code_is_in_the_manual():

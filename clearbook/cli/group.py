@@ -108,7 +108,8 @@ def _failing_plainly() -> Iterator[None]:
 def cli(db: str | None) -> None:
     """A ledger of exchange futures obligations: right to the kopeck, and provably unaltered.
 
-    Exit status: 0 done; 1 input refused, or a check found a difference; 2 wrong usage; 3 storage unavailable or busy.
+    Exit status: 0 done; 1 input refused, or a check found a difference; 2 wrong usage; 3 storage unavailable or busy;
+    70 a fault in clearbook; 130 or 143 interrupted.
 
     \b
     Example:
