@@ -173,3 +173,28 @@ def test_a_default_of_the_evening_brings_its_penalty_at_its_own_time(ledger):
         return [row.charges for row in ledger.balances(account="ANNA", as_of=f"2012-12-10T{time}")]
 
     assert [charges("19:59"), charges("20:00")] == [[0], [-50]]
+
+
+def test_a_fee_that_comes_with_its_trade_is_not_backdated_when_both_are_loaded_again_after_an_undo(ledger):
+    other = "ROSN-12.12"
+    ledger.ingest([LISTING, LISTING | {"code": other}, evening("2012-12-11", other, price="20000")])
+    fee = {"type": "fee", "id": f"{URKA}:1:B", "date": "2012-12-10", "account": "ANNA", "amount": "1"}
+    file = [trade("2012-12-10T11:00:00", buyer="ANNA"), fee]
+    ledger.undo(ledger.ingest(file).position, "a slip")
+
+    assert ledger.ingest(file).warnings == []
+    assert list(ledger.changes(kind="backdated")) == []
+
+
+def test_a_position_that_one_late_trade_takes_and_another_gives_back_is_not_gone(ledger):
+    default = {"type": "default", "id": "D1", "time": "2012-12-12T12:00:00", "code": URKA, "account": "ANNA"}
+    default |= {"ground": "variation_margin", "quantity": 1, "price": "23000", "transferee": "BORIS"}
+    ledger.ingest([LISTING, trade("2012-12-11T11:00:00", buyer="ANNA"), default])
+    taking = [trade("2012-12-11T12:00:00", seller="ANNA", id="2"), evening("2012-12-11", price="23000")]
+    passing = evening("2012-12-12", price="23000")
+
+    def warnings(*records):
+        return [each.code for each in ledger.ingest([*taking, *records], dry_run=True).warnings]
+
+    assert warnings() == warnings(passing) == ["position_gone"]
+    assert warnings(trade("2012-12-12T11:00:00", buyer="ANNA", id="3"), passing) == []

@@ -11,10 +11,11 @@ from clearbook.booking.intake import Culprit
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.accounts import fee_id
 from clearbook.domain.clearing.book import Book
+from clearbook.domain.clearing.sessions import session_slot
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.clearing.transfers import positions_gone
 from clearbook.domain.corrections.late_reference import would_have_used
-from clearbook.domain.days import day_of
+from clearbook.domain.days import CLOSE, day_of, slot
 from clearbook.domain.doubts import (
     LONGEST_GAP,
     dropped_figures,
@@ -26,6 +27,7 @@ from clearbook.domain.doubts import (
     outlives_trade,
     usual_prices,
 )
+from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import (
     ACCOUNT_FIELDS,
     Clearing,
@@ -126,34 +128,22 @@ class TradeDoubts:
         self._slot = 0
         self._usual = self._last = self._traded = cast(Any, None)
         self._far: list[CompactTrade] = []
-        #: By account: its latest trade, while a default or a transfer waits for a session.
-        self._late: dict[str, CompactTrade] | None = None
 
     def see(self, trade: CompactTrade) -> None:
         if trade.slot != self._slot:
             self._begin(trade)
         if not self._usual[0] < trade.price < self._usual[1] and trade.price != self._last:
             self._far.append(trade)
-        if self._late is not None:
-            self._late[trade.buyer] = self._late[trade.seller] = trade
 
     def _begin(self, trade: CompactTrade) -> None:
-        self._tell_far()
+        self.tell()
         context, book, self._slot = self._context, self._book, trade.slot
         if (last := book.price_on(day_of(trade.slot))) is None:
             self._traded = self._traded or last_price(context.db, context.journal.before, book.listing) or trade.price
             last = self._traded
         self._last, self._usual = last, usual_prices(last, (book.series.last or book.listing).price_limit)
-        if self._late is None and book.series.awaiting_session():
-            self._late = {}
 
     def tell(self) -> None:
-        self._tell_far()
-        for account, message in positions_gone(self._book, self._late) if self._late else ():
-            self._context.findings.warn("position_gone", message, cast(dict[str, CompactTrade], self._late)[account])
-        self._slot, self._late = 0, None
-
-    def _tell_far(self) -> None:
         for trade in self._far[:_MOST_FAR]:
             more = f"; so are {len(self._far) - _MOST_FAR:,} more" if self._far[_MOST_FAR:] else ""
             message = (
@@ -161,29 +151,35 @@ class TradeDoubts:
                 f"{self._last:f}{more if trade is self._far[:_MOST_FAR][-1] else ''}"
             )
             self._context.findings.warn("large_move", message, trade)
-        self._far = []
+        self._slot, self._far = 0, []
 
 
-class MoveDoubts:
-    """Watches new defaults and transfers, which can take the position of a booked one just as a late trade can."""
+class PositionDoubts:
+    """Watches for late trades, defaults and transfers that take the position of a booked default or transfer.
+
+    A later record of the ingest may give the position back, so each is judged only as a session passes it, or at last.
+    """
 
     def __init__(self, context: Context, book: Book) -> None:
         self._context, self._book = context, book
         self._may_be_late = bool(book.series.awaiting_session())
-        #: By account: the latest that names it.
-        self._late: dict[str, Received[Any]] = {}
+        #: By account: the latest record that names it.
+        self._late: dict[str, Culprit] = {}
+
+    def see_trade(self, trade: CompactTrade) -> None:
+        if self._may_be_late:
+            self._late[trade.buyer] = self._late[trade.seller] = trade
 
     def see(self, received: Received[Any]) -> None:
-        """Call it before any record but a trade is booked."""
-        if not isinstance(received.record, Default | Transfer):
-            self.tell()
-        elif self._may_be_late:
+        """Call it before the record is booked."""
+        if isinstance(received.record, Clearing):
+            self.tell(session_slot(received.record))
+        elif self._may_be_late and isinstance(received.record, Default | Transfer):
             self._late |= {getattr(received.record, field, ""): received for field in ACCOUNT_FIELDS}
 
-    def tell(self) -> None:
-        for account, message in positions_gone(self._book, self._late) if self._late else ():
+    def tell(self, before: int = slot(END, CLOSE)) -> None:
+        for account, message in positions_gone(self._book, self._late, before) if self._late else ():
             self._context.findings.warn("position_gone", message, self._late[account])
-        self._late = {}
 
 
 def doubt_replacements(context: Context, series: Series, corrections: Sequence[Received[Correction]]) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, cast
 
 from clearbook.booking.context import Context
-from clearbook.booking.doubts import MoveDoubts, TradeDoubts, doubt_grounds, doubt_replacements
+from clearbook.booking.doubts import PositionDoubts, TradeDoubts, doubt_grounds, doubt_replacements
 from clearbook.booking.intake import Culprit
 from clearbook.booking.sessions import NewSessions
 from clearbook.booking.trades import NewTrades
@@ -133,20 +133,21 @@ class _SeriesBooking:
         targets = [each.record.target for each in records if isinstance(each.record, Correction)]
         named = {getattr(each, "id", "") for each in targets if each.type in MAKING_OBLIGATIONS}
         corrected = self._trades.named(named, writer)
-        doubts, moves = TradeDoubts(context, book), MoveDoubts(context, book)
+        doubts, positions = TradeDoubts(context, book), PositionDoubts(context, book)
         for step in in_business_order(days, records, self._trades.before(until or date.max, writer), corrected):
             if type(step) is CompactTrade:
                 if self._note(step, writer.submit(step)):
                     doubts.see(step)
+                    positions.see_trade(step)
                 continue
             doubts.tell()
-            moves.see(step[0] if isinstance(step, list) else cast(Received[Any], step))
             if isinstance(step, list):
                 self._corrections(writer, step)
             else:
+                positions.see(cast(Received[Any], step))
                 self._record(writer, cast(Received[Any], step))
         doubts.tell()
-        moves.tell()
+        positions.tell()
         context.journal.store_open(self._code, book.open)
         doubt_grounds(context, book, records)
         self._doubt_deliveries(book, records)

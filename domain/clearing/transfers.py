@@ -59,16 +59,18 @@ def reprice_transfers(book: Book, session: SessionCleared) -> Iterator[AppliedEv
             yield each.reprice(cast(Decimal, price))
 
 
-def positions_gone(book: Book, accounts: Collection[str]) -> Iterator[tuple[str, str]]:
-    """Each default or transfer that no session has passed, and whose position these accounts' late trades have taken.
+def positions_gone(book: Book, accounts: Collection[str], before: int) -> Iterator[tuple[str, str]]:
+    """Each default or transfer that no session has passed, and whose position these accounts have since lost.
 
-    It comes as its account and a message.
+    Only those `before` a slot count. Each comes as its account and a message.
     """
     for record in (each.record for each in book.series.awaiting_session()):
         is_default = isinstance(record, Default)
         account = record.account if is_default else record.from_account
         own = book.open.of(account) if account in accounts and account != MARKET else []
-        for taking in (each for each in own if trade_id(each.id) == record.id and each.slot >= book.series.clock):
+        for taking in (
+            each for each in own if trade_id(each.id) == record.id and book.series.clock <= each.slot < before
+        ):
             held = sum(each.sign * each.open for each in own if turn_of(each) < turn_of(taking))
             if -taking.sign * held < taking.quantity:
                 message = (

@@ -5,13 +5,13 @@ from datetime import date
 from decimal import Decimal
 
 from clearbook.domain.days import CLOSE, START, day_of, slot
+from clearbook.domain.obligation import Concluded
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Listing
-from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.index import ENTRY
 from clearbook.infrastructure.log.loading import series_codes
-from clearbook.infrastructure.stores.sql import Reader, Where
+from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches, unindexed
 
 
 def corrected_series(db: Reader, horizon: Horizon) -> set[str]:
@@ -90,4 +90,8 @@ def series_open_by(db: Reader, horizon: Horizon, day: date) -> list[str]:
 
 def fees_with_their_trades(db: Reader, fees: Iterable[str], ingest: Stretch) -> set[str]:
     """Of the ids of some fees, those that name an obligation which the same ingest began."""
-    return {each.aggregate for each in reading.first_events(db, fees, ingest.last) if each.position >= ingest.first}
+    # An undo or a correction may have left earlier events under the same id.
+    began = f"topic || '' = ? AND {unindexed('notification_id')} BETWEEN ? AND ?"
+    chosen = (Where(began, Concluded.type, *ingest).among("originator_id", some) for some in batches(fees))
+    sql = f"SELECT originator_id FROM {LOG.name} WHERE"
+    return {id for where in chosen for (id,) in db.rows(f"{sql} {where}", where.parameters)}
