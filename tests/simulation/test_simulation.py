@@ -1,6 +1,7 @@
 """A short, seeded run. `scripts/simulate` runs for longer, and cuts a failing market down."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.simulation.first_release import NoHistory, first_release
-from tests.simulation.plans import Plan, draw_plans
+from tests.simulation.plans import TROUBLES, Plan, draw_plans
 from tests.simulation.plants import PLANTS
 from tests.simulation.questions import Disagreement
 from tests.simulation.runs import postgres_location, simulate, sqlite_location
@@ -24,6 +25,8 @@ WORTH_REACHING = [
     *("markets with record default", "markets with record resolution", "markets with record transfer"),
     *("markets with record fee", "markets with a perpetual", "markets with a weekend trade"),
     *("undos with later ingests", "ingests refused", "failed writes", "ledgers reopened"),
+    *("records amended", "records held back", "seals lifted", "sealed answers found unchanged"),
+    *("remedies of a seal that worked", "undos that spared their series' later ingests", "twins booked live"),
     *("operator: slips undone on a warning", "operator: slips corrected", "operator: new starts by undo"),
 ]
 
@@ -62,6 +65,21 @@ def test_random_markets_agree_with_the_model_on_postgres(postgres):
     tally = run(islice(draw_plans(2), 3), partial(postgres_location, postgres))
 
     assert tally["markets with expiry"]
+
+
+@pytest.mark.parametrize("twin", ["other batches", "a mistake mended"])
+def test_a_second_ledger_that_gets_the_records_in_another_way_has_the_same_books(twin):
+    plan = Plan(1, "3.26", ["BR"], 1, 20, list(TROUBLES), "undos", extras=["members"], twin=twin)
+
+    tally = run(replace(plan, seed=seed) for seed in (1, 2))
+
+    assert tally[f"twins with {twin}"]
+
+
+def test_an_ingest_and_its_undo_equal_nothing():
+    tally = run([Plan(1, "3.26", ["BR"], 1, 60, list(TROUBLES), "undos", extras=["trial undos"])])
+
+    assert tally["ingests tried out and undone"]
 
 
 @pytest.mark.parametrize("bug", PLANTS)

@@ -73,7 +73,8 @@ class Books:
         reference = replace(self.reference, **rules)
         if reference == self.reference:
             return self
-        return replace(self, reference=reference, series={c: old.under(reference) for c, old in self.series.items()})
+        series = {code: replace(old, now=Replay(old.now.entries, reference)) for code, old in self.series.items()}
+        return replace(self, reference=reference, series=series)
 
     def ingest(self, batch, number, edition=EDITION, again=False):
         """`number` names the ingest, and is higher than that of any before it. An undo books it `again`."""

@@ -245,6 +245,7 @@ class Ingest:
                 by_code.setdefault(self.attempt(self.code_of, entry.record), []).append(entry)
         by_code.pop(None, None)
         self.series = {code: Series(Replay([], self.reference)) for code in by_code} | self.series
+        contracts = self.reference.specifications.keys()
         queues = {code: Queue(by_code.get(code, [])) for code in self.series}
         for day, corrections in by_date(entry for entry in entries if corrects(entry, OF_REFERENCE)).items():
             for code, queue in queues.items():
@@ -257,6 +258,10 @@ class Ingest:
                 self.attempt(self.correct_reference, entry.record)
             given = [entry.record.record for entry in corrections]
             self.check_symbols([record for record in given if record and record.type != "specification"])
+            named = {record.symbol for record in given if record and record.type in ("tariff", "amendment")}
+            self.attempt(require, named <= contracts, "unknown_symbol")
+            if any(queue.has_any_before(day, self.reference) for queue in queues.values()):
+                raise Unmodelled("new reference data moves a trade of its own ingest to before its restatement")
             for code, queue in queues.items():
                 self.attempt(self.correct_series, code, queue, day)
         for code, queue in queues.items():

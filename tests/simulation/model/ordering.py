@@ -79,6 +79,10 @@ class Queue:
         corrections = self.corrections.get(day)
         return bool(corrections) and turn_of(corrections, self.places(reference)) > (day, CORRECTIONS)
 
+    def has_any_before(self, day, reference):
+        places = self.places(reference)
+        return any(entry.record.type in TRADES and places[entry] < (day, CORRECTIONS) for entry in places)
+
     def correction_days(self, reference):
         places = self.places(reference)
         return sorted(self.corrections, key=lambda day: turn_of(self.corrections[day], places))

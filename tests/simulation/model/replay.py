@@ -7,7 +7,17 @@ from decimal import Decimal
 
 from tests.simulation.model import delivery
 from tests.simulation.model.pricing import large_moves, measure_of, price_at_expiry, value_differs
-from tests.simulation.model.records import DEALS, MARKET, TRADES, UNLISTED, Record, Refusal, identity, require
+from tests.simulation.model.records import (
+    DEALS,
+    MARKET,
+    TRADES,
+    UNLISTED,
+    Record,
+    Refusal,
+    Unmodelled,
+    identity,
+    require,
+)
 from tests.simulation.model.reference import CLOSE, EVENING, RESOLUTIONS
 from tests.simulation.model.rounding import move
 from tests.simulation.model.specifications import like
@@ -170,7 +180,9 @@ class Replay:
     def conclude(self, trade, buyer, seller):
         day = self.reference.place(trade)[0]
         terms = self.terms.on(day)
-        after_final = self.final_on < day and self.reference.edition > 1
+        after_final = self.final_on < day
+        if after_final and self.reference.edition == 1 and day <= terms.last_trading_day:
+            raise Unmodelled("the first release takes a trade in a series that it has ended")
         broken = {
             **dict.fromkeys(self.reference.day_faults(trade), True),
             "outside_term": not self.listing.first_trading_day <= day <= terms.last_trading_day or after_final,

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import dropwhile
 
-from tests.simulation.model.records import DEALS, Refusal, Unmodelled, identity, named_sides, require, subject_of
+from tests.simulation.model.records import (
+    DEALS,
+    TRADES,
+    Refusal,
+    Unmodelled,
+    identity,
+    named_sides,
+    require,
+    subject_of,
+)
 from tests.simulation.model.reference import CORRECTIONS, EARLY_TRADES, EVENING, RESOLUTIONS
 from tests.simulation.model.replay import Replay
 from tests.simulation.model.specifications import like
@@ -289,7 +298,7 @@ def corrected(entries, entry, reference):
     require(target or correction.record, "unknown_record")
     for record in (target and target.record, correction.record):
         if record and record.type in PLACED:
-            faults = reference.day_faults(record) if record.type in DEALS else []
+            faults = reference.day_faults(record) if record.type in TRADES else []
             if faults := faults + ["bad_dates"] * (correction.date < reference.place(record)[0]):
                 raise Refusal(*faults)
     if target and target.record.type == "resolution" and target.record == correction.record and reference.edition > 1:
