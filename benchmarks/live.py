@@ -102,7 +102,8 @@ async def _busiest_minute(connect, minute, account):
         idle.append(client)
 
     async def follow(position):
-        reader = await connect().send(f"GET /api/v1/feed?after={position}&type=ingested")
+        client = connect()  # Its connection closes once nothing refers to it.
+        reader = await client.send(f"GET /api/v1/feed?after={position}&type=ingested")
         async for line in reader:
             if found := re.match(rb"id: ([0-9]+)", line):
                 heard[int(found[1])] = time.perf_counter()

@@ -19,6 +19,8 @@ _WRITER_CACHE_KIB = 256 * 1024
 # A day's gigabytes go through the WAL and into the file a page at a time, so larger pages save seconds.
 _PAGE_SIZE = 32 * 1024
 _LARGEST_IDLE_WAL = 16 * 2**20
+# A writer that stays connected rewrites the same pages again and again, and a longer WAL copies them less often.
+_LARGEST_BUSY_WAL = 128 * 2**20
 # A reader waits only while another process recovers the WAL or folds it into the file.
 _READER_WAIT = 60
 _BRIEF_READER_SECONDS = 2
@@ -169,7 +171,7 @@ class SqliteStore(Store):
                 return
             # Brief readers are waited for, or the last to leave would do this work with all the rest locked out.
             deadline, pause = time.monotonic() + (_HURRIED_SECONDS if hurried else _BRIEF_READER_SECONDS), 0.0
-            while os.path.getsize(self._wal) > _LARGEST_IDLE_WAL:
+            while os.path.getsize(self._wal) > (_LARGEST_BUSY_WAL if hurried else _LARGEST_IDLE_WAL):
                 if time.monotonic() >= deadline:
                     self._next_shrinking = time.monotonic() + _SECONDS_BETWEEN_HURRIED_TRIES
                     return
