@@ -198,3 +198,19 @@ def test_a_position_that_one_late_trade_takes_and_another_gives_back_is_not_gone
 
     assert warnings() == warnings(passing) == ["position_gone"]
     assert warnings(trade("2012-12-12T11:00:00", buyer="ANNA", id="3"), passing) == []
+
+
+def test_the_late_half_of_a_trade_is_added_to_the_first_and_a_mistaken_side_is_replaced(ledger):
+    ledger.ingest([LISTING, trade("2012-12-10T11:00:00", seller="BORIS"), evening("2012-12-10", price="23000")])
+
+    def amend(**side):
+        receipt = ledger.ingest([trade("2012-12-10T11:00:00", **side)], amend="2012-12-11", reason="a mended file")
+        return receipt, {row.account: row.quantity for row in ledger.positions()}
+
+    flipped, positions = amend(buyer="BORIS")
+    assert positions == {"BORIS": 1, "MARKET": -1}
+    ledger.undo(flipped.position, "a slip")
+
+    assert amend(buyer="ANNA")[1] == {"ANNA": 1, "BORIS": -1}
+    assert not amend(buyer="ANNA")[0].booked
+    ledger.verify()

@@ -86,6 +86,7 @@ def _first_mentions(context: Context, accounts: set[str]) -> dict[str, list[Culp
     for culprit, _ in context.given() if accounts else ():
         record = getattr(culprit.record, "record", culprit.record) if isinstance(culprit, Received) else culprit
         for account in accounts.intersection(getattr(record, field, "") for field in ACCOUNT_FIELDS):
-            if culprit.line <= found[account].get(culprit.file, culprit).line:
+            is_new = (culprit.file, culprit.line) not in context.findings.skipped
+            if is_new and culprit.line <= found[account].get(culprit.file, culprit).line:
                 found[account][culprit.file] = culprit
     return {account: [by_file[file] for file in sorted(by_file)] for account, by_file in found.items()}

@@ -25,6 +25,8 @@ from clearbook.domain.series import CorrectionRecorded, Series
 _PARTIAL_REPLAY_SINCE = 2
 # Only the final session and the close use these.
 _USED_AT_THE_END = ("delivery", "index", "tariff")
+# Until this edition, a correction that gave the second half of a trade replaced the first.
+_OTHER_HALF_IS_ADDED_SINCE = 3
 
 
 class CorrectionsRefused(Refusal):
@@ -169,7 +171,8 @@ class _InForce:
         """Applies a correction, and returns the record that it displaces."""
         target = received.record.target
         rows = self._rows(*identity(target))
-        old = _chosen(rows, target)
+        adds_half = received.edition >= _OTHER_HALF_IS_ADDED_SINCE and _is_other_half(target, rows)
+        old = None if adds_half else _chosen(rows, target)
         if old:
             rows.remove(old)
         elif isinstance(target, Cancel):
@@ -203,6 +206,14 @@ def _side(record: Record) -> str | None:
     if isinstance(record, Trade):
         return "buy" if record.seller == MARKET else "sell" if record.buyer == MARKET else None
     return record.side if isinstance(record, Cancel) else None
+
+
+def _is_other_half(target: Record, rows: list[Received[Any]]) -> bool:
+    """Whether it names the side that the one row with its id leaves out. With the same account it mends that side."""
+    row = rows[0].record if len(rows) == 1 else None
+    if not (isinstance(target, Trade) and isinstance(row, Trade)):
+        return False
+    return {_side(target), _side(row)} == {"buy", "sell"} and {target.buyer, target.seller} != {row.buyer, row.seller}
 
 
 def _chosen(rows: list[Received[Any]], target: Correctable | Cancel) -> Received[Any] | None:
