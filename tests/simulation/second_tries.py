@@ -2,11 +2,12 @@
 
 from collections import Counter
 from datetime import date
+from itertools import combinations
 
 from clearbook import Refused
 from tests.simulation.model.amending import amended, is_mendable
 from tests.simulation.model.ingest import Ingest
-from tests.simulation.model.records import DEALS
+from tests.simulation.model.records import DEALS, identity, named_sides
 from tests.simulation.model.seals import first_day_of
 from tests.simulation.questions import agree
 
@@ -41,7 +42,12 @@ def mended(trial, step, write):
         chosen = {change.line for change in write(dry_run=True).changes}
     except Refused:
         chosen = lines
-    if chosen != lines and len(records) > 1:
+    given = [record for line, record in read(trial.books, records).items() if line in lines]
+    rivals = any(
+        identity(a) == identity(b) and (a.type != "trade" or named_sides(a) & named_sides(b))
+        for a, b in combinations(given, 2)
+    )
+    if rivals or (chosen != lines and len(records) > 1):
         trial.tally["mended files that were not tried"] += 1
         return None
     return amended(records, lines, step.amend, number)

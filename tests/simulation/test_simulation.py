@@ -77,7 +77,7 @@ def test_a_second_ledger_that_gets_the_records_in_another_way_has_the_same_books
 
 
 def test_an_ingest_and_its_undo_equal_nothing():
-    tally = run([Plan(1, "3.26", ["BR"], 1, 60, list(TROUBLES), "undos", extras=["trial undos"])])
+    tally = run([Plan(3, "3.26", ["BR"], 3, 100, list(TROUBLES), "undos", extras=["trial undos"])])
 
     assert tally["ingests tried out and undone"]
 

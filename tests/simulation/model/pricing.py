@@ -12,6 +12,7 @@ def price_at_expiry(series, entry, terms):
     if session.price is not None:
         if fresh and index.value != session.price:
             series.note(session.date, "index_overridden")
+            series.overridden_index = index.value
         return session.price
     priced = [r for r in series.records("resolution") if r.settlement_price is not None and r.effective <= session.date]
     if priced and entry.edition > 1:

@@ -63,7 +63,7 @@ class Replay:
         self.margins, self.charges, self.deliveries, self.notes = [], [], [], Counter()
         self.sessions, self.after_expiry, self.signs = [], [], {}
         self.final_on = self.settled_on = date.max
-        self.final_price = self.delivery_price = self.priced_on = None
+        self.final_price = self.delivery_price = self.priced_on = self.overridden_index = None
         self.unbooked_prices = []  # (the effective day, the price) of each resolution that waits for a session
         self.earned = []  # (day, session, a contract's name, its margin)
         self.positions_gone = set()  # the ids of the booked defaults and transfers that now lack their position

@@ -1,13 +1,14 @@
 """The reports of figures, as lists of dicts, for the end of one day or for a time before its evening session."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
 
 from tests.simulation.model import doubts
 from tests.simulation.model.delivery import CHARGES
-from tests.simulation.model.records import CLEARING, MARKET, QUOTES, Record, identity
+from tests.simulation.model.records import CLEARING, EDITION, MARKET, QUOTES, Record, identity
 from tests.simulation.model.reference import CLOSE, DAY, EARLY_TRADES, EVENING, INTRADAY, SESSIONS, in_force
 from tests.simulation.model.rounding import rounded, worth
 from tests.simulation.model.series import margin_rows, timed
@@ -40,6 +41,8 @@ class Reports:
         reference = self.reference_on(self.day)
         if not contract_of(replay.listing, reference):
             reference = replay.reference
+        # Reports work dates out by today's rules, also in a ledger that only the first release has written to.
+        reference = reference if reference.edition == EDITION else replace(reference, edition=EDITION)
         edition = replay.edition_of_close() if replay.settled_on <= self.day else None
         return Terms(replay.listing, replay.records("resolution"), reference, edition=edition)
 

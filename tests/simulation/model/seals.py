@@ -23,7 +23,7 @@ def is_cleared_through(books, day):
         return day < replay.terms.on(day).settlement_day if replay.final_on < date.max else reaches(replay)
 
     every = books.series.values()
-    return any(reaches(replay) for each in every for replay in each.replays()) and all(is_done(s.now) for s in every)
+    return any(reaches(each.now) for each in every) and all(is_done(s.now) for s in every)
 
 
 def first_day_of(record, reference):

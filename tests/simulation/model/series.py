@@ -68,7 +68,7 @@ def figures(replay):
     # Once a trade's contracts have all ended, its place within its day is no figure.
     still_open = {contract.obligation.id.split(":")[1] for contract in replay.open_contracts()}
     places = {deal: place if deal[0] in still_open else place[0] for deal, place in places.items()}
-    return places, facts, deliveries, replay.marks
+    return places, facts, deliveries, replay.marks, replay.overridden_index
 
 
 @dataclass(frozen=True)
@@ -295,6 +295,8 @@ def awaits_close(replay, day):
 def corrected(entries, entry, reference):
     correction = entry.record
     target = find(entries, correction)
+    if target and correction.record and reference.edition > 2 and are_halves(target.record, correction.record):
+        target = None
     require(target or correction.record, "unknown_record")
     for record in (target and target.record, correction.record):
         if record and record.type in PLACED:
@@ -308,6 +310,13 @@ def corrected(entries, entry, reference):
         loses_price = target.record.price is not None and correction.record.price is None
         right = [replace(right[0], ingest=entry.ingest if loses_price else target.ingest)]
     return [other for other in entries if other is not target] + right
+
+
+def are_halves(one, other):
+    """The same account on the other side is no other half, but a side that was mistaken."""
+    if one.type != "trade" or named_sides(one) & named_sides(other):
+        return False
+    return {one.buyer, one.seller} != {other.buyer, other.seller}
 
 
 def find(entries, correction):
