@@ -19,6 +19,8 @@ from clearbook.web.metrics import Metrics
 MOST_WAITING, _MOST_IN_A_COMMIT = 30_000, 10_000
 # The connections stay open for so long after the last commit, in seconds.
 _LINGERING = 5
+# A commit begins once no request has come for so many seconds, or at the latest after so many.
+_LULL, _LONGEST_GATHERING = 0.002, 0.025
 
 
 class _Waiting(NamedTuple):
@@ -78,6 +80,7 @@ class Desk:
         connections.enter_context(self._store.staying_connected())
         try:
             while self._waiting or await self._more_arrive():
+                await self._let_the_rush_in()
                 group, size = [self._waiting.popleft()], 0
                 while (
                     self._waiting
@@ -93,6 +96,13 @@ class Desk:
                         each.answer.set_exception(outcome)
         finally:
             self._clerk.submit(connections.close)
+
+    async def _let_the_rush_in(self) -> None:
+        """Waits while requests keep coming. One commit for them all costs much less than two for half of them each."""
+        seen, until = 0, time.monotonic() + _LONGEST_GATHERING
+        while seen < len(self._waiting) and self._records < _MOST_IN_A_COMMIT and time.monotonic() < until:
+            seen = len(self._waiting)
+            await asyncio.sleep(_LULL)
 
     async def _more_arrive(self) -> bool:
         self._arrived.clear()

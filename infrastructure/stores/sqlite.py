@@ -64,6 +64,7 @@ def _set_up_writer(connection: sqlite3.Connection) -> None:
     _sync_fully(connection)
     connection.execute("PRAGMA wal_autocheckpoint = 0")  # See `SqliteStore._fold_wal`.
     connection.execute("PRAGMA journal_size_limit = 0")
+    connection.execute("PRAGMA temp_store = MEMORY")  # A savepoint would copy each page that changes to a file.
     connection.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
 
 

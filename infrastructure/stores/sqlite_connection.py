@@ -12,7 +12,7 @@ from clearbook.infrastructure.stores.sql import LOG, Row, Table, marks
 _TYPES = {"integer": "INTEGER", "text": "TEXT", "bytes": "BLOB"}
 _MOST_PARAMETERS = 32_766
 # From so many rows on, it is quicker to drop a trigger and make it again than to run it.
-_BULK = 256
+_BULK = 4096
 
 
 class SqliteConnection(Connection):

@@ -135,3 +135,13 @@ def test_a_waiver_stays_an_exception_of_its_day_when_a_correction_moves_its_reso
     ledger.ingest([correction("2013-05-29", sudden("2013-05-30"), "K")])
     assert shown(ledger.exceptions(kind="waived"), "date") == ["2013-05-28", "2013-05-30"]
     assert shown(ledger.exceptions(kind="waived", restated=True), "date") == ["2013-05-30"]
+
+
+@pytest.mark.parametrize("few", [0, 100])
+def test_both_searches_for_a_similar_name_find_the_same(ledger, monkeypatch, few):
+    monkeypatch.setattr("clearbook.projections.views.accounts._FEW", few)
+    known = ["AB 12", "Straße", "ＡＣ1", "Ёлка", "Café", "AB1", "AB123", "ΩMEGA", "A-Z"]
+    ledger.ingest(collateral(each, "2013-05-28", each, 1) for each in known)
+    new = ["ab12", "STRASSE", "A C 1", "ЕЛКА", "CAFÉ", "ωmega", "a - z", "AB124", "Cafe"]
+    warnings = ledger.ingest(collateral(each, "2013-05-28", each, 1) for each in new).warnings
+    assert sorted(each.message.split("'")[1] for each in warnings) == sorted(new[:-2])
