@@ -298,7 +298,8 @@ class Replay:
         """Whether an evening that cannot be skipped lies before this day, and has not been held."""
         terms = self.terms.on(day)
         needed = [terms.final_day, terms.last_trading_day] if terms.settlement == "spot" else [terms.final_day]
-        return any(evening < day and (evening, "evening") not in self.sessions for evening in needed)
+        missed = (evening < day and (evening, "evening") not in self.sessions for evening in needed)
+        return self.final_on == date.max and any(missed)
 
     def note_skipped(self, day):
         since = self.sessions[-1][0] if self.sessions else self.listing.first_trading_day
