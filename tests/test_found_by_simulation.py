@@ -214,3 +214,11 @@ def test_the_late_half_of_a_trade_is_added_to_the_first_and_a_mistaken_side_is_r
     assert amend(buyer="ANNA")[1] == {"ANNA": 1, "BORIS": -1}
     assert not amend(buyer="ANNA")[0].booked
     ledger.verify()
+
+
+def test_a_sessions_volume_takes_in_each_correction_of_one_ingest_from_its_own_date(ledger):
+    first, second, third = (trade("2012-12-10T11:00:00", buyer="ANNA", id=id) for id in "123")
+    late = [correction("C1", "2012-12-11", record=second), correction("C2", "2012-12-12", record=third)]
+    ledger.ingest([LISTING, first, evening("2012-12-10", price="23000"), *late])
+
+    assert [row.volume for day in (10, 11, 12) for row in ledger.sessions(as_of=date(2012, 12, day))] == [1, 2, 3]

@@ -1,18 +1,21 @@
 import datetime as dt
+from collections import Counter
 from decimal import Decimal
 from heapq import merge
 from operator import itemgetter
+from typing import cast
 
 from msgspec import Struct
 
-from clearbook.domain.days import START, slot
+from clearbook.domain.days import SESSION_PHASES, START, slot
+from clearbook.domain.obligation import Corrected
 from clearbook.domain.records.fields import END
 from clearbook.domain.series import SessionCleared
 from clearbook.infrastructure.log.loading import load_series, series_codes
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.tables.definitions import AS_BOOKED, BOTH
-from clearbook.projections.views.corrections import DATE_OF_CORRECTION
+from clearbook.projections.views import spans
 from clearbook.projections.views.view import View
 
 
@@ -46,10 +49,11 @@ def _of_series(view: View, code: str, first: int) -> Keyed[SessionRow]:
             break
     sees_all, open, counted_to = view.scope is None, 0, 0
     transfers = _transfers(view, code) if sessions and sees_all else []
+    corrected = _corrected(view, code, sessions[-1].date) if sessions and sees_all else Counter()
     for each in reversed(sessions):
         volume = 0
         if each.session in ("intraday", "evening") and sees_all:
-            marked = _marked(view, each)
+            marked = (_marked(view, each) + corrected[each.slot]) // 2
             volume = marked - open - sum(count for at, count in transfers if counted_to < at < each.slot)
             open, counted_to = each.open_interest if each.session == "evening" else marked, each.slot
         if each.slot >= first:
@@ -64,11 +68,25 @@ def _of_series(view: View, code: str, first: int) -> Keyed[SessionRow]:
 
 
 def _marked(view: View, session: SessionCleared) -> int:
-    """How many contracts it marked, as the corrections that count in the view leave it."""
+    """How many contracts it marked, on both sides: as it was booked or, if all corrections count, after them."""
     where = Where("code = ? AND slot = ? AND counted <> ?", session.code, session.slot, AS_BOOKED)
-    if view.corrected_by < END.isoformat():
-        where.add(f"(counted = {BOTH} OR {DATE_OF_CORRECTION} <= ?)", view.corrected_by)
-    return int(view.rows("SUM(contracts)", "margin t", where)[0][0] or 0) // 2
+    where.add("counted = ?", BOTH if view.corrected_by < END.isoformat() else None)
+    return int(view.rows("SUM(contracts)", "margin", where)[0][0] or 0)
+
+
+def _corrected(view: View, code: str, first: dt.date) -> Counter[int]:
+    """By slot: what its corrections add to that, in a view that may leave out later ones.
+
+    Their events are read, because the table of margin sums an ingest's corrections together whatever their dates.
+    """
+    where, added = Where("code = ? AND booked_on BETWEEN ? AND ?", code, first, view.corrected_by), Counter[int]()
+    for (day,) in view.rows("DISTINCT booked_on", "terms", where) if view.corrected_by < END.isoformat() else ():
+        of_day = spans.of_day(view, code, dt.date.fromisoformat(day))
+        for stored in spans.obligation_events(view, code, of_day, [Corrected.type], None):
+            for each in cast(Corrected, stored.event()).postings():
+                if each.kind in ("intraday", "evening"):
+                    added[slot(each.date, SESSION_PHASES[each.kind])] += each.contracts
+    return added
 
 
 def _transfers(view: View, code: str) -> list[tuple[int, int]]:

@@ -26,10 +26,6 @@ from clearbook.projections.views.scope import accounts_in
 from clearbook.projections.views.view import View
 
 Fields = dict[str, Any]
-#: Of a row `t` that a correction made. A correction is recorded just before the events that it causes.
-DATE_OF_CORRECTION = """(
-    SELECT r.date FROM records r WHERE r.position <= t.position AND r.type || '' = 'correction'
-    ORDER BY r.position DESC LIMIT 1)"""
 _OF_A_DELIVERY = {"delivered", "undelivered", *DELIVERY_CHARGES}
 
 
