@@ -6,7 +6,7 @@ from datetime import date
 from tests.simulation.model import seals
 from tests.simulation.model.ingest import Ingest
 from tests.simulation.model.payments import Payments
-from tests.simulation.model.records import EDITION, OF_AN_ACCOUNT, Record, Refusal, identity, require
+from tests.simulation.model.records import EDITION, OF_A_SERIES, Record, Refusal, identity, require
 from tests.simulation.model.reference import BUILT_IN_SCHEDULES, Reference
 from tests.simulation.model.register import Register
 from tests.simulation.model.replay import Replay
@@ -35,7 +35,7 @@ class Logged:
 
     def comes_out_as(self, other, changed_series):
         """Of mere trades, and in a series that an undo has changed, only what the ingest itself did is compared."""
-        if all(record.type in ("trade", *OF_AN_ACCOUNT) for record in self.records):
+        if {record.type for record in self.records} & {*OF_A_SERIES, "correction"} <= {"trade"}:
             changed_series = self.series
         return (self.series.keys(), self.replaced) == (other.series.keys(), other.replaced) and all(
             self.effect(code) == other.effect(code)
