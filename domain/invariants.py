@@ -12,7 +12,15 @@ from typing import Any
 
 from clearbook.domain.aggregate import AppliedEvent
 from clearbook.domain.clearing.open_obligations import OpenObligations
-from clearbook.domain.obligation import MARGIN_SESSIONS, MOVES, Delivered, MarginSettled, Obligation, ObligationEvent
+from clearbook.domain.obligation import (
+    MARGIN_SESSIONS,
+    MOVES,
+    Delivered,
+    MarginSettled,
+    Netted,
+    Obligation,
+    ObligationEvent,
+)
 from clearbook.domain.refusal import Breach
 from clearbook.domain.series import DeliveryFinished, SessionCleared
 
@@ -20,15 +28,17 @@ from clearbook.domain.series import DeliveryFinished, SessionCleared
 def guarded(events: Iterable[AppliedEvent], open: OpenObligations) -> Iterator[AppliedEvent]:
     """The events of one record, which leaves these obligations open. Raises Breach."""
     margin: dict[date, Decimal] = defaultdict(Decimal)
-    moved: Counter[date] = Counter()
+    moved: dict[date, int] = defaultdict(int)
     delivered: Counter[str] = Counter()
     event = None
     for applied in events:
         aggregate, _, event = applied
-        if type(aggregate) is Obligation and not 0 <= aggregate.open <= aggregate.quantity:
-            raise Breach(f"{aggregate.id} would have {aggregate.open} contracts open, of {aggregate.quantity}")
         if type(event) is MarginSettled:  # Most events, and the simplest.
             margin[event.date] += event.amount
+        elif type(aggregate) is Obligation and not 0 <= aggregate.open <= aggregate.quantity:
+            raise Breach(f"{aggregate.id} would have {aggregate.open} contracts open, of {aggregate.quantity}")
+        elif type(event) is Netted:
+            moved[event.date] += event.change
         elif isinstance(event, ObligationEvent):
             for posting in event.postings():
                 if posting.kind in MOVES:
@@ -44,7 +54,8 @@ def guarded(events: Iterable[AppliedEvent], open: OpenObligations) -> Iterator[A
     _require_zero(moved, "the changes of position on {} would sum to {}")
     _require_zero(delivered, "the delivery of {} and its obligations would differ by {} contracts")
     if isinstance(event, SessionCleared):
-        _check_positions(event, [each for each in open.all() if each.slot < event.slot])
+        cleared = event.slot
+        _check_positions(event, [each for each in open.all() if each.slot < cleared])
 
 
 def _require_zero(sums: Mapping[Any, Any], fault: str) -> None:

@@ -337,6 +337,7 @@ class MarginInputs(Struct, frozen=True):
     """What a session's margin is worked out from, alike for all the obligations that it marks."""
 
     date: dt.date
+    code: str
     session: str
     price: Decimal
     tick_value: Decimal
@@ -390,7 +391,7 @@ class Obligation(Struct, array_like=True, gc=False):
         day, phase = day_of(deal.slot), phase_of(deal.slot)
         concluded = Concluded(
             date=added_on or day,
-            code=self.code,
+            code=code_of(self.id),
             account=deal.buyer if bought else deal.seller,
             change=deal.quantity if bought else -deal.quantity,
             price=deal.price,
@@ -421,7 +422,7 @@ class Obligation(Struct, array_like=True, gc=False):
             raise self._impossible("be marked", self.open)
         settled = MarginSettled(
             date=mark.date,
-            code=self.code,
+            code=mark.code,
             account=self.account,
             session=mark.session,
             amount=times(each, self.sign * self.open),
@@ -452,7 +453,9 @@ class Obligation(Struct, array_like=True, gc=False):
         return self.apply(Amended(day, self.code, self.account, by, id, terms, base))
 
     def net(self, day: dt.date, contracts: int) -> AppliedEvent:
-        return self.apply(Netted(day, self.code, self.account, self._ending("be netted", contracts)))
+        if not 0 < contracts <= self.open:
+            raise self._impossible("be netted", contracts)
+        return self.apply(Netted(day, code_of(self.id), self.account, -self.sign * contracts))
 
     def default(self, day: dt.date, contracts: int, cause: Literal["forced_close", "failed_delivery"]) -> AppliedEvent:
         return self.apply(Defaulted(day, self.code, self.account, self._ending("default", contracts), cause))

@@ -58,7 +58,9 @@ class Book:
         self._terms: tuple[tuple[date, int, int], Terms] | None = None
 
     def under(self, rules: Rules) -> "Book":
-        return self if rules == self.rules else Book(self.series, self.reference, self.open, rules)
+        return (
+            self if rules is self.rules or rules == self.rules else Book(self.series, self.reference, self.open, rules)
+        )
 
     @property
     def edition(self) -> int:

@@ -72,7 +72,14 @@ class Marking:
         # BR 4.3.2: the evening pays the whole day at its own rate, less what the intraday session paid.
         carried = session.session == "intraday" and session.rounding != "difference"
         mark = MarginInputs(
-            session.date, session.session, session.price, session.tick_value, session.tick, carried, self._funding
+            session.date,
+            session.code,
+            session.session,
+            session.price,
+            session.tick_value,
+            session.tick,
+            carried,
+            self._funding,
         )
         # Ruling: the dividend goes to contracts held since an earlier day, and so to transferred ones too.
         dividend, start_of_day = self._for_the_lot(session.dividend), slot(session.date, START)

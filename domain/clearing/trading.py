@@ -182,8 +182,8 @@ def check_parties_and_term(book: Book, trade: CompactTrade) -> Terms:
             f"{book.code} trades from {first_day}{until}{book.contract.cite('term')}, "
             f"but this trading day is {day}; check the code and the time",
         )
-    ended = book.series.status != "trading" and book.edition >= _FINAL_SESSION_ENDS_TRADING_SINCE
-    if ended and (last := book.series.last) and day > last.date:
+    last = book.series.last
+    if last and last.status != "trading" and day > last.date and book.edition >= _FINAL_SESSION_ENDS_TRADING_SINCE:
         raise Refusal(
             "outside_term",
             f"{book.code} has had its final session, so it cannot trade on {day}; check the code and the time, or "

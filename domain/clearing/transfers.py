@@ -51,7 +51,8 @@ def transfer(book: Book, received: Received[Transfer]) -> Iterator[AppliedEvent]
 
 def reprice_transfers(book: Book, session: SessionCleared) -> Iterator[AppliedEvent]:
     """A transfer of a later day that gave no price follows each session that is booked before its day."""
-    ahead = [each for each in book.open.all() if each.slot > session.slot and each.is_transfer]
+    cleared = session.slot
+    ahead = [each for each in book.open.all() if each.slot > cleared and each.is_transfer]
     records = book.series.in_force("transfer", since=session.date) if ahead else []
     unpriced = {each.rank for each in records if each.record.price is None}
     for each in sorted(ahead, key=lambda each: each.id):

@@ -50,8 +50,10 @@ class Projection:
             if isinstance(event, ObligationEvent):
                 if event.date != self.day or event.code != self.series:
                     self._turn(event, position)
-                if type(event) is MarginSettled or type(event) is Netted:  # Most events, and the simplest.
-                    self._tally.add(event.account, event.posting())
+                if type(event) is MarginSettled:  # These two are most events, and the simplest.
+                    self._tally.add_plain(event.date, event.session, event.account, event.contracts, event.amount)
+                elif type(event) is Netted:
+                    self._tally.add_plain(event.date, event.reason, event.account, event.change)
                 else:
                     self._obligation(position, id, event)
                 self.last = position

@@ -67,6 +67,7 @@ class Tally:
             dict
         )
         self.size = 0
+        self._day, self._kind, self._run = date.min, "", dict[str, _Sum]()
 
     def add(self, account: str, posting: Posting, booked_on: date | None = None, origin: Origin | None = None) -> None:
         """`booked_on` is the date of the correction that made the posting."""
@@ -78,6 +79,18 @@ class Tally:
             so_far.contracts += posting.contracts
             if posting.money is not ZERO:
                 so_far.money += posting.money
+
+    def add_plain(self, day: date, kind: str, account: str, contracts: int, money: Decimal = ZERO) -> None:
+        """The same for a posting with no rate, origin or correction. Most come in long runs of one day and kind."""
+        if day != self._day or kind != self._kind:
+            self._day, self._kind, self._run = day, kind, self._groups[day, kind, None, None, None]
+        if (so_far := self._run.get(account)) is None:
+            self._run[account] = _Sum(contracts, money)
+            self.size += 1
+        else:
+            so_far.contracts += contracts
+            if money is not ZERO:
+                so_far.money += money
 
     def rows(self, db: Reader, position: int) -> dict[Table, list[Row]]:
         changes: Changes = defaultdict(dict)
