@@ -84,9 +84,9 @@ class Days:
     def schedule(self, day: date) -> Schedule:
         return self.schedules[max(start for start in self.schedules if start <= day)]
 
-    def trading_day_of(self, time: datetime) -> date:
+    def trading_day_of(self, time: datetime, schedule: Schedule | None = None) -> date:
         """The trading day that a Moscow time belongs to. A closed date, and an evening, belong to the next one."""
-        day, next_day = time.date(), self.schedule(time.date()).next_day
+        day, next_day = time.date(), (schedule or self.schedule(time.date())).next_day
         return day if self.trades(day) and (next_day is None or time.time() < next_day) else self.after(day)
 
     def slot_of_trade(self, time: datetime, trading_day: date | None) -> int:
@@ -103,7 +103,7 @@ class Days:
             self.require_trading(trading_day)
             if trading_day > day:
                 return slot(trading_day, EARLY_TRADES)
-        elif (own := self.trading_day_of(time)) > day:
+        elif (own := self.trading_day_of(time, schedule)) > day:
             if not self.trades(day):
                 self._require_weekend_trading(day)
             return slot(own, EARLY_TRADES)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain, islice
+from operator import attrgetter
 from typing import Any, cast
 
 from msgspec import Struct
@@ -66,11 +67,14 @@ class SeriesWriter:
         them. Of two with one id, the first counts.
         """
         history, known = self._history(), defaultdict[str, list[CompactTrade]](list)
-        for record in history.given_as([each.id for each in trades]):
+        for record in history.given_as(ids := [each.id for each in trades]):
             self._ids.add(record)
-        for trade in booked_trades(history, self.book.code, (each.id for each in trades)):
+        for trade in booked_trades(history, self.book.code, ids):
             known[trade.id].append(trade)
-        first_rank, refused = min((each.rank for each in trades), default=0), defaultdict[str, list[CompactTrade]](list)
+        first_rank, refused = (
+            min(map(attrgetter("rank"), trades), default=0),
+            defaultdict[str, list[CompactTrade]](list),
+        )
         twins = Twins(history, self.book.code, trades)
         for trade in trades:
             same_id = known[trade.id]

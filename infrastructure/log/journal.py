@@ -74,6 +74,9 @@ class Journal:
         return Stretch(self.start + 1, self.flush())
 
     def extend(self, entries: Iterable[AppliedEvent]) -> None:
+        if type(entries) is tuple and len(self._waiting) + len(entries) < _CHUNK:  # The two sides of a trade.
+            self._waiting += entries
+            return
         rest = iter(entries)
         self._waiting += islice(rest, _CHUNK)
         while len(self._waiting) >= _CHUNK:
