@@ -25,7 +25,8 @@ def text_of(name):
 
 
 def run(command, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    """`INSTALLED_IN` names the folder of another installation's command, to try that in place of this one."""
+    path = f"{os.environ.get('INSTALLED_IN') or Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = {name: value for name, value in os.environ.items() if not name.startswith("CLEARBOOK_")} | {
         "PATH": path
     }

@@ -1,13 +1,16 @@
 """A ledger stored by a release opens, whole, in every later one."""
 
 import json
+from contextlib import closing
 from pathlib import Path
 
+from clearbook.booking.live import Request, book_requests
 from clearbook.domain.catalogue import EVENTS, FORMAT
+from clearbook.infrastructure.stores import open_store
 from clearbook.projections.reports.exceptions import notes
 from tests.operations.processes import output
 from tests.promises.stored import verified
-from tests.support.books import correction, evening, shown
+from tests.support.books import collateral, correction, evening, figures, record, shown
 
 HERE = Path(__file__).parent
 
@@ -29,6 +32,25 @@ def test_it_takes_new_records_and_a_rebuild(frozen, location, ledger):
     assert shown(ledger.margin(account="BETA", code="GOLD-9.13", since="2013-06-19"), "amount") == ["-120.00"]
     output("rebuild", "--db", location)
     assert "that frozen signed" in verified(frozen, location)
+
+
+def test_it_takes_live_records_seals_and_many_undos(frozen, location, ledger):
+    before = figures(ledger, ("positions", "margin", "charges", "balances"), as_of="2013-06-14")
+    late, timely = (collateral(id, day, "ALFA", 1) for id, day in (("late", "2013-06-14"), ("timely", "2013-06-20")))
+    with closing(open_store(location)) as store:
+        answers = book_requests(
+            store, [Request([each], "orders") for each in (record("seal", date="2013-06-14"), late)]
+        )
+    assert [answer.results[0].code for answer in answers] == [None, "sealed"]
+    for step in ("as it came", "rebuilt"):
+        for number in range(9):
+            slip = ledger.ingest([timely]).position
+            ledger.ingest([timely | {"id": f"{step} {number}"}])
+            ledger.undo(slip, "a slip")
+        assert "timely" not in shown(ledger.movements(), "id")
+        assert figures(ledger, before, as_of="2013-06-14") == before
+        assert "that frozen signed" in verified(frozen, location)
+        output("rebuild", "--db", location)
 
 
 def test_the_frozen_ledgers_hold_every_type_of_event():
