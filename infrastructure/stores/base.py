@@ -73,8 +73,11 @@ class Connection(ABC):
         """Adds triggers that refuse to update, replace, delete or truncate its rows."""
 
     @abstractmethod
-    def share(self, table: Table, like: Table) -> None:
-        """Lets whoever may read `like` read this new table too, and nobody but its owner write it."""
+    def share(self, table: Table, like: Table, appending: bool = False) -> None:
+        """Lets whoever may read `like` read this new table too.
+
+        Nobody but its owner may write it or, with `appending`, whoever may add rows to `like`.
+        """
 
 
 class Listener(ABC):

@@ -145,12 +145,14 @@ class PostgresConnection(Connection):
                 "FOR EACH STATEMENT EXECUTE FUNCTION clearbook_append_only()"
             )
 
-    def share(self, table: Table, like: Table) -> None:
+    def share(self, table: Table, like: Table, appending: bool = False) -> None:
         # Default privileges that let a clerk fill the report tables would let it fill this one too.
         for role in self._grantees(table, "grantee <> relowner"):
             self.rows(f"REVOKE INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER ON {table.name} FROM {role}")
         for role in self._grantees(like, "privilege_type = 'SELECT'"):
             self.rows(f"GRANT SELECT ON {table.name} TO {role}")
+        for role in self._grantees(like, "privilege_type = 'INSERT'") if appending else ():
+            self.rows(f"GRANT INSERT ON {table.name} TO {role}")
 
     def _grantees(self, table: Table, condition: str) -> list[str]:
         found = self.rows(

@@ -112,5 +112,5 @@ class SqliteConnection(Connection):
             f"BEGIN SELECT RAISE(ABORT, '{APPEND_ONLY}'); END"
         )
 
-    def share(self, table: Table, like: Table) -> None:
+    def share(self, table: Table, like: Table, appending: bool = False) -> None:
         """Does nothing, since the rights are those of the file."""

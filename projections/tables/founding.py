@@ -39,7 +39,7 @@ def record_voids(db: Connection) -> None:
     db.clear(VOIDS)
     db.insert(VOIDS, [row for undo in undos(db, reading.head(db)) for row in undo.void_rows()])
     if is_new:
-        db.share(VOIDS, like=LOG)
+        db.share(VOIDS, like=LOG, appending=True)
 
 
 def create_ledger(db: Connection, now: datetime) -> None:

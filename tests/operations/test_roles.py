@@ -48,6 +48,14 @@ def test_an_auditor_reads_feeds_verifies_and_backs_up_even_after_a_rebuild(url_o
     assert events(tmp_path / "backup.db") == events(url_of("auditor"))
 
 
+def test_a_clerk_can_undo_once_a_rebuild_has_added_the_table_of_voids(url_of):
+    tamper(url_of("clearbook"), "voids", "DROP TABLE voids")
+    output("rebuild", "--db", url_of("clearbook"))
+    with Ledger.open(url_of("clerk")) as ledger:
+        slip = ledger.ingest([{"type": "account", "id": "SLIP"}])
+        assert ledger.undo(slip.position, "a slip").booked
+
+
 def test_an_auditor_cannot_book(url_of, tmp_path):
     result = invoke("ingest", "--db", url_of("auditor"), written(tmp_path / "day.jsonl", day(1)))
     assert (result.exit_code, "permission denied" in result.stderr) == (3, True)
