@@ -222,3 +222,10 @@ def test_a_sessions_volume_takes_in_each_correction_of_one_ingest_from_its_own_d
     ledger.ingest([LISTING, first, evening("2012-12-10", price="23000"), *late])
 
     assert [row.volume for day in (10, 11, 12) for row in ledger.sessions(as_of=date(2012, 12, day))] == [1, 2, 3]
+
+
+def test_cancelling_money_that_was_dated_far_ahead_warns_of_no_gap(ledger):
+    deposit = {"type": "collateral", "id": "K1", "date": "2013-12-10", "account": "ANNA", "amount": "100"}
+    ledger.ingest([LISTING, evening("2012-12-10", price="23000"), deposit])
+
+    assert ledger.ingest([correction("C1", "2012-12-11", cancel={"type": "collateral", "id": "K1"})]).warnings == []

@@ -30,6 +30,7 @@ from clearbook.domain.doubts import (
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import (
     ACCOUNT_FIELDS,
+    Cancel,
     Clearing,
     Collateral,
     Correction,
@@ -98,7 +99,8 @@ def doubt_money(context: Context, records: Sequence[tuple[Received[Any], date]])
         context.findings.warn("backdated", message, each)
     for each, day in records:
         record = getattr(each.record, "target", each.record)
-        context.days_paid.setdefault(max(day, getattr(record, "date", None) or day), each)
+        if not isinstance(record, Cancel):  # Taking wrongly dated money away is the remedy, and no new slip.
+            context.days_paid.setdefault(max(day, record.date), each)
         if isinstance(record, Collateral) and record.amount < 0:
             context.withdrawals[max(day, record.date)][record.account] = each
 
