@@ -5,7 +5,7 @@ from datetime import date
 from itertools import combinations
 
 from clearbook import Refused
-from tests.simulation.model.amending import amended, is_mendable
+from tests.simulation.model.amending import MENDABLE, amended, is_mendable
 from tests.simulation.model.ingest import Ingest
 from tests.simulation.model.records import DEALS, identity, named_sides
 from tests.simulation.model.seals import first_day_of
@@ -40,8 +40,8 @@ def mended(trial, step, write):
     lines = {line for line, record in enumerate(records, 1) if is_mendable(trial.books, record, number)}
     try:
         chosen = {change.line for change in write(dry_run=True).changes}
-    except Refused:
-        chosen = lines
+    except Refused as refused:  # A line that is refused as it stands has another fault too, which came first.
+        chosen = lines - {e.line for e in refused.errors if "amend-" not in e.message and e.code not in MENDABLE}
     given = [record for line, record in read(trial.books, records).items() if line in lines]
     rivals = any(
         identity(a) == identity(b) and (a.type != "trade" or named_sides(a) & named_sides(b))

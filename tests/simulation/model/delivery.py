@@ -1,6 +1,6 @@
 """Delivery at the end of a series: on the spot market, or in two stages with charges."""
 
-from tests.simulation.model.records import MARKET, Refusal
+from tests.simulation.model.records import MARKET, Refusal, require
 from tests.simulation.model.rounding import rounded
 
 STANDINGS = ("due", "late", "failed")
@@ -8,6 +8,7 @@ CHARGES = ("late_forfeit", "failure_penalty", "late_compensation", "failure_comp
 
 
 def on_the_spot(series, day, terms):
+    require(series.delivery_price is not None, "bad_dates")  # A resolution has named a last day that had passed.
     contracts = series.open_contracts()
     series.end(contracts, "delivered", day)
     report(series, dict.fromkeys(contracts, "due"), day, terms)

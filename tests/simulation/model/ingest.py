@@ -186,7 +186,7 @@ class Ingest:
         new = [record for record in records if record.type in kinds and self.is_new(record)]
         for record in new:
             self.reference = self.reference.adding(record, self.number)
-        self.check_symbols(new)
+        self.check_symbols([record for record in records if record.type in kinds])
         if self.reference != self.before.reference:
             self.series = {code: self.attempt(old.under, self.reference) or old for code, old in self.series.items()}
         for amendment in (record for record in new if record.type == "amendment"):
