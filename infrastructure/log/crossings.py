@@ -1,12 +1,15 @@
 """Finds what an ingest has booked into sealed days. An ingest, an undo and `verify` all ask this, after the fact."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime
 from functools import cached_property
+from itertools import islice
 from typing import cast
 
 from clearbook.domain.aggregate import Event, Input
-from clearbook.domain.days import INTRADAY, Days, day_of, phase_of, slot
+from clearbook.domain.codes import MARKET
+from clearbook.domain.days import CLOSE, INTRADAY, Days, day_of, phase_of, slot
 from clearbook.domain.obligation import Concluded
 from clearbook.domain.reference.aggregate import ScheduleSet, SpreadSet
 from clearbook.domain.refusal import Refusal
@@ -16,8 +19,9 @@ from clearbook.domain.series import Resolved, SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.loading import RegisterInLog, load_reference
-from clearbook.infrastructure.log.lookups import series_cleared, standing_seals
+from clearbook.infrastructure.log.lookups import standing_seals
 from clearbook.infrastructure.log.reading import Stored
+from clearbook.infrastructure.log.recent_series import standing_sessions
 from clearbook.infrastructure.stores.sql import Reader, Where
 
 
@@ -80,13 +84,14 @@ class _Books:
             case SpreadSet():
                 spread = event.received().record
                 before = load_reference(self._db, self._without, self._through).spread_lists(event.date)
-                return self._had_trades(set(spread.codes) ^ set(before.get(spread.id, ())))
+                old, new = set(before.get(spread.id, ())), set(spread.codes)
+                return self._one_account_had_both(old ^ new, old | new)
             case Resolved():
-                return event.received().record.settlement_price is not None and self._had_trades([event.code])
+                return event.received().record.settlement_price is not None and self._has_open_contracts(event.code)
             case SessionCleared():  # A correction can leave a resolution's price for a later session to book.
                 return event.session == "adjustment" and event.open_interest > 0
             case ScheduleSet():  # The time of an intraday session decides who was short at its end.
-                return bool(series_cleared(self._db, self._without, event.date, self._through))
+                return bool(self._days_with_intraday_sessions(event.date))
         return False
 
     def may_have_early_trades(self, span: Stretch) -> bool:
@@ -101,9 +106,7 @@ class _Books:
         """A trade that names a later day still counts from its own time in finding who was short at such a session."""
         if made.date() > self._through:
             return False
-        where = Where("slot BETWEEN ? AND ?", slot(made.date(), INTRADAY), slot(self._through, INTRADAY))
-        slots = self._db.rows(*self._without.select("DISTINCT slot", "sessions", where))
-        days = (day_of(at) for (at,) in slots if phase_of(at) == INTRADAY)
+        days = self._days_with_intraday_sessions(made.date())
         return any((time := self._days.schedule(day).intraday) and made <= datetime.combine(day, time) for day in days)
 
     @cached_property
@@ -113,8 +116,23 @@ class _Books:
     def _had_dealings(self, accounts: Collection[str]) -> bool:
         return self._has_row("standings", Where("date <= ?", self._through).among("account", accounts))
 
-    def _had_trades(self, codes: Collection[str]) -> bool:
-        return self._has_row("obligations", Where("trading_day <= ?", self._through).among("code", codes))
+    def _days_with_intraday_sessions(self, first: date) -> list[date]:
+        where = Where("slot BETWEEN ? AND ?", slot(first, INTRADAY), slot(self._through, INTRADAY))
+        slots = self._db.rows(*self._without.select("DISTINCT slot", "sessions", where))
+        return [day_of(at) for (at,) in slots if phase_of(at) == INTRADAY]
+
+    def _has_open_contracts(self, code: str) -> bool:
+        """At the end of the sealed days, as they were booked."""
+        sessions = standing_sessions(self._db, code, self._without, slot(self._through, CLOSE) + 1, self._through)
+        return any(each.open_interest for each in islice(sessions, 1))
+
+    def _one_account_had_both(self, some: set[str], others: set[str]) -> bool:
+        """Whether any account had dealt in one of `some` series, and in a different one of the `others`."""
+        where = Where("date <= ? AND account <> ?", self._through, MARKET).among("code", others)
+        held: dict[str, set[str]] = defaultdict(set)
+        for account, code in self._db.rows(*self._without.select("DISTINCT account, code", "standings", where)):
+            held[account].add(code)
+        return any(len(codes) > 1 and codes & some for codes in held.values())
 
     def _has_row(self, table: str, where: Where) -> bool:
         return bool(self._db.rows(*self._without.select("1", table, where, "LIMIT 1")))

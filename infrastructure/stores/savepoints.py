@@ -14,9 +14,10 @@ class TakeBack(Exception):
 def savepoint(db: Connection, *refusals: type[Exception]) -> Iterator[None]:
     """Takes back what the block wrote if it raises one of the `refusals`, or TakeBack, which ends here."""
     db.rows("SAVEPOINT attempt")
+    taking_back = (TakeBack, *refusals)
     try:
         yield
-    except (TakeBack, *refusals) as error:
+    except taking_back as error:
         db.rows("ROLLBACK TO SAVEPOINT attempt")
         db.rows("RELEASE SAVEPOINT attempt")
         if not isinstance(error, TakeBack):

@@ -17,9 +17,11 @@ from tests.support.books import (
     transfer,
 )
 
-ROSN, TATN, SEALED = "ROSN-6.13", "TATN-6.13", "2013-06-02"
+ROSN, TATN, URKA, SEALED = "ROSN-6.13", "TATN-6.13", "URKA-6.13", "2013-06-02"
 BOOKED = [
-    *(listing(code, initial_margin=10) for code in (ROSN, TATN)),
+    *(listing(code, initial_margin=10) for code in (ROSN, TATN, URKA)),
+    trade(1, "2013-05-31", URKA, "B", "A", 1, 100),
+    evening("2013-05-31", URKA, 100),
     record("account", id="N"),
     record("account", id="A", parent="N"),
     collateral(1, "2013-05-30", "A", 5),
@@ -34,7 +36,7 @@ CROSSING = [
     transfer("T", "2013-05-31", TATN, 1, None, "A", 100),
     record("account", id="B", parent="N"),
     record("account", id="A", from_="2013-05-31"),
-    record("spread", id="S", from_="2013-05-01", codes=[ROSN, TATN]),
+    record("spread", id="S", from_="2013-05-01", codes=[ROSN, URKA]),
     resolution(ROSN, "reorganisation", "2013-05-20", "2013-06-01", settlement_price=50),
 ]
 OF_ACCOUNTS = (
@@ -75,8 +77,10 @@ def test_whatever_would_change_a_sealed_day_is_refused_and_its_remedy_leaves_tha
 def test_what_changes_no_sealed_figure_is_taken(ledger, sealed):
     before = figures(ledger, OF_ACCOUNTS, as_of=SEALED)
     harmless = [listing("RUAL-6.13"), record("account", id="NEW", parent="N"), intraday("2013-05-30", TATN, 7)]
+    harmless.append(record("spread", id="S", from_="2013-05-01", codes=[ROSN, TATN]))
+    harmless.append(resolution(TATN, "reorganisation", "2013-05-20", "2013-06-01", settlement_price=50))
     receipt = ledger.ingest([*BOOKED, *harmless, record("seal", date="2013-05-30")])
-    assert (receipt.accepted, receipt.duplicates) == (3, len(BOOKED) + 1)
+    assert (receipt.accepted, receipt.duplicates) == (5, len(BOOKED) + 1)
     ledger.undo(receipt.position, "a slip")
     assert figures(ledger, OF_ACCOUNTS, as_of=SEALED) == before
 
@@ -90,7 +94,9 @@ def test_a_seal_needs_its_days_cleared(ledger):
 
 def test_only_the_latest_seal_can_be_lifted_and_that_shows(ledger, sealed):
     booked, first = sealed
-    second = ledger.ingest([evening("2013-06-03", ROSN, 103), record("seal", date="2013-06-03")]).position
+    second = ledger.ingest(
+        [*(evening("2013-06-03", each, 103) for each in (ROSN, URKA)), record("seal", date="2013-06-03")]
+    ).position
     for position in (booked, first):
         with pytest.raises(Refused, match="sealed: "):
             ledger.undo(position, "a slip", and_later=True)
