@@ -45,6 +45,7 @@ class Server(uvicorn.Server):
         self.desk: Desk | None = app.state.posting.desk
         config = uvicorn.Config(
             SittingOutOutages(Guard(app, log, RequestQueue(store), {posting.PATH: app.state.posting}), self.streams),
+            http="h11",  # It puts a limit on the size of a request's headers, which httptools does not.
             lifespan="off",
             ws="none",
             access_log=False,

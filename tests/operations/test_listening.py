@@ -75,7 +75,8 @@ def test_a_writer_that_stays_connected_connects_once_and_keeps_nothing_of_a_fail
     assert os.listdir(tmp_path) == ["books.db"]
 
 
-def test_a_writer_that_stays_connected_keeps_the_wal_short(tmp_path):
+def test_a_writer_that_stays_connected_keeps_the_wal_short(tmp_path, monkeypatch):
+    monkeypatch.setattr("clearbook.infrastructure.stores.sqlite._LARGEST_BUSY_WAL", 16 * 2**20)
     store, text = open_store(tmp_path / "books.db"), table_of("texts", "#number text", "number")
     write(store, 1)
     with store.staying_connected():

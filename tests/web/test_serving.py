@@ -83,9 +83,9 @@ def test_a_lost_database_gives_503_until_it_is_back(site, regulator, request):
 def test_an_open_feed_sits_out_an_outage(site, regulator, request, monkeypatch):
     failed, read_page = threading.Event(), feed.read_page
 
-    def watched(*arguments):
+    def watched(*arguments, **options):
         try:
-            return read_page(*arguments)
+            return read_page(*arguments, **options)
         except Unavailable:
             failed.set()
             raise
