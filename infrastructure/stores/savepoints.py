@@ -14,7 +14,7 @@ class TakeBack(Exception):
 def savepoint(db: Connection, *refusals: type[Exception]) -> Iterator[None]:
     """Takes back what the block wrote if it raises one of the `refusals`, or TakeBack, which ends here."""
     db.rows("SAVEPOINT attempt")
-    taking_back = (TakeBack, *refusals)
+    taking_back: tuple[type[Exception], ...] = (TakeBack, *refusals)
     try:
         yield
     except taking_back as error:
