@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import date
 
-from clearbook.domain.account import AccountCorrected, AccountCorrectionRecorded, AccountEvent
+from clearbook.domain.account import AccountCorrectionRecorded, AccountEvent
 from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.corrections.replay import own_day
 from clearbook.domain.days import DAY, EVENING, Days, day_of, slot
@@ -28,12 +28,13 @@ class Sealed(Input, frozen=True):
 def changes_figures(event: Event) -> bool:
     """Whether an event changes some account's figures on its own date, whatever else the books hold.
 
-    A correction always counts, since the reports as booked take it in from its date.
+    A correction always counts, since the reports as booked take it in from its date. It stands for the money that
+    it moves in an account, which is never dated before it.
     """
     if isinstance(event, ObligationEvent):
         return bool(event.postings())
     corrections = (CorrectionRecorded, ReferenceCorrected, AccountCorrectionRecorded, RegisterCorrected)
-    return isinstance(event, (AccountEvent, AccountCorrected, *corrections))
+    return isinstance(event, (AccountEvent, *corrections))
 
 
 def crossing(through: date, day: date, record: Record | None = None) -> Refusal:

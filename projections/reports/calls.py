@@ -9,9 +9,10 @@ from operator import itemgetter
 
 from msgspec import Struct
 
-from clearbook.domain.days import EVENING, INTRADAY, LONGEST_BREAK, START, day_of, phase_of, slot
+from clearbook.domain.days import EVENING, INTRADAY, LATE_TRADES, LONGEST_BREAK, START, day_of, phase_of, slot
 from clearbook.domain.records.fields import BEGINNING, END
 from clearbook.domain.records.models import Default
+from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log.loading import load_series
 from clearbook.infrastructure.stores.sql import Where
 from clearbook.projections.reports.balances import balances
@@ -96,13 +97,21 @@ def _defaults(view: View) -> dict[str, list[int]]:
     for (code,) in view.rows("DISTINCT code", "records", Where("type = 'trade' AND code <> ''")):
         series = load_series(view.db, code, view.horizon, dt.date.fromisoformat(view.corrected_by))
         for default in (each.record for each in series.in_force("default")):
-            slots[default.account].append(view.reference.days.slot_of_trade(default.time, default.trading_day))
+            slots[default.account].append(_slot_of(view, default))
     return slots
+
+
+def _slot_of(view: View, default: Default) -> int:
+    """As booked, its day may still be closed, if the correction that opened it is dated after the view's day."""
+    try:
+        return view.reference.days.slot_of_trade(default.time, default.trading_day)
+    except Refusal:
+        return slot(default.trading_day or default.time.date(), LATE_TRADES)
 
 
 def call_of(view: View, default: Default) -> CallRow | None:
     """The call within which a default fell."""
-    at = view.reference.days.slot_of_trade(default.time, default.trading_day)
+    at = _slot_of(view, default)
     begun = [row for (start, _), row in _rows(view, Query(account=default.account)) if start < at]
     return begun[-1] if begun and begun[-1].outcome != "met" and day_of(at) <= (begun[-1].ended or END) else None
 

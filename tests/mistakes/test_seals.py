@@ -74,6 +74,10 @@ def test_whatever_would_change_a_sealed_day_is_refused_and_its_remedy_leaves_tha
     assert ledger.verify()
 
 
+def test_a_correction_that_moves_money_on_a_later_sealed_day_than_its_own_is_refused(ledger, sealed):
+    assert refusal(ledger, correction("2013-05-30", collateral(2, "2013-05-31", "A", 1))).code == "sealed"
+
+
 def test_what_changes_no_sealed_figure_is_taken(ledger, sealed):
     before = figures(ledger, OF_ACCOUNTS, as_of=SEALED)
     harmless = [listing("RUAL-6.13"), record("account", id="NEW", parent="N"), intraday("2013-05-30", TATN, 7)]

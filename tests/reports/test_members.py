@@ -9,6 +9,7 @@ from tests.support.books import (
     cancel,
     collateral,
     correction,
+    default,
     evening,
     listing,
     record,
@@ -62,6 +63,15 @@ def test_a_call_that_began_before_a_period_is_not_told_as_a_new_one(ledger):
         "2013-06-05 1.00 1.00 - open",
     ]
     assert shown(ledger.calls(period="2013-06"), "date") == ["2013-06-05"]
+
+
+def test_calls_count_a_default_whose_day_a_later_correction_has_opened(ledger):
+    code = "ROSN-6.13"
+    ledger.ingest([listing(code, initial_margin=10), collateral(1, "2013-05-31", "A", 15)])
+    ledger.ingest([trade(1, "2013-05-31", code, "A", "B", 2, 100), evening("2013-05-31", code, 100)])
+    ledger.ingest([correction("2013-06-05", record("calendar", date="2013-06-02", trading=True))])
+    ledger.ingest([default("D", "2013-06-02T12:00", code, "A", "B", 1, 100), evening("2013-06-03", code, 100)])
+    assert shown(ledger.calls(as_of="2013-06-03"), "outcome") == ["defaulted"]
 
 
 def test_a_repeated_filter_means_either(example, ledger):
