@@ -149,7 +149,7 @@ THIRD_EDITION = {
     ),
 }
 SEALS = {
-    "money_crosses_a_seal": Plant("domain.seals:changes_figures", "(AccountEvent, ", "("),
+    "money_crosses_a_seal": Plant("domain.seals:changes_figures", "(AccountEvent, *corrections)", "corrections"),
     "undo_crosses_a_seal": Plant(
         "infrastructure.log.crossings:require_undoable", "if any(crossings", "if 0 and any(crossings"
     ),
