@@ -26,7 +26,7 @@ from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, load_horizon
 from clearbook.infrastructure.log.loading import RegisterInLog, load_reference, series_codes
-from clearbook.infrastructure.log.lookups import last_trade, sealed_through
+from clearbook.infrastructure.log.lookups import sealed_through
 from clearbook.infrastructure.log.recent_series import standing_sessions, standing_terms
 from clearbook.infrastructure.stores.sql import Reader, Row, Where, marks, unindexed
 from clearbook.projections.tables.definitions import AS_BOOKED, RESTATED
@@ -195,9 +195,10 @@ class View:
             return None
         last, day = next(self.sessions(code, slot), None), self.as_of
         if day == END and resolutions:
-            # With no date given, the series stands at the day that comes next, unless it has traded on a later one.
+            # With no date given, the series stands at the day that comes next, or at its latest trade or transfer.
             upcoming = self.reference.days.after(last.date) if last else listing.first_trading_day
-            day = max(upcoming, last_trade(self.db, self.horizon, code=code) or upcoming)
+            made = self.rows("trading_day", "obligations", Where("code = ?", code), "ORDER BY 1 DESC LIMIT 1")
+            day = max([upcoming, *(date.fromisoformat(each) for (each,) in made)])
         return SeriesState(listing, resolutions, last, day)
 
     def terms(self, series: SeriesState) -> Terms:

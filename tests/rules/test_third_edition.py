@@ -96,6 +96,12 @@ def test_reports_take_a_resolutions_price_from_its_day(ledger):
     assert list(ledger.exceptions(kind="outside_price_limit")) == []
 
 
+def test_a_transfer_on_a_resolutions_day_brings_its_price_into_the_reports(ledger):
+    halved = resolution(ROSN, "reorganisation", "2013-05-20", "2013-06-05", settlement_price=50)
+    ledger.ingest([listing(ROSN, initial_price=100), halved, transfer("T", "2013-06-05", ROSN, 1, None, "A")])
+    assert shown(ledger.positions(account="A"), "price") == ["50"]
+
+
 def test_a_time_of_day_counts_a_trade_that_names_a_later_day(ledger):
     ahead = trade(2, "2013-06-03T12:00", ROSN, "A", "B", 4, 100, trading_day="2013-06-06")
     ledger.ingest([listing(ROSN), trade(1, "2013-06-04", ROSN, "A", "B", 1, 100), ahead])
