@@ -13,7 +13,6 @@ from clearbook.infrastructure.log.loading import RegisterInLog
 from clearbook.infrastructure.log.lookups import has_register
 from clearbook.projections.reports.balances import balances
 from clearbook.projections.views import accounts as known
-from clearbook.projections.views.view import View
 
 
 def doubt_accounts(context: Context) -> None:
@@ -32,15 +31,9 @@ def doubt_accounts(context: Context) -> None:
     _doubt_withdrawals(context)
 
 
-def _view(context: Context, position: int) -> View:
-    view = View(context.db, position, position)
-    view.horizon = context.journal.before.at(position)
-    return view
-
-
 def _doubt_withdrawals(context: Context) -> None:
     for day, withdrawals in sorted(context.withdrawals.items()):
-        for row in balances(_view(context, context.journal.position).on(day), sorted(withdrawals)):
+        for row in balances(context.view().on(day), sorted(withdrawals)):
             if row.shortfall:
                 message = (
                     f"after its withdrawal on {day}, {row.account} has a balance of {row.balance}, which is "
@@ -76,7 +69,7 @@ def _similar(context: Context, touched: set[str]) -> dict[str, str]:
 
 
 def _is_known(context: Context, account: str, position: int) -> bool:
-    holdings = _view(context, position).holdings([account])
+    holdings = context.view(position).holdings([account])
     return account in (MARKET, CLEARING) or any(any(totals) for _, held in holdings for _, totals in held)
 
 

@@ -34,6 +34,7 @@ from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.spool import CodeAndDay
+from clearbook.projections.views.view import View
 from clearbook.receipt import Receipt
 
 
@@ -76,6 +77,13 @@ class Context:
     def open_book(self, code: str) -> Book:
         series = RecentSeries(self.db, code, self.journal.horizon())
         return Book(series, self.reference, OpenObligations(OpenTable(self.db, code)), Rules(editions.CURRENT))
+
+    def view(self, position: int | None = None) -> View:
+        """The books with what this ingest has written so far, or as they stood at an earlier position."""
+        horizon = self.journal.horizon() if position is None else self.journal.before.at(position)
+        view = View(self.db, horizon.position, horizon.position)
+        view.horizon = horizon
+        return view
 
     def waiting(self, type: str) -> list[Received[Any]]:
         """The records of a type that no stage has taken yet. A stage may add to them."""

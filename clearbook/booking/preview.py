@@ -16,10 +16,8 @@ from clearbook.receipt import Mended, Receipt
 
 def with_preview(receipt: Receipt, context: Context) -> Receipt:
     """The ingest must still be in the log."""
-    view, moved = (
-        View(context.db, context.journal.position, context.journal.position),
-        defaultdict[str, Decimal](lambda: ZERO),
-    )
+    view = context.view()
+    moved: dict[str, Decimal] = defaultdict(lambda: ZERO)
     for _, row in CHANGES.run(view, Query(kind="correction", after=(context.journal.start + 1,))):
         if row.account and row.amount:
             moved[row.account] += row.amount

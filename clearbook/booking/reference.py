@@ -138,5 +138,5 @@ def _within_reach(context: Context, event: ReferenceCorrected) -> list[str]:
     """Spares loading most series."""
     horizon, (old, new) = context.journal.horizon(), event.records()
     if isinstance(rate := new or old, Rate):
-        return series_cleared(context.db, horizon, rate.date, rate.date)
+        return series_cleared(context.db, horizon, rate.date)
     return series_codes(context.db, horizon)

@@ -10,7 +10,6 @@ from clearbook.domain.reference.terms import terms_on
 from clearbook.domain.refusal import Refusal
 from clearbook.infrastructure.log.crossings import crossings
 from clearbook.infrastructure.log.lookups import latest_session_slot, series_open_by
-from clearbook.projections.views.view import View
 
 
 def refuse_crossings(context: Context) -> None:
@@ -41,10 +40,9 @@ def book_seals(context: Context) -> None:
 
 
 def _require_cleared(context: Context, day: date) -> None:
-    horizon, days = context.journal.horizon(), context.reference.days
-    seals.require_ledger_cleared(day, days, latest_session_slot(context.db, horizon))
-    view = View(context.db, horizon.position, horizon.position)
-    for code in series_open_by(context.db, horizon, day):
+    view, days = context.view(), context.reference.days
+    seals.require_ledger_cleared(day, days, latest_session_slot(view.db, view.horizon))
+    for code in series_open_by(view.db, view.horizon, day):
         if series := view.series(code):
             terms = terms_on(day, series.listing, series.resolutions, context.reference)
             seals.require_series_cleared(day, days, code, series.last, terms)

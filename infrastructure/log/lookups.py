@@ -18,9 +18,9 @@ def corrected_series(db: Reader, horizon: Horizon) -> set[str]:
     return {code for (code,) in db.rows(*horizon.select("DISTINCT code", "terms", Where("booked_on <> ''")))}
 
 
-def series_cleared(db: Reader, horizon: Horizon, first: date, last: date | None = None) -> list[str]:
-    """Those with a session on one of these days."""
-    where = Where("slot >= ?", slot(first, START)).add("slot <= ?", last and slot(last, CLOSE))
+def series_cleared(db: Reader, horizon: Horizon, day: date) -> list[str]:
+    """Those with a session on this day."""
+    where = Where("slot BETWEEN ? AND ?", slot(day, START), slot(day, CLOSE))
     return sorted(code for (code,) in db.rows(*horizon.select("DISTINCT code", "sessions", where)))
 
 
