@@ -1,11 +1,12 @@
 """Plain reference data may not rewrite what a series has already booked."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from clearbook.domain.aggregate import Received
 from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.delivery.close import charge_rate
+from clearbook.domain.clearing.margin import dividend_held_at
 from clearbook.domain.clearing.pricing import (
     final_index,
     final_price,
@@ -95,15 +96,25 @@ def _trades(book: Book, after: Book, history: History, records: Sequence[Record]
         rescheduled = min([rescheduled, *changed]) - LONGEST_BREAK
     at_risk = [day for day in history.days() if day in changed or day >= rescheduled]
     defaults = (each.record for each in book.series.in_force("default"))
+    dividends = dict(_dividend_moments(book, after))
     for source in (defaults, trades_in_force(book.series, history, days, at_risk)):
         for trade in source:
             was = days.slot_of_trade(trade.time, trade.trading_day)
+            if len({trade.time <= held_at for held_at in dividends.get(day_of(was), ())}) > 1:
+                yield f"the dividend of trade {trade.id} on {day_of(was)}"
             try:
                 if after.reference.days.slot_of_trade(trade.time, trade.trading_day) == was:
                     continue
             except Refusal:
                 pass
             yield f"the place of trade {trade.id} on {day_of(was)}"
+
+
+def _dividend_moments(book: Book, after: Book) -> Iterator[tuple[date, tuple[datetime, datetime]]]:
+    """By its day: the time until which a trade earned each dividend, and that time under the new calendar."""
+    for each in book.series.sessions:
+        if each.held_at and (now := dividend_held_at(each.date, after.reference.days, book.edition)):
+            yield each.date, (each.held_at, now)
 
 
 def would_have_used(book: Book, quotes: Sequence[Quote]) -> Iterator[tuple[Quote, Clearing]]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from clearbook import Refused
 from tests.operations.processes import invoke
 from tests.support.books import (
     cancel,
@@ -43,6 +44,23 @@ def test_a_dividend_follows_the_position_at_the_end_of_the_evening_before(editio
         str(scenario.when(evening(day, "IDXF", 100, funding=0, dividend=2)).events("margin_settled")[0].amount)
         == amount
     )
+
+
+@pytest.mark.parametrize(
+    ("made", "day", "trading", "margin"),
+    [("2025-09-05T21:00", "2025-09-05", False, 0), ("2025-09-06T21:00", "2025-09-06", True, 20)],
+    ids=["the eve is closed", "a later eve is opened"],
+)
+def test_a_calendar_record_that_would_change_who_earned_a_dividend_is_too_late(ledger, made, day, trading, margin):
+    session = evening("2025-09-08", "IDXF", 100, funding=0, dividend=2)
+    ledger.ingest([*PERPETUAL, trade(1, made, "IDXF", "A", "B", 1, 100), session])
+    news = record("calendar", date=day, trading=trading)
+
+    with pytest.raises(Refused, match=r"too_late.*the dividend of trade 1 on 2025-09-08"):
+        ledger.ingest([news])
+    ledger.ingest([record("correction", id="K", date="2025-09-09", reason="late news", record=news)])
+
+    assert sum(row.amount for row in ledger.margin(account="A")) == margin
 
 
 @pytest.mark.parametrize(
