@@ -1,11 +1,10 @@
 """Posts a market's records to two ledgers: to one in requests that share commits, to the other one after another."""
 
 from collections import Counter
-from contextlib import closing
 
 from clearbook import Ledger
 from clearbook.booking.live import Request, book_requests
-from clearbook.infrastructure.stores import open_store
+from tests.simulation.connecting import store_at
 from tests.simulation.questions import Question, agree
 from tests.simulation.relations import BOOKS, answers, require_same
 
@@ -37,15 +36,15 @@ def compare(trial, new_location):
     for step in trial.steps:
         commits[-1] += requests_of(step.records, dice, f"token{len(commits) % 2}")
         commits += [[]] if dice.chance(30) else []
-    with new_location() as one, new_location() as other, Ledger.open(one) as shared, Ledger.open(other) as single:
+    with new_location() as one, new_location() as other, store_at(one) as together, store_at(other) as singly:
+        shared, single = Ledger(together), Ledger(singly)
         shared.ingest([])
         single.ingest([])
-        with closing(open_store(one, 0)) as together, closing(open_store(other, 0)) as singly:
-            for requests in filter(None, commits):
-                for request, answer in zip(requests, book_requests(together, requests), strict=True):
-                    alone = book_requests(singly, [request])[0]
-                    agree("live", verdicts(answer), verdicts(alone), f"together and alone: {request} {answer} {alone}")
-                    tally.update(f"live records {each.status}" for each in answer.results)
+        for requests in filter(None, commits):
+            for request, answer in zip(requests, book_requests(together, requests), strict=True):
+                alone = book_requests(singly, [request])[0]
+                agree("live", verdicts(answer), verdicts(alone), f"together and alone: {request} {answer} {alone}")
+                tally.update(f"live records {each.status}" for each in answer.results)
         questions = [Question(report) for report in BOOKS]
         require_same("live", answers(shared, questions), answers(single, questions))
         shared.verify()

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from clearbook import Ledger
 from tests.simulation import live, twins
 from tests.simulation.clerk import Operator
+from tests.simulation.connecting import store_at
 from tests.simulation.market import Market
 from tests.simulation.reach import reached
 from tests.simulation.trial import Trial
@@ -54,8 +55,8 @@ def simulate(plan, new_location, first_release=None, thorough=False):
             if plan.twin == "live":
                 trial.tally += live.compare(trial, new_location)
             elif plan.twin:
-                with trial, new_location() as other, Ledger.open(other) as twin:
-                    trial.tally += twins.compare(plan.twin, trial, twin)
+                with trial, new_location() as other, store_at(other) as store:
+                    trial.tally += twins.compare(plan.twin, trial, Ledger(store))
         except Exception as error:
             error.add_note(f"Repeat it with: scripts/simulate --plan '{plan}'")
             error.steps = trial.steps

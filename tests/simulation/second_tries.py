@@ -34,10 +34,22 @@ def bookable(trial, records, refused):
     return kept
 
 
+def given_twice(books, records):
+    """The lines that rival each other for an identity that is new. No amending ingest may choose between them."""
+    lines = set()
+    for (one, a), (other, b) in combinations(read(books, records).items(), 2):
+        ingest = Ingest(books, 0)
+        if a.type not in ("calendar", "seal") and identity(a) == identity(b) and ingest.is_new(a):
+            ingest.is_new(b)
+            lines |= {one, other} if "conflict" in ingest.errors else set()
+    return lines
+
+
 def mended(trial, step, write):
     """The file as an amending ingest books it; None if its records bear on each other too much for the model to say."""
     number, records = len(trial.steps), step.records
     lines = {line for line, record in enumerate(records, 1) if is_mendable(trial.books, record, number)}
+    lines -= given_twice(trial.books, records)
     try:
         chosen = {change.line for change in write(dry_run=True).changes}
     except Refused as refused:  # A line that is refused as it stands has another fault too, which came first.

@@ -20,6 +20,7 @@ from tests.simulation.shrinking import smallest_failure
 CATCHING_PLANS = dict(
     line.split(" ", 1) for line in Path(__file__).with_name("catching_plans.txt").read_text().splitlines()
 )
+SETTLED_PLANS = list(map(Plan.read, Path(__file__).with_name("settled_plans.txt").read_text().splitlines()))
 WORTH_REACHING = [
     *("markets with expiry", "markets with close", "markets with correction after settlement"),
     *("markets with record default", "markets with record resolution", "markets with record transfer"),
@@ -59,6 +60,11 @@ def test_markets_begun_by_the_first_release_agree_with_the_model(old_release):
     tally = run(catching_plans(begun_in_format_1=True), old_release=old_release)
 
     assert tally["ingests accepted by edition 1"] and tally["calendars updated"]
+
+
+@pytest.mark.parametrize("plan", SETTLED_PLANS, ids=lambda plan: str(plan.seed))
+def test_a_market_that_once_disagreed_agrees(plan, request):
+    assert run([plan], old_release=request.getfixturevalue("old_release") if plan.old_days else None)["markets"]
 
 
 def test_random_markets_agree_with_the_model_on_postgres(postgres):

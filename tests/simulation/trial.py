@@ -1,13 +1,14 @@
 """Takes the same steps on a real ledger and on the model, and raises Disagreement where they part."""
 
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 
 from clearbook import Ledger, Refused
 from clearbook.infrastructure.stores.base import StorageError
 from tests.simulation.audit import Audit
+from tests.simulation.connecting import store_at
 from tests.simulation.dice import Dice
 from tests.simulation.model.books import CALENDAR_NEWS, Books
 from tests.simulation.model.records import EDITION, OF_AN_ACCOUNT, Refusal, Unmodelled
@@ -26,6 +27,7 @@ JUDGED_WITH_CAUTION = ("account", "spread", "schedule", "resolution")
 class Trial:
     def __init__(self, location, seed, first_release=None):
         self.location, self.dice, self.first_release = location, Dice(seed), first_release
+        self.stays_connected = seed % 8 != 0  # That is quicker, so only some markets connect as a command does.
         self.books, self.position, self.steps = Books(), 0, []
         self.earlier = {}  # the model's books, by the position at the end of each ingest and undo
         self.positions = {}  # by the number of each step that booked records, the position that its receipt gave
@@ -33,11 +35,15 @@ class Trial:
         self.audit, self.tally, self.sealed = Audit(self), Counter(), SealedAnswers(self.dice)
 
     def __enter__(self):
-        self.ledger = Ledger.open(self.location)
+        self.open()
         return self
 
     def __exit__(self, *_):
-        self.ledger.close()
+        self.connections.close()
+
+    def open(self):
+        self.connections = ExitStack()
+        self.ledger = Ledger(self.connections.enter_context(store_at(self.location, self.stays_connected)))
 
     def run(self, steps, thorough=False):
         with self:
@@ -60,8 +66,8 @@ class Trial:
             self.try_out(step)
         self.steps.append(replace(step, tried_out=False))
         if step.reopened:
-            self.ledger.close()
-            self.ledger = Ledger.open(self.location)
+            self.connections.close()
+            self.open()
             self.tally["ledgers reopened"] += 1
         act = self.undo if step.undoes else self.tell_calendar_news if step.calendar_news else self.ingest
         return act(step)

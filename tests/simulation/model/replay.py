@@ -216,6 +216,7 @@ class Replay:
             return
         shift = price - either(self.mark.price, price)
         measure = {} if self.mark.tick_value else measure_of(self, min(later, key=self.business_order))[0]
+        measure.pop("rate", None)  # It borrows the W of the first session, whose rate has still none to move from.
         self.remark((resolution.effective, RESOLUTIONS), price=price, **measure)
         if resolution.pay_difference:
             self.pay(resolution.effective, "adjustment", self.mark)
@@ -322,6 +323,11 @@ class Replay:
                 contract.base, contract.paid = mark.price, 0
         if capped:
             self.note(day, "margin_capped")
+
+    def dividend_eves(self):
+        """The trading day before each session whose dividend goes to that evening's contracts too."""
+        paying = (e.record for e in self.entries if e.record.type == "clearing" and e.record.dividend)
+        return {s.date: self.reference.day_before(s.date) for s in paying if s.date >= EVENING_EARNS_DIVIDEND_FROM}
 
     def earns_dividend(self, obligation, day):
         eve = datetime.combine(self.reference.day_before(day), END_OF_EVENING)

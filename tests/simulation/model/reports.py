@@ -295,12 +295,14 @@ class Reports:
                 if until <= self.day:
                     rows |= {o.id: self.obligation(code, o, 0, {"cancelled": o.quantity}) for o in replay.obligations}
             replay = self.version(code, self.day)
+            margins = Counter()
+            for day, _, of, amount in replay.margins:
+                margins[of.id] += amount if day <= self.day else 0
             for own in replay.obligations:
-                margin = sum(amount for day, _, of, amount in replay.margins if of.id == own.id and day <= self.day)
                 ended = [
                     c.ended for c in replay.contracts if c.obligation is own and c.ended and c.ended_on <= self.day
                 ]
-                rows[own.id] = self.obligation(code, own, margin, dict(Counter(ended)))
+                rows[own.id] = self.obligation(code, own, margins[own.id], dict(Counter(ended)))
             yield from (found for found in rows.values() if found["trading_day"] <= self.day)
 
     @staticmethod

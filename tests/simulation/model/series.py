@@ -99,7 +99,8 @@ class Series:
         now = self.now
         staged = now.final_on < now.settled_on and now.terms.on(now.final_on).settlement_day
         places = [booked_facts(each)[0] for each in self.replays() if each.listing]
-        return figures(now), places, staged, self.margins, self.charges, self.restated_notes, now.booked_amendments()
+        told = self.restated_notes, now.booked_amendments(), now.dividend_eves()
+        return figures(now), places, staged, self.margins, self.charges, told
 
     def facts(self):
         """All that it has booked, one thing at a time, so that what an ingest added and took away can be told."""
