@@ -8,12 +8,14 @@ from pathlib import Path
 
 import pytest
 
+from clearbook import Ledger
 from tests.simulation.first_release import NoHistory, first_release
 from tests.simulation.plans import TROUBLES, Plan, draw_plans
 from tests.simulation.plants import PLANTS
 from tests.simulation.questions import Disagreement
 from tests.simulation.runs import postgres_location, simulate, sqlite_location
 from tests.simulation.shrinking import smallest_failure
+from tests.support.books import close, evening, listing, ready, record, shown, trade
 
 # For each plant, a market that catches it. A change to the generator can change these markets; then take the plan
 # that `scripts/simulate --plant NAME --markets 3000` prints.
@@ -65,6 +67,18 @@ def test_markets_begun_by_the_first_release_agree_with_the_model(old_release):
 @pytest.mark.parametrize("plan", SETTLED_PLANS, ids=lambda plan: str(plan.seed))
 def test_a_market_that_once_disagreed_agrees(plan, request):
     assert run([plan], old_release=request.getfixturevalue("old_release") if plan.old_days else None)["markets"]
+
+
+@pytest.mark.parametrize(("closed", "day"), [(True, "2013-06-16"), (False, "2013-06-17")])
+def test_an_old_doubtful_delivery_bears_the_settlement_day_that_its_series_shows(old_release, tmp_path, closed, day):
+    code, sunday = "TATN-6.13", record("calendar", date="2013-06-16", trading=True, market="shares")
+    staging = [listing(code), trade(1, "2013-06-14", code, "A", None, 1, 100), evening("2013-06-14", code, 100)]
+    stages = [ready(code, "A", 1, cash=200), ready(code, "A", 2, cash=100), *[close("2013-06-16", code)] * closed]
+    old_release.ingest(str(tmp_path / "books.db"), [sunday, *staging, *stages])
+
+    with Ledger.open(tmp_path / "books.db") as ledger:
+        assert shown(ledger.series(), "settlement_day") == [day]
+        assert shown(ledger.exceptions(kind="doubtful_delivery", since=day), "date") == [day]
 
 
 def test_random_markets_agree_with_the_model_on_postgres(postgres):

@@ -52,11 +52,17 @@ def _days_of_corrections(view: View) -> list[dt.date]:
 
 
 def doubtful_deliveries(view: View, query: Query, first: dt.date) -> Keyed[ExceptionRow]:
-    where = Where("type = 'delivery'").add("date >= ?", first).add("code = ?", query.code)
+    # A record's own date is no guide, since the settlement day can move after it is booked.
+    where = Where("type = 'delivery'").add("code = ?", query.code)
     accounts, rows = query.accounts(view), []
     for (code,) in view.rows("DISTINCT code", "records", where):
+        state = view.series(code)
+        if state and state.last and state.last.session == "delivery" and state.last.date < first:
+            continue
         series = load_series(view.db, code, view.horizon)
         day = series.listing and terms_on(END, series.listing, series.resolutions, view.reference).settlement_day
+        if series.last and series.last.session == "delivery":  # An earlier edition may have chosen another day.
+            day = series.last.date
         if day and first <= day <= view.as_of:
             series = series if view.restated else load_series(view.db, code, view.horizon, corrected_by=day)
             rows += _doubts(view.on(day), series, accounts)

@@ -337,7 +337,9 @@ class Reports:
         """What one version of a series shows for the days at whose end it was in force."""
         found = [(*breach, code, None) for breach in replay.breaches()]
         if replay.records("delivery"):
-            terms = replay.terms.on(date.max)
+            today = replace(replay.reference, edition=EDITION)
+            terms = Terms(replay.listing, replay.records("resolution"), today, edition=replay.edition_of_close())
+            terms = terms.on(date.max)
             for record in doubts.doubtful_deliveries(replay, terms):
                 found.append((terms.settlement_day, "doubtful_delivery", code, record.account))
         return [each for each in found if self.version(code, each[0]) is replay]
