@@ -3,11 +3,15 @@
 from contextlib import AbstractContextManager
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 from fractions import Fraction
+from functools import lru_cache
 
 ZERO = Decimal("0.00")
 
 # The bounds in `fields` keep every product and sum far below this many digits, so nothing is ever rounded by accident.
 _EXACT = Context(prec=120, rounding=ROUND_HALF_UP)
+
+#: Adds two amounts in kopecks. A million obligations have few different sums, and so share one object for each.
+shared_sum = lru_cache(4096)(_EXACT.add)
 
 
 def exactly() -> AbstractContextManager[Context]:

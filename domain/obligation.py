@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
@@ -13,7 +14,7 @@ from clearbook.domain import editions
 from clearbook.domain.aggregate import AppliedEvent, Event
 from clearbook.domain.codes import code_of, side_of
 from clearbook.domain.days import EARLY_TRADES, LATE_TRADES, START, day_of, phase_of, slot
-from clearbook.domain.money import ZERO, times
+from clearbook.domain.money import ZERO, rounded, shared_sum, times
 from clearbook.domain.refusal import Breach
 
 MARGIN_SESSIONS = ("adjustment", "intraday", "evening")
@@ -101,6 +102,7 @@ class Concluded(ObligationEvent, frozen=True):
         obligation.paid = ZERO
         obligation.slot = trade_slot(self.trading_day or self.date, self.early, self.transfer)
         obligation.time, obligation.rank, obligation.forced = self.time, self.rank, self.forced
+        obligation.earned, obligation.realised = None if self.trading_day else ZERO, ZERO
 
     def posting(self) -> Posting | None:
         return None if self.trading_day else Posting(self.date, "concluded", self.change, ZERO)
@@ -145,6 +147,8 @@ class MarginSettled(ObligationEvent, frozen=True):
             obligation.paid = self.paid + self.each if self.paid else self.each
         else:
             obligation.base, obligation.paid = self.price, ZERO
+        if obligation.earned is not None:
+            obligation.earned = shared_sum(obligation.earned, self.each)
 
     def posting(self) -> Posting:
         return Posting(self.date, self.session, self.contracts, self.amount)
@@ -156,6 +160,7 @@ class Ending(ObligationEvent, frozen=True):
 
     def evolve(self, obligation: "Obligation") -> None:
         obligation.open -= abs(self.change)
+        obligation.forget_margin()
 
     def posting(self) -> Posting:
         return Posting(self.date, self.reason, self.change, ZERO)
@@ -166,6 +171,11 @@ class Netted(Ending, frozen=True):
 
     type = "obligation.netted"
     reason = "netted"
+
+    def evolve(self, obligation: "Obligation") -> None:
+        obligation.open -= abs(self.change)
+        if obligation.open and obligation.earned is not None:
+            obligation.realised += times(obligation.earned, -self.change)
 
 
 class Settled(Ending, frozen=True):
@@ -305,6 +315,11 @@ class Corrected(ObligationEvent, frozen=True):
         if (now := self.now) is None:
             obligation.open = 0
             return
+        if obligation.earned is not None and obligation.open == now.open == now.quantity and not self.replaced:
+            margin = sum((each.money for each in self.differences if each.kind in MARGIN_SESSIONS), ZERO)
+            obligation.earned += rounded(Fraction(margin) / (obligation.sign * now.open))
+        else:
+            obligation.forget_margin()
         obligation.account, obligation.counterparty = self.account, self.counterparty
         obligation.sign, obligation.quantity, obligation.price = 1 if now.side == "buy" else -1, now.quantity, now.price
         obligation.slot = trade_slot(now.trading_day, now.early, now.transfer)
@@ -366,6 +381,11 @@ class Obligation(Struct, array_like=True, gc=False):
     open: int = 0
     base: Decimal = ZERO
     paid: Decimal = ZERO
+    #: All the margin that one bought contract has had. It only spares reports the reading of a long life, so it is
+    #: None wherever it would take more than a sum: when the trade was replaced, or contracts ended but by netting.
+    earned: Decimal | None = None
+    #: While `earned` is known: all the margin of the contracts that have been netted.
+    realised: Decimal = ZERO
 
     @property
     def code(self) -> str:
@@ -381,6 +401,18 @@ class Obligation(Struct, array_like=True, gc=False):
         event.evolve(self)
         self.version += 1
         return self, self.version, event
+
+    def forget_margin(self) -> None:
+        self.earned, self.realised = None, ZERO
+
+    def step_back(self, event: MarginSettled | Netted) -> None:
+        """Puts `open`, `earned` and `realised` back to what they were before this, its latest event."""
+        assert self.earned is not None
+        if isinstance(event, MarginSettled):
+            self.earned -= event.each
+        else:
+            self.open += abs(event.change)
+            self.realised -= times(self.earned, -event.change)
 
     def conclude(
         self, deal: Deal, bought: bool, forced: bool = False, transferred: bool = False, added_on: dt.date | None = None

@@ -44,13 +44,26 @@ class ExpectedRows:
         self._after = until
 
 
-def compare_open(db: Reader, code: str, obligations: Iterable[Obligation]) -> None:
+def compare_open(db: Reader, code: str, obligations: Iterable[Obligation], from_the_start: bool) -> None:
+    """A check that did not begin `from_the_start` cannot know all the margin that an older obligation has had."""
     expected = {each.id: each for each in obligations}
     for row in db.stream(f"SELECT {', '.join(OPEN.columns)} FROM {OPEN.name} WHERE code = ?", (code,)):
-        if row[2] not in expected or row != next(open_rows(code, [expected.pop(row[2])])):
+        if not (obligation := expected.pop(row[2], None)):
+            raise wrong_row(OPEN, row, stored=True)
+        (right,) = open_rows(code, [obligation])
+        if row != right and not _differs_only_in_margin(row, right, obligation.earned is None and not from_the_start):
             raise wrong_row(OPEN, row, stored=True)
     for row in open_rows(code, expected.values()):
         raise wrong_row(OPEN, row, stored=False)
+
+
+def _differs_only_in_margin(row: Row, right: Row, any_margin: bool) -> bool:
+    """A row may say nothing of `earned` and `realised`, its last two fields: those of earlier formats never did."""
+    *key, state = row
+    start = right[-1].rsplit(",", 2)[0]
+    if key != list(right[:-1]) or not isinstance(state, str):
+        return False
+    return state in (f"{start}]", f'{start},null,"0.00"]') or (any_margin and state.rsplit(",", 2)[0] == start)
 
 
 def check_coverage(db: Reader, trusted: int, head: int) -> dict[str, int]:

@@ -184,8 +184,7 @@ class SeriesBooks:
     def _reversals(self, undo: Undo) -> Iterator[AppliedEvent]:
         self._undo = None
         reversal = SeriesReversal(self._db, self._code, undo.taken_back, self._horizon.at(undo.own.first - 1))
-        yield from reversal.events()
-        reversal.restore(self.open)
+        yield from reversal.events(self.open)
 
     def may_have_version(self, stored: Stored, event: Event) -> bool:
         history = self._history(stored.position)

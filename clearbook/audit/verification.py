@@ -20,7 +20,6 @@ from clearbook.infrastructure.integrity.checkpoints import Checkpoint
 from clearbook.infrastructure.integrity.tree import TREE, WIDTH
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.crossings import crossings, require_undoable
-from clearbook.infrastructure.log.damage import Damaged
 from clearbook.infrastructure.log.horizon import Horizon, Stretch, load_horizon, undos
 from clearbook.infrastructure.log.index import VOIDS
 from clearbook.infrastructure.log.loading import load_series, series_codes
@@ -29,6 +28,7 @@ from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.sql import LOG
+from clearbook.infrastructure.stores.times import Damaged
 from clearbook.projections.tables.definitions import TABLES
 
 
@@ -171,7 +171,7 @@ def check_series(db: Connection, code: str, trusted: int, on_checked: Callable[[
         Run(db, run, books).check_events_and_rows(on_checked)
     if code:
         books.begin(head)
-    compare_open(db, code, open.all())
+    compare_open(db, code, open.all(), from_the_start=not trusted)
 
 
 def _check_undos(db: Connection, trusted: int, head: int) -> None:

@@ -98,12 +98,8 @@ def _reverse(journal: Journal, ingests: list[Stretch]) -> dict[str, Decimal]:
             yield aggregate, version, event
 
     for code in sorted(series_in(db, ingests)):
-        reversal, open = (
-            SeriesReversal(db, code, ingests, journal.before.without(ingests)),
-            OpenObligations(OpenTable(db, code)),
-        )
-        journal.extend(summed(reversal.events()))
-        reversal.restore(open)
+        open = OpenObligations(OpenTable(db, code))
+        journal.extend(summed(SeriesReversal(db, code, ingests, journal.before.without(ingests)).events(open)))
         journal.store_open(code, open)
     for event in account_reversals(db, ingests):
         moved[event.account] += event.amount

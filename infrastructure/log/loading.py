@@ -1,8 +1,8 @@
 """Loads aggregates and records from the log, as far as a horizon."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple, cast
 
 import msgspec
@@ -23,6 +23,7 @@ from clearbook.infrastructure.stores.sql import Reader, Row, Where, batches, mar
 
 # Whoever wants the latest value reads two; whoever wants a year's reads on in larger pages.
 _QUOTES_AT_ONCE = (4, 64, 500)
+_read_open = msgspec.json.Decoder(Obligation).decode
 
 
 class Recorded(NamedTuple):
@@ -168,19 +169,23 @@ class OpenTable:
 
     @reading_stored()
     def fetch(self, accounts: Collection[str] | None) -> list[Obligation]:
-        read = msgspec.json.Decoder(Obligation).decode
         if accounts is None:
-            return [
-                read(state)
-                for (state,) in self._db.stream("SELECT state FROM open_obligations WHERE code = ?", (self._code,))
-            ]
+            rows = self._db.stream("SELECT state FROM open_obligations WHERE code = ?", (self._code,))
+            return [_read_open(state) for (state,) in rows]
         sql = (
             "SELECT (SELECT state FROM open_obligations w WHERE w.code = o.code AND "
             "w.trading_day = o.trading_day AND w.id = o.id)"
             f" FROM obligations o WHERE account IN {marks(list(accounts))} AND code = ?"
         )
         states = {state for (state,) in self._db.stream(sql, (*accounts, self._code)) if state}
-        return [each for each in map(read, sorted(states)) if each.account in accounts]
+        return [each for each in map(_read_open, sorted(states)) if each.account in accounts]
+
+    @reading_stored()
+    def at(self, keys: Sequence[tuple[str, str]]) -> list[Obligation]:
+        """Those that are open, among a few with these trading days and ids."""
+        state = "SELECT state FROM open_obligations WHERE code = ? AND trading_day = k.column1 AND id = k.column2"
+        sql = f"SELECT ({state}) FROM (VALUES {', '.join(['(?, ?)'] * len(keys))}) k"
+        return [_read_open(state) for (state,) in self._db.rows(sql, (self._code, *chain(*keys))) if state]
 
     @reading_stored()
     def latest_day(self) -> date | None:

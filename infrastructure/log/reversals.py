@@ -66,31 +66,29 @@ class SeriesReversal:
 
     def __init__(self, db: Reader, code: str, ingests: Sequence[Stretch], horizon: Horizon) -> None:
         self._db, self._code, self._ingests, self._horizon = db, code, ingests, horizon
-        #: Each obligation that the ingests touched, as the reversals so far leave it.
-        self._touched: dict[str, Obligation] = {}
 
-    def events(self) -> Iterator[AppliedEvent]:
+    def events(self, open: OpenObligations) -> Iterator[AppliedEvent]:
+        """Once they have all been taken, the open obligations are back as they were."""
         db, code, horizon = self._db, self._code, self._horizon
         spans = _spans(db, code, self._ingests)
         if not spans:
             return
         yield Stream(code, reading.version(db, code, horizon.position)).apply(SeriesUndone(spans[0][1], code))
         history, series = StoredHistory(db, code, horizon), RecentSeries(db, code, horizon)
+        still_open = {each.id: each for each in open.all()}
         before: dict[str, Obligation] = {}
+        # Each obligation that the ingests touched, as the reversals so far leave it.
+        touched: dict[str, Obligation] = {}
         for page in _latest_first(db, code, self._ingests):
             events = [(position, id, event) for position, id, event in page if isinstance(event, ObligationEvent)]
-            unseen = sorted({id for _, id, _ in events if id not in self._touched})
+            unseen = sorted({id for _, id, _ in events if id not in touched})
             before |= history.obligations(unseen, series)
-            self._touched |= {id: Obligation(id, version) for id, version in history.versions(unseen).items()}
+            for id, version in history.versions(unseen).items():
+                touched[id] = still_open.get(id) or Obligation(id)
+                touched[id].version = version
             for position, id, event in events:
-                yield self._touched[id].reverse(position, event, before.get(id))
-
-    def restore(self, open: OpenObligations) -> None:
-        """Once all the events have been taken, puts the open obligations back as they were."""
-        for each in open.all() if self._touched else ():
-            if each.id in self._touched:
-                each.open = 0
-        open.drop_ended(self._touched.values())
+                yield touched[id].reverse(position, event, before.get(id))
+        open.drop_ended(each for id, each in touched.items() if id not in still_open)
 
 
 def _spans(db: Reader, code: str, ingests: Iterable[Stretch]) -> list[tuple[Stretch, date]]:

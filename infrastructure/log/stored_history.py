@@ -187,6 +187,7 @@ class _AccountsHistory(StoredHistory):
 def _from_the_ends(id: str, first: Concluded, tail: list[ObligationEvent]) -> Obligation | None:
     """A margin event says how the obligation stood before it. None if the tail has neither that nor the first."""
     obligation = _folded(Obligation(id), [first])
+    obligation.forget_margin()
     for number, event in enumerate(tail):
         if isinstance(event, MarginSettled):
             obligation.open, obligation.base, obligation.paid = event.contracts, event.base, event.paid or ZERO

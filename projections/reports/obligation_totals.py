@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple, cast
 
-from clearbook.domain.money import ZERO, rounded
+from clearbook.domain.money import ZERO, rounded, times
 from clearbook.domain.obligation import (
     ENDINGS,
     MARGIN_SESSIONS,
@@ -25,6 +25,7 @@ from clearbook.infrastructure.log.loading import standing_events
 from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Query
 from clearbook.projections.views import spans
+from clearbook.projections.views.open_in_view import OpenInView
 from clearbook.projections.views.view import View
 
 # The first few are all that an excerpt wants, and the next make up a page.
@@ -33,6 +34,7 @@ _FIRST_VERSIONS = sum(_OBLIGATIONS_AT_ONCE) + 1
 _OPEN_TODAY = (
     "EXISTS (SELECT 1 FROM open_obligations w WHERE w.code = o.code AND w.trading_day = o.trading_day AND w.id = o.id)"
 )
+_OLDEST_OPEN = "SELECT MIN(trading_day) FROM open_obligations WHERE code = ?"
 _LATEST_EVENT = "SELECT notification_id FROM stored_events WHERE originator_id = o.id ORDER BY originator_version DESC"
 
 
@@ -58,9 +60,20 @@ class ObligationTotals:
         self.reference: str | None = None
         self._postings: list[Posting] = []
 
+    @classmethod
+    def of(cls, obligation: Obligation) -> "ObligationTotals":
+        """Of one that knows what it has earned, and so has lost contracts to netting alone."""
+        totals = cls(obligation.id)
+        totals.obligation, totals.open = obligation, obligation.open
+        totals.margin = obligation.realised + totals.unrealised
+        totals.ended["netted"] = obligation.quantity - obligation.open
+        return totals
+
     @property
     def unrealised(self) -> Decimal:
         """The margin that its open contracts have had. Contracts end only after their day's margin."""
+        if not self._postings:
+            return times(self.obligation.earned or ZERO, self.obligation.sign * self.open)
         margin: dict[date, Decimal] = defaultdict(lambda: ZERO)
         ended: Counter[date] = Counter()
         for each in self._postings:
@@ -109,12 +122,13 @@ def selected(view: View, query: Query, terms_only: bool = False) -> Iterator[tup
         if code < (first_code or "") or query.code not in (None, code):
             continue
         where = Where("code = ?", code).among("account", accounts).add("trading_day <= ?", view.as_of)
-        if query.open:
-            where.add(*_maybe_open(view, code))
         since = (query.since or date.min).isoformat(), ""
         is_enough = terms_only and not view.rows("1", "terms", Where("code = ? AND booked_on <> ''", code), "LIMIT 1")
-        read = _as_concluded if is_enough else totals_where
-        yield from read(view, where, max(since, tuple(after)) if code == first_code else since)
+        start = max(since, tuple(after)) if code == first_code else since
+        if query.open:
+            yield from _maybe_open(view, code, where, start)
+        else:
+            yield from (_as_concluded if is_enough else totals_where)(view, where, start)
 
 
 def _as_concluded(view: View, where: Where, after: Key) -> Iterator[tuple[Key, ObligationTotals]]:
@@ -128,33 +142,46 @@ def _as_concluded(view: View, where: Where, after: Key) -> Iterator[tuple[Key, O
                 yield (code, trading_day, id), totals
 
 
-def _maybe_open(view: View, code: str) -> tuple[str, *tuple[int, ...]]:
-    """The condition that an obligation can be open in the view, with its parameters.
+def _maybe_open(view: View, code: str, where: Where, after: Key) -> Iterator[tuple[Key, ObligationTotals]]:
+    """The obligations of a series that meet a condition, less some that cannot be open in the view.
 
     One whose every event counts is as it is today, which spares reading the events of nearly all.
     """
     if (uncounted := spans.first_uncounted(view, code)) is None:
-        return (_OPEN_TODAY,)
-    return f"(({_LATEST_EVENT} LIMIT 1) >= ? OR {_OPEN_TODAY})", uncounted
+        where.add(f"trading_day >= ({_OLDEST_OPEN}) AND {_OPEN_TODAY}", code)
+    else:
+        where.add(f"(({_LATEST_EVENT} LIMIT 1) >= ? OR {_OPEN_TODAY})", uncounted)
+    today = OpenInView(view, code, uncounted)
+    for batch in batches(_versions(view, where, after), *_OBLIGATIONS_AT_ONCE):
+        known = today.obligations([(each.trading_day, each.id) for each in batch])
+        summed = dict(_summed(view, [each for each in batch if each.id not in known]))
+        for version in batch:
+            if version.id in known:
+                yield version[:3], ObligationTotals.of(known[version.id])
+            elif version in summed:
+                yield version[:3], summed[version]
 
 
 def totals_where(
     view: View, where: Where, after: Key = ("", ""), priced: Callable[[Decimal], bool] | None = None
 ) -> Iterator[tuple[Key, ObligationTotals]]:
     """The obligations of one series that meet a condition, after a trading day and id, at prices that are `priced`."""
-    versions = _versions(view, where, after)
-    for batch in batches(
-        (each for each in versions if not priced or priced(Decimal(each.price))), *_OBLIGATIONS_AT_ONCE
-    ):
-        streams = defaultdict(list)
-        for stored in standing_events(view.db, [each.id for each in batch], view.horizon):
-            streams[stored.aggregate].append(stored)
-        for code, trading_day, id, position, _ in batch:
-            totals = ObligationTotals(id)
-            for stored in streams[id]:
-                totals.follow(stored.position, cast(ObligationEvent, stored.event()), view)
-            if totals.terms_at == position and not (totals.cancelled and view.restated):
-                yield (code, trading_day, id), totals
+    versions = (each for each in _versions(view, where, after) if not priced or priced(Decimal(each.price)))
+    for batch in batches(versions, *_OBLIGATIONS_AT_ONCE):
+        yield from ((version[:3], totals) for version, totals in _summed(view, batch))
+
+
+def _summed(view: View, versions: list[_Version]) -> Iterator[tuple[_Version, ObligationTotals]]:
+    """Those of these versions that are in force in the view, each with the sum of all its events."""
+    streams = defaultdict(list)
+    for stored in standing_events(view.db, [each.id for each in versions], view.horizon) if versions else ():
+        streams[stored.aggregate].append(stored)
+    for version in versions:
+        totals = ObligationTotals(version.id)
+        for stored in streams[version.id]:
+            totals.follow(stored.position, cast(ObligationEvent, stored.event()), view)
+        if totals.terms_at == version.position and not (totals.cancelled and view.restated):
+            yield version, totals
 
 
 def _versions(view: View, where: Where, after: Key) -> Iterator[_Version]:

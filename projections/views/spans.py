@@ -27,9 +27,10 @@ def business_dates(view: View) -> tuple[date, date]:
 
 def first_uncounted(view: View, code: str) -> int | None:
     """The series' first event that is dated or recorded too late for the view."""
-    where = Where("series = ? AND (date > ? OR position > ?)", code, view.as_of, view.position)
-    first: int | None = view.db.rows(f"SELECT MIN(first) FROM spans WHERE {where}", where.parameters)[0][0]
-    return first
+    dated = f"SELECT MIN({unindexed('first')}) FROM spans WHERE series = ? AND date > ?"
+    recorded = "SELECT first FROM spans WHERE position > ? AND series || '' = ? ORDER BY position LIMIT 1"
+    (firsts,) = view.db.rows(f"SELECT ({dated}), ({recorded})", (code, view.as_of.isoformat(), view.position, code))
+    return min(filter(None, firsts), default=None)
 
 
 def of_day(view: View, code: str, day: date) -> list[tuple[int, int]]:
