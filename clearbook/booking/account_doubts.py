@@ -12,6 +12,7 @@ from clearbook.domain.register import Register
 from clearbook.infrastructure.log.loading import RegisterInLog
 from clearbook.infrastructure.log.lookups import has_register
 from clearbook.projections.reports.balances import balances
+from clearbook.projections.tables.standings import NOTHING
 from clearbook.projections.views import accounts as known
 
 
@@ -70,7 +71,7 @@ def _similar(context: Context, touched: set[str]) -> dict[str, str]:
 
 def _is_known(context: Context, account: str, position: int) -> bool:
     holdings = context.view(position).holdings([account])
-    return account in (MARKET, CLEARING) or any(any(totals) for _, held in holdings for _, totals in held)
+    return account in (MARKET, CLEARING) or any(totals != NOTHING for _, held in holdings for _, totals in held)
 
 
 def _first_mentions(context: Context, accounts: set[str]) -> dict[str, list[Culprit]]:

@@ -30,7 +30,7 @@ def balances(view: View, accounts: Sequence[str] | None, first_account: str = ""
         for code, totals in holdings:
             sums = sums.plus(totals)
             positions[code] = totals.contracts
-        if any(sums):
+        if sums != NOTHING:
             required = required_margin(account, positions, view.initial_margin, spreads)
             yield BalanceRow(
                 account=account,

@@ -22,10 +22,12 @@ from clearbook.domain.obligation import (
 from clearbook.infrastructure.log.index import INGESTS, PRICES, RECORDS, SPANS, TRADE_REFERENCE, TRADE_VERSIONS
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
 from clearbook.projections.tables.event_rows import rows_of
-from clearbook.projections.tables.tally import SOLD, Origin, Tally
+from clearbook.projections.tables.tally import SOLD, Origin, Sums, Tally
 
 # Part of the stored format: it decides which position a summed row bears.
 _MOST_SUMS = 100_000
+# Each takes about 700 bytes while it waits to be written.
+_MOST_HELD_BACK = 500_000
 _spelled = lru_cache(64)(str)
 
 
@@ -34,12 +36,12 @@ def series_of(event: Event) -> str:
 
 
 class Projection:
-    """Rows that sum many events are written when the series changes, and at the end of an ingest."""
+    """Rows that sum many events are made when the series changes, and are all written by the end of the ingest."""
 
     def __init__(self, db: Reader, write: Callable[[Table, list[Row]], None]) -> None:
         self._db, self._write = db, write
         self._rows: dict[Table, list[Row]] = defaultdict(list)
-        self._tally = Tally("")
+        self._tally, self._sums = Tally(""), Sums()
         self._prices: dict[tuple[date, bool], set[Decimal]] = defaultdict(set)
         #: The span that is still growing.
         self.series, self.day, self.first, self.last = "", date.min, 0, 0
@@ -67,12 +69,16 @@ class Projection:
     def finish(self) -> None:
         self._end_span()
         self._sum_up()
+        self._write_sums()
 
     def _turn(self, event: Event, position: int) -> None:
         self._end_span()
         if series_of(event) != self.series or self._tally.size >= _MOST_SUMS:
             self._sum_up()
             self._tally = Tally(series_of(event))
+            # A series' next sums go on from those before them.
+            if series_of(event) in self._sums.positions or len(self._sums.changes) >= _MOST_HELD_BACK:
+                self._write_sums()
         self.series, self.day, self.first = series_of(event), event.date, position
 
     def _end_span(self) -> None:
@@ -82,7 +88,7 @@ class Projection:
 
     def _sum_up(self) -> None:
         if self._tally.size:
-            self._rows |= self._tally.rows(self._db, self.last)
+            self._tally.sum_into(self._sums, self.last)
             self._tally = Tally(self.series)
         for (day, early), prices in self._prices.items():
             self._rows[PRICES].append(
@@ -91,10 +97,17 @@ class Projection:
         self._prices.clear()
         self._flush()
 
+    def _write_sums(self) -> None:
+        sums, self._sums = self._sums, Sums()
+        sums.write(self._db, self._write_any)
+
+    def _write_any(self, table: Table, rows: list[Row]) -> None:
+        if rows:
+            self._write(table, rows)
+
     def _flush(self) -> None:
         for table, rows in self._rows.items():
-            if rows:
-                self._write(table, rows)
+            self._write_any(table, rows)
         self._rows = defaultdict(list)
 
     def _obligation(self, position: int, id: str, event: ObligationEvent) -> None:

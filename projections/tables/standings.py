@@ -7,22 +7,25 @@ of 100 on the 3rd and 250 on the 5th, and 40 is posted to the 4th. It gets rows 
 There are two layers, which the column `gap` tells apart: the totals as booked, and what the restated ones differ by.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from operator import add, sub
-from typing import NamedTuple, assert_never
+from itertools import chain
+from operator import sub
+from typing import assert_never
+
+from msgspec import Struct
+from msgspec.structs import astuple, replace
 
 from clearbook.domain.clearing.accounts import PAID_TO_CLEARING, TOTAL_OF
 from clearbook.domain.codes import CLEARING
 from clearbook.domain.money import ZERO
 from clearbook.infrastructure.log.damage import reading_stored
-from clearbook.infrastructure.stores.sql import Reader, Row, batches, marks, unindexed
+from clearbook.infrastructure.stores.sql import Reader, Row, batches, unindexed
 
 BOOKED_LAYER, RESTATED_LAYER = LAYERS = (0, 1)
 
 
-class Totals(NamedTuple):
+class Totals(Struct, frozen=True, gc=False):
     contracts: int = 0
     #: Counts what the account has traded, paid in or been charged, so that it is zero only if there was nothing.
     dealings: int = 0
@@ -36,15 +39,22 @@ class Totals(NamedTuple):
         return self.collateral + self.margin + self.charges + self.fees
 
     def plus(self, other: "Totals") -> "Totals":
-        return Totals._make(map(add, self, other))
+        return Totals(
+            self.contracts + other.contracts,
+            self.dealings + other.dealings,
+            self.margin + other.margin,
+            self.charges + other.charges,
+            self.collateral + other.collateral,
+            self.fees + other.fees,
+        )
 
     def negated(self) -> "Totals":
-        return Totals._make(map(sub, NOTHING, self))
+        return Totals(*map(sub, astuple(NOTHING), astuple(self)))
 
 
 NOTHING = Totals()
-#: By account, and then by layer and date.
-Changes = dict[str, dict[tuple[int, str], Totals]]
+#: By account and series, and then by layer and date.
+Changes = dict[tuple[str, str], dict[tuple[int, str], Totals]]
 
 # Fees belong to no series and margin always does, so the two share a column, and the table needs no other.
 TOTALS = " || ' ' || ".join(
@@ -77,7 +87,7 @@ def totals_of(account: str, kind: str, contracts: int, money: Decimal, sold: boo
             assert_never(total)
     yield account, totals
     if total in PAID_TO_CLEARING:
-        yield CLEARING, totals.negated()._replace(dealings=contracts)
+        yield CLEARING, replace(totals.negated(), dealings=contracts)
 
 
 def read_totals(text: str | None) -> Totals:
@@ -93,36 +103,39 @@ def _columns(code: str, totals: Totals) -> Row:
     return totals.contracts, totals.dealings, str(shared), str(totals.charges), str(totals.collateral)
 
 
-def advance(db: Reader, code: str, changes: Changes, position: int) -> tuple[list[Row], list[Row]]:
-    """The new rows of HOLDINGS and STANDINGS."""
-    holdings: list[Row] = []
-    standings: list[Row] = []
-    for accounts in batches(sorted(changes)):
-        first = min(day for account in accounts for _, day in changes[account])
-        known = _known(db, code, accounts, first, position - 1)
-        for account in accounts:
-            if account not in known:
-                holdings.append((position, account, code))
-            for layer, day, totals in _renewed(known.get(account, {}), changes[account]):
-                standings.append((position, account, code, layer, day, *_columns(code, totals)))
-    return holdings, standings
+def advance(db: Reader, changes: Changes, positions: dict[str, int]) -> Iterator[tuple[list[Row], list[Row]]]:
+    """The new rows of HOLDINGS and STANDINGS, a few accounts at a time. Each series' rows bear its own position."""
+    before = min(positions.values()) - 1
+    for held in batches(sorted(changes)):
+        known = _known(db, held, min(day for each in held for _, day in changes[each]), before)
+        holdings = [(positions[code], account, code) for account, code in held if (account, code) not in known]
+        standings = [
+            (positions[code], account, code, layer, day, *_columns(code, totals))
+            for account, code in held
+            for layer, day, totals in _renewed(known.get((account, code), {}), changes[account, code])
+        ]
+        yield holdings, standings
 
 
 @reading_stored()
-def _known(db: Reader, code: str, accounts: Sequence[str], first: str, position: int) -> Changes:
-    """The totals of `first` and of each later date."""
-    known: Changes = defaultdict(dict)
-    held = f"code = ? AND account IN {marks(accounts)} AND {unindexed('position')} <= ?"
-    parameters = (BOOKED_LAYER, first, position, RESTATED_LAYER, first, position, code, *accounts, position)
-    for account, *texts in db.rows(f"SELECT account, {LATEST}, {LATEST} FROM holdings h WHERE {held}", parameters):
-        known[account] = {(layer, first): read_totals(text) for layer, text in zip(LAYERS, texts, strict=True)}
+def _known(db: Reader, held: Sequence[tuple[str, str]], first: str, position: int) -> Changes:
+    """The totals of these accounts and series on `first`, and on each later date."""
+    known: Changes = {}
+    # SQLite keeps the order of a CROSS JOIN, and so looks each one up.
+    wanted = f"(VALUES {', '.join(['(?, ?)'] * len(held))}) wanted CROSS JOIN"
+    theirs = f"account = wanted.column1 AND code = wanted.column2 AND {unindexed('position')} <= ?"
+    keys = list(chain.from_iterable(held))
+    latest = f"SELECT account, code, {LATEST}, {LATEST} FROM {wanted} holdings h WHERE {theirs}"
+    parameters = (BOOKED_LAYER, first, position, RESTATED_LAYER, first, position, *keys, position)
+    for account, code, booked, restated in db.rows(latest, parameters):
+        known[account, code] = {(BOOKED_LAYER, first): read_totals(booked)}
+        if restated:
+            known[account, code][RESTATED_LAYER, first] = read_totals(restated)
     if known:
-        later = (
-            f"SELECT position, account, gap, date, {TOTALS} FROM standings WHERE "
-            f"{held} AND gap IN {LAYERS} AND date > ?"
-        )
-        for _, account, layer, day, text in sorted(db.rows(later, (code, *accounts, position, first))):
-            known[account][layer, day] = read_totals(text)
+        columns = f"position, account, code, gap, date, {TOTALS}"
+        later = f"SELECT {columns} FROM {wanted} standings WHERE {theirs} AND gap IN {LAYERS} AND date > ?"
+        for _, account, code, layer, day, text in sorted(db.rows(later, (*keys, position, first))):
+            known.setdefault((account, code), {})[layer, day] = read_totals(text)
     return known
 
 
@@ -130,11 +143,13 @@ def _renewed(
     known: dict[tuple[int, str], Totals], changes: dict[tuple[int, str], Totals]
 ) -> Iterator[tuple[int, str, Totals]]:
     """The totals of each date from the first that changes."""
-    for layer in LAYERS:
-        before, added = NOTHING, None
-        for day in sorted(day for each, day in {*known, *changes} if each == layer):
-            before = known.get((layer, day), before)
-            if (layer, day) in changes:
-                added = (added or NOTHING).plus(changes[layer, day])
-            if added:
-                yield layer, day, before.plus(added)
+    current, before, added = None, NOTHING, None
+    for key in sorted(known | changes):
+        layer, day = key
+        if layer != current:
+            current, before, added = layer, NOTHING, None
+        before = known.get(key, before)
+        if change := changes.get(key):
+            added = added.plus(change) if added else change
+        if added:
+            yield layer, day, before.plus(added)

@@ -7,9 +7,10 @@ and their restated layer -300 on the 3rd and +300 on the 9th, from when the two 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
+from operator import itemgetter
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -28,7 +29,7 @@ from clearbook.projections.tables.definitions import (
     RESTATED,
     STANDINGS,
 )
-from clearbook.projections.tables.standings import BOOKED_LAYER, NOTHING, RESTATED_LAYER, Changes, advance, totals_of
+from clearbook.projections.tables.standings import BOOKED_LAYER, RESTATED_LAYER, Changes, advance, totals_of
 
 
 class Origin(NamedTuple):
@@ -92,30 +93,26 @@ class Tally:
             if money is not ZERO:
                 so_far.money += money
 
-    def rows(self, db: Reader, position: int) -> dict[Table, list[Row]]:
-        changes: Changes = defaultdict(dict)
-        lines: dict[Table, dict[Row, _Sum]] = {table: defaultdict(_Sum) for table in (MARGIN_SUMS, CHARGE_SUMS)}
+    def sum_into(self, sums: "Sums", position: int) -> None:
+        sums.positions[self._series] = position
+        lines: dict[Table, dict[Row, _Sum]] = {table: defaultdict(_Sum) for table in sums.rows}
         for key, group in self._groups.items():
             heading = _Heading(*key)
-            layers, keys = _layers(heading), list(self._keys(heading))
+            layers, keys, sold = _layers(heading), list(self._keys(heading)), heading.origin == SOLD
             for account, summed in group.items():
-                for owner, totals in totals_of(
-                    account, heading.kind, summed.contracts, summed.money, heading.origin == SOLD
-                ):
+                for owner, totals in totals_of(account, heading.kind, summed.contracts, summed.money, sold):
+                    own = sums.changes[owner, self._series]
                     for layer, sign in layers:
-                        changes[owner][layer] = (
-                            changes[owner].get(layer, NOTHING).plus(totals if sign > 0 else totals.negated())
-                        )
+                        change = totals if sign > 0 else totals.negated()
+                        own[layer] = own[layer].plus(change) if layer in own else change
                 for table, before, after in keys:
                     line = lines[table][*before, account, *after]
                     line.contracts += summed.contracts
                     line.money += summed.money
-        holdings, standings = advance(db, self._series, changes, position)
-        rows = {
-            table: [(position, *key, sums[key].contracts, str(sums[key].money)) for key in sorted(sums)]
-            for table, sums in lines.items()
-        }
-        return rows | {HOLDINGS: holdings, STANDINGS: standings}
+        for table, summed_lines in lines.items():
+            sums.rows[table] += [
+                (position, *key, each.contracts, str(each.money)) for key, each in summed_lines.items()
+            ]
 
     def _keys(self, heading: _Heading) -> Iterator[tuple[Table, Row, Row]]:
         """The rows of the margin or the charges that a posting counts in: their keys before and after the account."""
@@ -127,6 +124,29 @@ class Tally:
             elif TOTAL_OF[kind] == "charges":
                 code, id = origin or (self._series, "")
                 yield CHARGE_SUMS, (on.isoformat(), code), (kind, id, counted, "" if rate is None else str(rate))
+
+
+class Sums:
+    """The tallies of different series, until they are written.
+
+    Each of these tables has an order that begins with the account. Written a series at a time, a day of 500 series
+    would cross that order 500 times, and read and write each of its pages almost as often. Together they cross it once.
+    """
+
+    def __init__(self) -> None:
+        #: By series: the position that its rows bear.
+        self.positions: dict[str, int] = {}
+        self.changes: Changes = defaultdict(dict)
+        self.rows: dict[Table, list[Row]] = {MARGIN_SUMS: [], CHARGE_SUMS: []}
+
+    def write(self, db: Reader, write: Callable[[Table, list[Row]], None]) -> None:
+        if not self.positions:
+            return
+        for holdings, standings in advance(db, self.changes, self.positions):
+            write(HOLDINGS, holdings)
+            write(STANDINGS, standings)
+        for table, rows in self.rows.items():
+            write(table, sorted(rows, key=itemgetter(list(table.columns).index("account"), 0, 1)))
 
 
 def _layers(heading: _Heading) -> list[tuple[tuple[int, str], int]]:
