@@ -1,5 +1,6 @@
 """Checks a ledger's reports, feed and tables against the model's books, as they are and as they were."""
 
+import json
 from collections import Counter
 from dataclasses import replace
 from datetime import date, time
@@ -19,6 +20,7 @@ from tests.simulation.questions import BY_MEMBER, COLUMNS, Question, agree
 from tests.simulation.relations import check_sums
 
 TIMES = (time(0), time(11), time(13, 59, 59), time(14), time(15))  # all before any schedule's evening session
+FIELDS_OF_FORMAT_1 = 14  # in the state of an open obligation
 
 
 class Audit:
@@ -149,7 +151,22 @@ class Audit:
         before = tables()
         rebuild(store, no_progress)
         after = tables()
+        if self.trial.steps[0].edition == 1:
+            silent = {row[:-1] for row in before if row[0] == "open_obligations" and not tells_margin(row)}
+            before, after = (
+                Counter(without_margin(row) if row[:-1] in silent else row for row in rows.elements())
+                for rows in (before, after)
+            )
         agree("rebuild", list(before - after), list(after - before), "rows only before it, and only after it")
+
+
+def tells_margin(row):
+    """An open obligation that the first release booked does not say what it has earned, until it is rebuilt."""
+    return json.loads(row[-1])[FIELDS_OF_FORMAT_1:][:1] not in ([], [None])
+
+
+def without_margin(row):
+    return (*row[:-1], *json.loads(row[-1])[:FIELDS_OF_FORMAT_1])
 
 
 def compare_sums(topic, events, reports):
