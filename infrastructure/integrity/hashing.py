@@ -4,9 +4,12 @@ A thread would not help, since `hashlib` keeps the GIL for anything as short as 
 module, and the very same `Tiles`, so the tree is the same wherever it is hashed.
 """
 
+import gc
 import os
 import subprocess
 import sys
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, cast
@@ -19,9 +22,11 @@ from clearbook.infrastructure.stores.sql import Row
 
 # The process is started well before it is needed, so that nothing waits for its imports.
 _START_AFTER, _HAND_OVER_AFTER = 40_000, 100_000
-_BATCH = 8192
+_BATCH = 4096
+_MOST_UNANSWERED = 8
 _LENGTH = 8
 _READY = "ready"
+_encode = msgspec.msgpack.encode
 
 
 class TreeWriter:
@@ -32,6 +37,9 @@ class TreeWriter:
         self._process: subprocess.Popen[bytes] | None = None
         #: The rows that wait for the other process, once it has taken over.
         self._batch: list[Row] | None = None
+        # A pipe holds little, so this thread does the waiting for the other process.
+        self._courier = ThreadPoolExecutor(1, "clearbook-hasher")
+        self._answers: deque[Future[Any]] = deque()
 
     def add(self, rows: list[Row]) -> None:
         """Takes the next rows of the log."""
@@ -55,11 +63,13 @@ class TreeWriter:
         else:
             self._exchange(self._batch)
             self._exchange(None)
-            self._store_answer()
+            while self._answers:
+                self._store_answer()
 
     def close(self) -> None:
         if self._process:
             self._process.kill()
+            self._courier.shutdown(cancel_futures=True)
             with suppress(OSError), self._process:
                 pass
 
@@ -67,18 +77,18 @@ class TreeWriter:
         """If the process did not come up, the hashing just stays here."""
         with suppress(EOFError, OSError, msgspec.DecodeError):
             if _receive(cast(IO[bytes], process.stdout)) == _READY:
-                _send(cast(IO[bytes], process.stdin), self._tiles.edge)
+                _ask(process, _encode(self._tiles.edge))
                 self._batch = []
 
     def _exchange(self, rows: list[Row] | None) -> None:
-        """Takes the answer to the last message before it sends the next, so that neither pipe can fill for good."""
-        self._store_answer()
-        with suppress(OSError):  # The answer will be missed.
-            _send(cast(IO[bytes], self._process and self._process.stdin), rows)
+        assert self._process
+        if len(self._answers) >= _MOST_UNANSWERED:
+            self._store_answer()
+        self._answers.append(self._courier.submit(_ask, self._process, _encode(rows)))
 
     def _store_answer(self) -> None:
         try:
-            tiles = _receive(cast(IO[bytes], self._process and self._process.stdout))
+            tiles = self._answers.popleft().result()
         except (EOFError, OSError) as error:
             raise StorageError(
                 "the process that hashes the events was stopped; nothing was booked, so repeat the command"
@@ -101,9 +111,14 @@ def _start() -> "subprocess.Popen[bytes] | None":
     return None
 
 
-def _send(pipe: IO[bytes], message: object) -> None:
-    data = msgspec.msgpack.encode(message)
-    pipe.write(len(data).to_bytes(_LENGTH) + data)
+def _ask(process: "subprocess.Popen[bytes]", message: bytes) -> Any:
+    _send(cast(IO[bytes], process.stdin), message)
+    return _receive(cast(IO[bytes], process.stdout))
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(_LENGTH))
+    pipe.write(message)
     pipe.flush()
 
 
@@ -118,16 +133,17 @@ def _serve(messages: IO[bytes], answers: IO[bytes]) -> None:
     """Answers the tree's edge, each batch of rows, and the final None, with the tiles that have been completed."""
     completed: list[Row] = []
     tiles = Tiles(completed.extend)
-    _send(answers, _READY)
+    _send(answers, _encode(_READY))
     tiles.edge = _receive(messages)
-    _send(answers, completed)
+    _send(answers, _encode(completed))
     while (rows := _receive(messages)) is not None:
         tiles.extend(leaf_hashes(rows))
-        _send(answers, completed)
+        _send(answers, _encode(completed))
         completed.clear()
     tiles.finish()
-    _send(answers, completed)
+    _send(answers, _encode(completed))
 
 
 if __name__ == "__main__":
+    gc.disable()  # Rows hold no cycles.
     _serve(sys.stdin.buffer, sys.stdout.buffer)

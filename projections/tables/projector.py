@@ -17,12 +17,13 @@ from clearbook.domain.obligation import (
     Netted,
     ObligationEvent,
     Posting,
+    Standing,
     trade_slot,
 )
 from clearbook.infrastructure.log.index import INGESTS, PRICES, RECORDS, SPANS, TRADE_REFERENCE, TRADE_VERSIONS
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
 from clearbook.projections.tables.event_rows import rows_of
-from clearbook.projections.tables.tally import SOLD, Origin, Sums, Tally
+from clearbook.projections.tables.tally import SOLD, Group, Origin, Sums, Tally
 
 # Part of the stored format: it decides which position a summed row bears.
 _MOST_SUMS = 100_000
@@ -47,22 +48,34 @@ class Projection:
         self.series, self.day, self.first, self.last = "", date.min, 0, 0
 
     def add(self, first: int, events: Iterable[tuple[str, Event]], recorded_at: int) -> None:
-        """Takes the events, each with its aggregate's id, from position `first` on."""
+        """Takes the events, each with its aggregate's id, from position `first` on.
+
+        Nearly all come in long runs of one of three types, which are added up here with the least work.
+        """
+        kind, run = "", Group()
         for position, (id, event) in enumerate(events, first):
-            if isinstance(event, ObligationEvent):
-                if event.date != self.day or event.code != self.series:
-                    self._turn(event, position)
-                if type(event) is MarginSettled:  # These two are most events, and the simplest.
-                    self._tally.add_plain(event.date, event.session, event.account, event.contracts, event.amount)
-                elif type(event) is Netted:
-                    self._tally.add_plain(event.date, event.reason, event.account, event.change)
-                else:
-                    self._obligation(position, id, event)
-                self.last = position
+            series = event.code if isinstance(event, ObligationEvent) else series_of(event)
+            if event.date != self.day or series != self.series:
+                self._turn(event, position)
+                kind = ""
+            self.last = position
+            if type(event) is MarginSettled:
+                if event.session != kind:
+                    run = self._tally.group(event.date, kind := event.session)
+                so_far = run[event.account]
+                so_far.contracts += event.contracts
+                so_far.money += event.amount
+            elif type(event) is Netted:
+                if kind != "netted":
+                    run = self._tally.group(event.date, kind := "netted")
+                run[event.account].contracts += event.change
+            elif type(event) is Concluded and not event.trading_day:
+                origin = None if event.change > 0 else SOLD
+                self._tally.group(event.date, "concluded", None, None, origin)[event.account].contracts += event.change
+                self._concluded(position, id, event)
+            elif isinstance(event, ObligationEvent):
+                self._obligation(position, id, event)
             else:
-                if event.date != self.day or series_of(event) != self.series:
-                    self._turn(event, position)
-                self.last = position
                 self._other(position, event, recorded_at)
         self._flush()
 
@@ -119,16 +132,21 @@ class Projection:
             for posting in event.restated():
                 self._tally.add(event.account, posting, None if plain else event.date, self._origin(id, posting.kind))
         if type(event) is Concluded:
-            day, early, price, transfer = event.trading_day or event.date, event.early, event.price, event.transfer
-            if event.reference and event.change > 0:
-                self._rows[RECORDS].append((position, TRADE_REFERENCE, event.reference, event.code, "", _spelled(day)))
+            self._concluded(position, id, event)
         elif type(event) is Corrected and event.replaced and (now := event.now):
-            day, early, price, transfer = now.trading_day, now.early, now.price, now.transfer
-        else:
-            return
-        self._rows[TRADE_VERSIONS].append((position, event.code, _spelled(day), id, event.account, str(price)))
-        if not transfer:
-            self._prices[day, early].add(price)
+            self._version(position, id, event, now.trading_day, now)
+
+    def _concluded(self, position: int, id: str, event: Concluded) -> None:
+        day = event.trading_day or event.date
+        if event.reference and event.change > 0:
+            self._rows[RECORDS].append((position, TRADE_REFERENCE, event.reference, event.code, "", _spelled(day)))
+        self._version(position, id, event, day, event)
+
+    def _version(self, position: int, id: str, event: ObligationEvent, day: date, terms: Concluded | Standing) -> None:
+        """Of an obligation's trade."""
+        self._rows[TRADE_VERSIONS].append((position, event.code, _spelled(day), id, event.account, str(terms.price)))
+        if not terms.transfer:
+            self._prices[day, terms.early].add(terms.price)
 
     def _origin(self, obligation: str, kind: str) -> Origin | None:
         if kind == "concluded":

@@ -53,9 +53,13 @@ class _Heading(NamedTuple):
     origin: Origin | None
 
 
-class _Sum(Struct, gc=False):
+class Sum(Struct, gc=False):
     contracts: int = 0
     money: Decimal = ZERO
+
+
+#: By account.
+Group = dict[str, Sum]
 
 
 class Tally:
@@ -64,38 +68,38 @@ class Tally:
     def __init__(self, series: str) -> None:
         self._series = series
         # The keys are the fields of a _Heading, in a plain tuple, which is several times quicker to make.
-        self._groups: dict[tuple[date, str, Decimal | None, date | None, Origin | None], dict[str, _Sum]] = defaultdict(
-            dict
-        )
+        self._groups: dict[tuple[date, str, Decimal | None, date | None, Origin | None], Group] = {}
+        #: How many sums it has.
         self.size = 0
-        self._day, self._kind, self._run = date.min, "", dict[str, _Sum]()
+
+    def group(
+        self,
+        day: date,
+        kind: str,
+        rate: Decimal | None = None,
+        booked_on: date | None = None,
+        origin: Origin | None = None,
+    ) -> Group:
+        """The sums of postings that are alike but for their account. A long run is best added to them directly."""
+        if (group := self._groups.get(key := (day, kind, rate, booked_on, origin))) is None:
+            group = self._groups[key] = defaultdict(self._new_sum)
+        return group
+
+    def _new_sum(self) -> Sum:
+        self.size += 1
+        return Sum()
 
     def add(self, account: str, posting: Posting, booked_on: date | None = None, origin: Origin | None = None) -> None:
         """`booked_on` is the date of the correction that made the posting."""
-        group = self._groups[posting.date, posting.kind, posting.rate, booked_on, origin]
-        if (so_far := group.get(account)) is None:
-            group[account] = _Sum(posting.contracts, posting.money)
-            self.size += 1
-        else:
-            so_far.contracts += posting.contracts
-            if posting.money is not ZERO:
-                so_far.money += posting.money
-
-    def add_plain(self, day: date, kind: str, account: str, contracts: int, money: Decimal = ZERO) -> None:
-        """The same for a posting with no rate, origin or correction. Most come in long runs of one day and kind."""
-        if day != self._day or kind != self._kind:
-            self._day, self._kind, self._run = day, kind, self._groups[day, kind, None, None, None]
-        if (so_far := self._run.get(account)) is None:
-            self._run[account] = _Sum(contracts, money)
-            self.size += 1
-        else:
-            so_far.contracts += contracts
-            if money is not ZERO:
-                so_far.money += money
+        so_far = self.group(posting.date, posting.kind, posting.rate, booked_on, origin)[account]
+        so_far.contracts += posting.contracts
+        if posting.money is not ZERO:
+            so_far.money += posting.money
 
     def sum_into(self, sums: "Sums", position: int) -> None:
+        """Leaves it empty."""
         sums.positions[self._series] = position
-        lines: dict[Table, dict[Row, _Sum]] = {table: defaultdict(_Sum) for table in sums.rows}
+        lines: dict[Table, dict[Row, Sum]] = {table: defaultdict(Sum) for table in sums.rows}
         for key, group in self._groups.items():
             heading = _Heading(*key)
             layers, keys, sold = _layers(heading), list(self._keys(heading)), heading.origin == SOLD
@@ -109,6 +113,7 @@ class Tally:
                     line = lines[table][*before, account, *after]
                     line.contracts += summed.contracts
                     line.money += summed.money
+        self._groups.clear()  # Each group refers back to it, so they would otherwise wait for the garbage collector.
         for table, summed_lines in lines.items():
             sums.rows[table] += [
                 (position, *key, each.contracts, str(each.money)) for key, each in summed_lines.items()
