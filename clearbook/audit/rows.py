@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from clearbook.domain.obligation import Obligation
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log.index import OPEN, SPANS
-from clearbook.infrastructure.log.loading import open_rows
+from clearbook.infrastructure.log.open_table import open_rows
 from clearbook.infrastructure.stores.sql import Reader, Row, Table
 from clearbook.projections.tables.definitions import GROWING
 

@@ -28,8 +28,9 @@ from clearbook.domain.refusal import GivenTwice, Refusal
 from clearbook.domain.seals import crossing, first_day_of
 from clearbook.infrastructure.log.horizon import Horizon
 from clearbook.infrastructure.log.journal import Journal
-from clearbook.infrastructure.log.loading import OpenTable, StoredLookups, load_reference, load_series, recorded
+from clearbook.infrastructure.log.loading import StoredLookups, load_reference, load_series, recorded
 from clearbook.infrastructure.log.lookups import corrected_series, sealed_through
+from clearbook.infrastructure.log.open_table import OpenTable
 from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.output import printable
 from clearbook.infrastructure.progress import Progress

@@ -20,8 +20,8 @@ from clearbook.infrastructure.log.crossings import require_undoable
 from clearbook.infrastructure.log.horizon import Stretch, Undo
 from clearbook.infrastructure.log.index import VOIDS
 from clearbook.infrastructure.log.journal import Journal
-from clearbook.infrastructure.log.loading import OpenTable
 from clearbook.infrastructure.log.lookups import standing_seals
+from clearbook.infrastructure.log.open_table import OpenTable
 from clearbook.infrastructure.log.reversals import (
     SeriesReversal,
     account_reversals,

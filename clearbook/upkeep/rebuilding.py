@@ -9,7 +9,7 @@ from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.infrastructure.integrity.tree import TREE, Tiles, leaf_hashes
 from clearbook.infrastructure.log import reading, schema
 from clearbook.infrastructure.log.index import OPEN
-from clearbook.infrastructure.log.loading import open_rows
+from clearbook.infrastructure.log.open_table import open_rows
 from clearbook.infrastructure.progress import Progress
 from clearbook.infrastructure.stores.base import Connection, Store
 from clearbook.infrastructure.stores.sql import batches

@@ -17,7 +17,7 @@ from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch, load_horizon
 from clearbook.infrastructure.log.index import OPEN, SPANS
-from clearbook.infrastructure.log.loading import open_rows
+from clearbook.infrastructure.log.open_table import open_rows
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.base import Connection
 from clearbook.infrastructure.stores.sql import LOG, Reader, Row, Table, batches, marks

@@ -1,15 +1,11 @@
 """Loads aggregates and records from the log, as far as a horizon."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any, NamedTuple, cast
 
-import msgspec
-
 from clearbook.domain.aggregate import Event, Input
-from clearbook.domain.days import day_of
-from clearbook.domain.obligation import Obligation
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Cancel, Correction, Quote, Record
 from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
@@ -18,12 +14,11 @@ from clearbook.domain.series import CorrectionRecorded, Restated, Series
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon
-from clearbook.infrastructure.log.index import CLIENT, ENTRY, SPELLINGS, as_text
-from clearbook.infrastructure.stores.sql import Reader, Row, Where, batches, marks
+from clearbook.infrastructure.log.index import CLIENT, ENTRY, SPELLINGS
+from clearbook.infrastructure.stores.sql import Reader, Where, batches
 
 # Whoever wants the latest value reads two; whoever wants a year's reads on in larger pages.
 _QUOTES_AT_ONCE = (4, 64, 500)
-_read_open = msgspec.json.Decoder(Obligation).decode
 
 
 class Recorded(NamedTuple):
@@ -159,39 +154,3 @@ def load_series(db: Reader, code: str, horizon: Horizon, corrected_by: date = EN
 
 def series_codes(db: Reader, horizon: Horizon) -> list[str]:
     return [code for (code,) in db.rows(*horizon.select("DISTINCT code", "terms", rest="ORDER BY code"))]
-
-
-class OpenTable:
-    """One series' part of the table of open obligations."""
-
-    def __init__(self, db: Reader, code: str) -> None:
-        self._db, self._code = db, code
-
-    @reading_stored()
-    def fetch(self, accounts: Collection[str] | None) -> list[Obligation]:
-        if accounts is None:
-            rows = self._db.stream("SELECT state FROM open_obligations WHERE code = ?", (self._code,))
-            return [_read_open(state) for (state,) in rows]
-        sql = (
-            "SELECT (SELECT state FROM open_obligations w WHERE w.code = o.code AND "
-            "w.trading_day = o.trading_day AND w.id = o.id)"
-            f" FROM obligations o WHERE account IN {marks(list(accounts))} AND code = ?"
-        )
-        states = {state for (state,) in self._db.stream(sql, (*accounts, self._code)) if state}
-        return [each for each in map(_read_open, sorted(states)) if each.account in accounts]
-
-    @reading_stored()
-    def at(self, keys: Sequence[tuple[str, str]]) -> list[Obligation]:
-        """Those that are open, among a few with these trading days and ids."""
-        state = "SELECT state FROM open_obligations WHERE code = ? AND trading_day = k.column1 AND id = k.column2"
-        sql = f"SELECT ({state}) FROM (VALUES {', '.join(['(?, ?)'] * len(keys))}) k"
-        return [_read_open(state) for (state,) in self._db.rows(sql, (self._code, *chain(*keys))) if state]
-
-    @reading_stored()
-    def latest_day(self) -> date | None:
-        ((latest,),) = self._db.rows("SELECT MAX(trading_day) FROM open_obligations WHERE code = ?", (self._code,))
-        return date.fromisoformat(latest) if latest else None
-
-
-def open_rows(code: str, obligations: Iterable[Obligation]) -> Iterator[Row]:
-    return ((code, day_of(each.slot).isoformat(), each.id, as_text(each)) for each in obligations)

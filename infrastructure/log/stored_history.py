@@ -14,7 +14,8 @@ from clearbook.domain.series import Series, SeriesUndone
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
-from clearbook.infrastructure.log.loading import OpenTable, recorded, recorded_from, standing_events
+from clearbook.infrastructure.log.loading import recorded, recorded_from, standing_events
+from clearbook.infrastructure.log.open_table import OpenTable
 from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches, unindexed
 
 # A session marks an obligation, and at most a few more events follow before the next one does.

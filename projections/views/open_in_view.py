@@ -6,7 +6,7 @@ from functools import cached_property
 
 from clearbook.domain.obligation import MarginSettled, Netted, Obligation
 from clearbook.infrastructure.log import reading
-from clearbook.infrastructure.log.loading import OpenTable
+from clearbook.infrastructure.log.open_table import OpenTable
 from clearbook.projections.views.view import View
 
 # A session marks an obligation, and may net it.
