@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from copy import copy
 from decimal import Decimal
+from itertools import takewhile
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -11,10 +12,11 @@ from msgspec.structs import replace
 
 from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
 from clearbook.domain.codes import MARKET, Side
-from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, slot
-from clearbook.domain.obligation import Concluded
+from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, day_of, slot
+from clearbook.domain.obligation import Deal
 from clearbook.domain.records.models import Clearing, Listing, Record, Resolution, Rounding, SeriesRecord, type_names
 from clearbook.domain.records.parsing import parse
+from clearbook.domain.series_records import SeriesRecords
 
 Status = Literal["trading", "delivering", "settled"]
 
@@ -126,6 +128,11 @@ class SessionCleared(Event, frozen=True):
     def slot(self) -> int:
         return slot(self.date, SESSION_PHASES[self.session])
 
+    @property
+    def leaves_trading(self) -> bool:
+        """Whether the series still trades after it."""
+        return not self.final and self.delivery_price is None
+
     def without_wording(self) -> "SessionCleared":
         return replace(self, notes=tuple(replace(note, message="") for note in self.notes)) if self.notes else self
 
@@ -181,6 +188,16 @@ def listing_and_resolutions(records: Sequence[Record]) -> tuple[Listing | None, 
     return listing, [each for each in records if isinstance(each, Resolution)]
 
 
+def is_judged_by_position(record: dict[str, Any]) -> bool:
+    """Of a record as an event keeps it: a default, or a transfer from an account."""
+    return bool(record["type"] == "default" or record.get("from_account", MARKET) != MARKET)
+
+
+def reschedules(correction: dict[str, Any]) -> bool:
+    """Of a correction as an event keeps it: whether it can move trades to other days or sessions."""
+    return (correction.get("record") or correction["cancel"])["type"] in ("calendar", "schedule")
+
+
 #: Until this edition, a restatement looked up rates and index values afresh for every session.
 LATE_QUOTES_IGNORED_SINCE = 2
 
@@ -197,10 +214,7 @@ class Series:
         self.resolutions: list[Resolution] = []
         self.sessions: list[SessionCleared] = []
         self.deliveries: dict[str, DeliveryFinished] = {}
-        #: By rank. They stay as events until a rule asks for them, which keeps loading a series quick.
-        self.inputs: dict[int, SeriesInput] = {}
-        #: By rank: what corrections put in a record's stead, None for nothing.
-        self.corrected: dict[int, Received[Any] | None] = {}
+        self.records = SeriesRecords()
         self.corrected_on: set[dt.date] = set()
         #: Every price that a final session has had, those since corrected too.
         self.final_prices: set[Decimal] = set()
@@ -230,14 +244,8 @@ class Series:
                 self._restate(event)
         return self, self.version, event
 
-    def resume(self, sessions: Sequence[SessionCleared]) -> None:
-        """Takes sessions that stand as booked, all at once. None of them is final."""
-        self.version += len(sessions)
-        self.sessions += sessions
-        self.clock = max(self.clock, sessions[-1].slot if sessions else 0)
-
     def _keep(self, event: SeriesInput) -> None:
-        self.inputs[event.rank] = event
+        self.records.keep(event, self.version)
         if isinstance(event, ClearingRecorded):
             self.quotes_known_at[event.rank] = self.version
         elif isinstance(event, Listed):
@@ -250,25 +258,26 @@ class Series:
     def _correct(self, event: CorrectionRecorded) -> None:
         correction = event.received().record
         if correction.target.type not in type_names(SeriesRecord):
-            self.rescheduled |= correction.target.type in ("calendar", "schedule")
+            self.rescheduled |= reschedules(event.record)
             return
         rank, record = event.rank if event.replaces is None else event.replaces, correction.record
-        if isinstance(record, Clearing) and (event.replaces is None or (record.price is None and self._priced(rank))):
+        if isinstance(record, Clearing) and (event.replaces is None or (record.price is None and self._priced(record))):
             self.quotes_known_at[rank] = self.version
         if record:
             self._judged_by_position(event.record["record"], event.date)
-        self.corrected[rank] = None if record is None else Received(record, rank, edition=event.edition)
+        put_in = None if record is None else Received(record, rank, edition=event.edition)
+        self.records.correct(rank, put_in, event.date, self.version)
         if event.edition < LATE_QUOTES_IGNORED_SINCE:
             self.quotes_known_at = dict.fromkeys(self.quotes_known_at, self.version)
 
-    def _priced(self, rank: int) -> bool:
-        """Whether the session of this rank has had a price of its own so far, and so has used no index value."""
-        session = self.corrected.get(rank) or self.inputs[rank].received()
-        return session.record.price is not None
+    def _priced(self, session: Clearing) -> bool:
+        """Whether this session has had a price of its own so far, and so has used no index value."""
+        booked = (each.record for each in self.in_force("clearing", since=session.date))
+        return any(each.identity == session.identity and each.price is not None for each in booked)
 
     def _restate(self, event: Restated) -> None:
         self.listing, self.resolutions = listing_and_resolutions([parse(each) for each in event.records])
-        self.sessions[len(self.sessions) - len(event.withdrawn) :] = event.sessions
+        self.sessions[max(len(self.sessions) - len(event.withdrawn), 0) :] = event.sessions
         self.clock = max(self.clock, slot(event.date, CORRECTIONS), *(each.slot for each in event.sessions))
         self.corrected_on.add(event.date)
         self.final_prices.update(each.price for each in event.sessions if each.final)
@@ -277,15 +286,28 @@ class Series:
         self.unreplayed_from = reached if self._last_judged and self._last_judged >= reached else None
 
     def _judged_by_position(self, record: dict[str, Any], day: dt.date) -> None:
-        if record["type"] == "default" or record.get("from_account", MARKET) != MARKET:
+        if is_judged_by_position(record):
             self.unreplayed_from = min(day, self.unreplayed_from or day)
             self._last_judged = max(day, self._last_judged or day)
 
     def copy(self) -> "Series":
-        """A series to try corrections on."""
+        """A series to try events on. It is laid over this one, and so holds only until this one takes another."""
         twin = copy(self)
-        twin.corrected, twin.quotes_known_at = dict(self.corrected), dict(self.quotes_known_at)
+        vars(twin).update(
+            {name: copy(each) for name, each in vars(self).items() if isinstance(each, list | set | dict)}
+        )
+        twin.records = SeriesRecords(self.records)
         return twin
+
+    def since(self, day: dt.date) -> "Series":
+        """The series, for questions about a day and later ones, and for clearing those again.
+
+        One that is not all in memory may give only that part of itself.
+        """
+        return self
+
+    def sessions_from(self, day: dt.date) -> list[SessionCleared]:
+        return list(takewhile(lambda each: each.date >= day, reversed(self.since(day).sessions)))[::-1]
 
     @property
     def last(self) -> SessionCleared | None:
@@ -298,19 +320,20 @@ class Series:
     def in_force(self, *types: str, since: dt.date = dt.date.min) -> list[Received[Any]]:
         """The records of these types, as corrections have left them. Of trades, only those that corrections put in.
 
-        `since` spares reading the records that were booked under an earlier date.
+        `since` leaves out what was booked under an earlier date. No correction is dated before its record.
         """
-        corrected = self.corrected
-        kept = [event for rank, event in self.inputs.items() if event.date >= since and rank not in corrected]
-        put_in = [each for each in corrected.values() if each is not None and each.record.type in types]
-        return [*(event.received() for event in kept if event.record["type"] in types), *put_in]
+        return self.since(since).records.of_types(types, since)
+
+    def with_id(self, id: str) -> list[Received[Any]]:
+        """The same, of the records that share the ids of trades."""
+        return self.records.with_id(id)
+
+    def has_corrected(self, trade: Deal) -> bool:
+        """Whether a correction has cancelled or replaced a booked trade."""
+        return self.since(day_of(trade.slot)).records.is_corrected(trade.rank)
 
     def awaiting_session(self) -> list[Received[Any]]:
         """The defaults and transfers that a trade may still come before."""
         reached = self.last.date if self.last else dt.date.min
         recent = self._last_judged is not None and self._last_judged >= reached
         return self.in_force("default", "transfer", since=reached) if recent else []
-
-    def may_have_changed(self, first: Concluded) -> bool:
-        """Whether the terms of an obligation can differ from those of its first event."""
-        return self.rescheduled or first.rank in self.corrected or not first.is_trade

@@ -1,8 +1,7 @@
 """The one way in which records are added to a series. An ingest, `verify` and an undo's search all go through it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from operator import attrgetter
 from typing import Any, cast
@@ -57,8 +56,6 @@ class SeriesWriter:
         """`history` gives all that is booked so far. `sharing_ids` are as for TradeIds; `screen` finds booked ones."""
         self.book, self._history = book, history
         self._ids = TradeIds(book.code, sharing_ids)
-        #: By id: the trades that corrections have put in, once they have been asked for.
-        self._put_in: dict[str, list[Trade]] | None = None
 
     def screen(self, trades: Sequence[CompactTrade]) -> Iterator[tuple[CompactTrade, Verdict | OtherHalf | None]]:
         """Compares placed trades with the booked ones and with each other, all at once.
@@ -95,6 +92,13 @@ class SeriesWriter:
             else:
                 yield trade, verdict
 
+    def look_up_again(self, ids: Collection[str]) -> None:
+        """After an undo, which may have taken back records with these ids."""
+        for id in ids:
+            self._ids.others.pop(id, None)
+        for record in self._history().given_as(ids):
+            self._ids.add(record)
+
     def submit(self, step: Step) -> Verdict:
         try:
             if type(step) is CompactTrade:
@@ -115,7 +119,6 @@ class SeriesWriter:
 
     def _events(self, step: Step) -> Iterable[AppliedEvent]:
         if isinstance(step, list):
-            self._put_in = None
             return correct(self.book, step, self._history())
         if isinstance(step, Received) and isinstance(step.record, Default | Transfer):
             require_no_trade(self._history(), step.record)
@@ -136,16 +139,11 @@ class SeriesWriter:
             return Declined([(trade, refusal)])
         if twin is None:
             return None
-        return Duplicate(superseded=twin.rank in self.book.series.corrected, known_as=twin.id)
+        return Duplicate(superseded=self.book.series.has_corrected(twin), known_as=twin.id)
 
     def _in_force(self, id: str, booked: Sequence[CompactTrade]) -> list[CompactTrade]:
         """The trades with an id, as corrections have left them."""
-        series = self.book.series
-        standing = [each for each in booked if each.rank not in series.corrected]
-        if id not in self._ids.others:
-            return standing
-        if self._put_in is None:
-            self._put_in = defaultdict(list)
-            for each in series.in_force("trade", since=date.max):
-                self._put_in[each.record.id].append(each.record)
-        return [*standing, *(compact(each, self.book.reference.days) for each in self._put_in[id])]
+        series, days = self.book.series, self.book.reference.days
+        standing = [each for each in booked if not series.has_corrected(each)]
+        put_in = (each.record for each in series.with_id(id)) if id in self._ids.others else ()
+        return [*standing, *(compact(each, days) for each in put_in if isinstance(each, Trade))]

@@ -1,8 +1,10 @@
 """Decides the recorded inputs again, and compares every event and report row. Each series is replayed by itself."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from datetime import date
+from functools import cached_property
+from itertools import accumulate, chain
 from typing import Protocol, cast
 
 from clearbook.audit.rows import ExpectedRows
@@ -60,6 +62,23 @@ class Ingests:
         if (end := self.around(position).last) not in self._editions:
             self._editions[end] = edition_of(self._db, end)
         return self._editions[end]
+
+
+class LastDays:
+    """The latest date that a series' events had borne by each position. Only a replay has a later log to skip."""
+
+    def __init__(self, db: Reader, code: str) -> None:
+        self._db, self._code = db, code
+
+    @cached_property
+    def _steps(self) -> list[tuple[int, str]]:
+        firsts = self._db.rows("SELECT MIN(first), date FROM spans WHERE series = ? GROUP BY date", (self._code,))
+        return list(accumulate(sorted(firsts), lambda last, each: (each[0], max(last[1], each[1]))))
+
+    @reading_stored()
+    def at(self, position: int) -> date:
+        reached = bisect_right(self._steps, position, key=lambda each: each[0])
+        return date.fromisoformat(self._steps[reached - 1][1]) if reached else date.min
 
 
 @reading_stored()

@@ -1,5 +1,6 @@
 """One series as a replay of the log builds it up, with every check that an ingest made of it."""
 
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import groupby, takewhile
@@ -7,7 +8,7 @@ from typing import Any, cast
 
 from msgspec.structs import replace
 
-from clearbook.audit.replay import Ingests
+from clearbook.audit.replay import Ingests, LastDays
 from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
 from clearbook.domain.clearing.book import Book, Rules
 from clearbook.domain.clearing.open_obligations import OpenObligations
@@ -27,13 +28,13 @@ from clearbook.domain.reference.aggregate import (
     TariffSet,
 )
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import CorrectionRecorded, SeriesInput, SeriesUndone
+from clearbook.domain.series import CorrectionRecorded, Series, SeriesInput, SeriesUndone
 from clearbook.domain.writer import Accepted, Declined, SeriesWriter
 from clearbook.infrastructure.integrity import Discrepancy
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Undo, load_horizon
-from clearbook.infrastructure.log.loading import StoredLookups, load_reference, load_series, recorded_from
+from clearbook.infrastructure.log.loading import StoredLookups, folded, load_reference, load_series, recorded_from
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.reversals import SeriesReversal
 from clearbook.infrastructure.log.stored_history import StoredHistory
@@ -65,13 +66,32 @@ class SeriesBooks:
         self._restating: list[Correction] = []
         self._cause = start.position + 1
         self._lookups, self._shared = StoredLookups(db, start), SharedValues()
-        self._load()
-
-    def _load(self) -> None:
-        reference = load_reference(self._db, self._horizon, lookups=self._lookups)
-        book = Book(load_series(self._db, self._code, self._horizon), reference, self.open)
-        others = (each.record for each in recorded_from(self._db, "trade", self._code, self._horizon))
+        book = Book(load_series(db, code, start), load_reference(db, start, lookups=self._lookups), open)
+        others = (each.record for each in recorded_from(db, "trade", code, start))
         self._writer = SeriesWriter(book, lambda: self._history(self._cause), others)
+        self._last_days = LastDays(db, code)
+        #: The series as far as no coming undo takes any of it back.
+        self._lasting = Series(code)
+        #: By the start of each undo that takes records back: the last position that neither it nor a later one reaches.
+        self._lasts_until: dict[int, int] = {}
+        until = sys.maxsize
+        for undo in filter(self._loses_records, reversed(self._undos)):
+            until = self._lasts_until[undo.own.first] = min(until, min(undo.taken_back).first - 1)
+
+    def _take_back(self, undo: Undo) -> None:
+        """Folds the series again, though only from where the undos begin."""
+        db, code, horizon = self._db, self._code, self._horizon
+
+        def as_far_as(position: int, series: Series) -> Series:
+            return folded(series, reading.after_version(db, code, series.version, position), horizon)
+
+        series = as_far_as(horizon.position, as_far_as(self._lasts_until[undo.own.first], self._lasting).copy())
+        self._writer.book = Book(series, load_reference(db, horizon, lookups=self._lookups), self.open)
+        sql = "SELECT identity FROM records WHERE position BETWEEN ? AND ? AND type || '' = 'trade' AND code = ?"
+        self._cause = undo.own.first
+        self._writer.look_up_again(
+            {name.partition(" ")[2] for each in undo.taken_back for (name,) in db.rows(sql, (*each, code))}
+        )
 
     def _book_at(self, position: int) -> Book:
         """Under the edition of the rules that decided the event at this position."""
@@ -81,7 +101,7 @@ class SeriesBooks:
         self._horizon = self._lookups.horizon = self._horizon.at(position)
 
     def _history(self, before: int) -> StoredHistory:
-        return StoredHistory(self._db, self._code, self._horizon.at(before - 1))
+        return StoredHistory(self._db, self._code, self._horizon.at(before - 1), None, self._last_days.at(before - 1))
 
     def begin(self, position: int) -> None:
         while self._undos and self._undos[0].own.first <= position:
@@ -89,13 +109,15 @@ class SeriesBooks:
             self._follow_reference(self._undo.own.first)
             self._horizon = load_horizon(self._db, self._undo.own.last)
             self._move_to(self._undo.own.first - 1)
-            if self._loses_records(self._undo):
-                self._load()
+            if self._undo.own.first in self._lasts_until:
+                self._take_back(self._undo)
         self._follow_reference(position)
         self._move_to(position - 1)
         self._writer.book = self._book_at(position)
         if self._horizon.has_voids:  # The stream may hold events that no longer count.
-            self._writer.book.series.version = reading.version(self._db, self._code, position - 1)
+            series = self._writer.book.series
+            for stored in reading.after_version(self._db, self._code, series.version, position - 1):
+                series.version = stored.version
 
     def _loses_records(self, undo: Undo) -> bool:
         """Whether an undo takes back anything that the series or the reference data has folded."""
@@ -183,7 +205,8 @@ class SeriesBooks:
 
     def _reversals(self, undo: Undo) -> Iterator[AppliedEvent]:
         self._undo = None
-        reversal = SeriesReversal(self._db, self._code, undo.taken_back, self._horizon.at(undo.own.first - 1))
+        series, before = self._writer.book.series, self._horizon.at(undo.own.first - 1)
+        reversal = SeriesReversal(self._db, series, undo.taken_back, before)
         yield from reversal.events(self.open)
 
     def may_have_version(self, stored: Stored, event: Event) -> bool:

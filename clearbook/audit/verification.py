@@ -1,6 +1,8 @@
 """The whole check of a ledger. It only reads."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from typing import Any, Protocol
 
 from clearbook.audit.dependants import dependants
@@ -192,9 +194,12 @@ def _check_seals(db: Connection, trusted: int, head: int) -> None:
     if not (sealed := standing_seals(db, Horizon(head))):
         return
     ends_of_undos = {each.own.last for each in undos(db, head)}
+    coming, latest = deque(sealed), date.min
     for ingest in Ingests(db, trusted):
+        while coming and coming[0][0] < ingest.first:
+            latest = max(latest, coming.popleft()[1])
         if ingest.first > sealed[0][0] and ingest.last not in ends_of_undos:
             horizon = load_horizon(db, ingest.last)
-            through = sealed_through(db, horizon.at(ingest.first - 1))
+            through = sealed_through(db, horizon.at(ingest.first - 1), latest)
             for stored in crossings(db, ingest, horizon, through) if through else ():
                 raise Discrepancy(stored.position, f"this changed figures that were sealed through {through}")

@@ -187,8 +187,10 @@ class PositionDoubts:
 def doubt_replacements(context: Context, series: Series, corrections: Sequence[Received[Correction]]) -> None:
     """Warns of figures that a correction leaves out of a session or listing. Call it before the series takes them."""
     given = [(each, each.record.record) for each in corrections if isinstance(each.record.record, Clearing | Listing)]
-    first_day = min((record.date for _, record in given if isinstance(record, Clearing)), default=date.max)
-    booked = {each.record.identity: each.record for each in series.in_force("clearing", since=first_day)}
+    days = [record.date for _, record in given if isinstance(record, Clearing)]
+    booked = (
+        {each.record.identity: each.record for each in series.in_force("clearing", since=min(days))} if days else {}
+    )
     for received, record in given:
         old = booked.get(record.identity) if isinstance(record, Clearing) else series.listing
         if old and (dropped := dropped_figures(old, record)):

@@ -1,6 +1,7 @@
 """Books the records of each series. The series go one after another, each in its own business order."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import partial
 from typing import Any, cast
@@ -10,7 +11,7 @@ from clearbook.booking.doubts import PositionDoubts, TradeDoubts, doubt_grounds,
 from clearbook.booking.intake import Culprit
 from clearbook.booking.sessions import NewSessions
 from clearbook.booking.trades import NewTrades
-from clearbook.domain.aggregate import Received
+from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.admission import series_corrected
 from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.ordering import in_business_order, split_at
@@ -31,7 +32,7 @@ from clearbook.domain.records.models import (
 )
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, printed_code
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import SessionCleared
+from clearbook.domain.series import Restated, Series, SessionCleared
 from clearbook.domain.writer import Accepted, Declined, Duplicate, SeriesWriter, Verdict
 from clearbook.infrastructure.log.loading import load_series, recorded
 from clearbook.infrastructure.spool import CodeAndDay
@@ -174,10 +175,23 @@ class _SeriesBooking:
 
     def _corrections(self, writer: SeriesWriter, group: list[Received[Correction]]) -> None:
         series, own = writer.book.series, sum(is_of_series(each.record) for each in group)
-        booked = list(series.sessions)
         doubt_replacements(self._context, series, group)
-        if self._note(group[0], writer.submit(group), count=own):
-            self._sessions.warn_of_new_notes(booked, series.sessions, group[0])
+        verdict = writer.submit(group)
+        if isinstance(verdict, Accepted):
+            verdict = Accepted(self._watched(series, verdict.events, group[0]))
+        self._note(group[0], verdict, count=own)
+
+    def _watched(
+        self, series: Series, events: Iterable[AppliedEvent], culprit: Received[Any]
+    ) -> Iterator[AppliedEvent]:
+        """Passes on the events of some corrections, and warns of the notes that their sessions did not have before."""
+        for applied in events:
+            if type(event := applied[2]) is Restated and (
+                noted := [note.date for each in event.sessions for note in each.notes]
+            ):
+                kept = series.sessions_from(min(noted))[: -len(event.sessions)]
+                self._sessions.warn_of_new_notes([*kept, *event.withdrawn], list(event.sessions), culprit)
+            yield applied
 
     def _note(self, culprit: Culprit, verdict: Verdict, count: int = 1) -> bool:
         """Acts on the verdict on so many records, and says whether they were booked."""

@@ -22,6 +22,7 @@ from clearbook.infrastructure.log.index import VOIDS
 from clearbook.infrastructure.log.journal import Journal
 from clearbook.infrastructure.log.lookups import standing_seals
 from clearbook.infrastructure.log.open_table import OpenTable
+from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.log.reversals import (
     SeriesReversal,
     account_reversals,
@@ -98,8 +99,8 @@ def _reverse(journal: Journal, ingests: list[Stretch]) -> dict[str, Decimal]:
             yield aggregate, version, event
 
     for code in sorted(series_in(db, ingests)):
-        open = OpenObligations(OpenTable(db, code))
-        journal.extend(summed(SeriesReversal(db, code, ingests, journal.before.without(ingests)).events(open)))
+        open, horizon = OpenObligations(OpenTable(db, code)), journal.before.without(ingests)
+        journal.extend(summed(SeriesReversal(db, RecentSeries(db, code, horizon), ingests, horizon).events(open)))
         journal.store_open(code, open)
     for event in account_reversals(db, ingests):
         moved[event.account] += event.amount

@@ -1,17 +1,17 @@
 """Opening a series: ROSN and TATN 8; RUAL and URKA 3.1, 3.2; BR 3."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from clearbook.domain.aggregate import AppliedEvent, Received
 from clearbook.domain.clearing.book import Book, require_valid_price
 from clearbook.domain.codes import is_perpetual, symbol_of
 from clearbook.domain.records.fields import END
-from clearbook.domain.records.models import Listing
+from clearbook.domain.records.models import Listing, Record
 from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.contract import Contract, own_contract
 from clearbook.domain.reference.terms import amendments_until, opening_last_day
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import Listed, Series
+from clearbook.domain.series import Listed, listing_and_resolutions
 
 
 def list_series(book: Book, received: Received[Listing]) -> list[AppliedEvent]:
@@ -50,17 +50,20 @@ def twin_codes(contract: Contract, code: str) -> tuple[str, str | None]:
     return f"{contract.symbol}-{month}", contract.additional and f"{contract.additional}-{month}"
 
 
-def require_ground(code: str, reference: Reference, series: Callable[[str], Series]) -> None:
-    """ROSN and TATN 8.2; RUAL and URKA 3.2. The one rule that looks at two series: `code` may be either of them."""
+def require_ground(code: str, reference: Reference, terms: Callable[[str], Sequence[Record]]) -> None:
+    """ROSN and TATN 8.2; RUAL and URKA 3.2. The one rule that looks at two series: `code` may be either of them.
+
+    `terms` gives a series' listing and resolutions.
+    """
     contract = reference.contracts.get(symbol_of(code).upper())
     if contract is None or contract.additional is None:
         return
     primary, additional = twin_codes(contract, code)
-    listing = series(str(additional)).listing
+    listing, _ = listing_and_resolutions(terms(str(additional)))
     if listing is None or listing.has_own_terms:
         return
-    first_day = listing.first_trading_day
-    if not any(each.deliverables and each.published <= first_day for each in series(primary).resolutions):
+    first_day, (_, resolutions) = listing.first_trading_day, listing_and_resolutions(terms(primary))
+    if not any(each.deliverables and each.published <= first_day for each in resolutions):
         raise Refusal(
             "not_permitted",
             f"{additional} can be listed only after a resolution changes the deliverables of "

@@ -24,22 +24,29 @@ class OpenObligations:
 
     def __init__(self, stored: StoredObligations | None = None, in_hand: Iterable[Obligation] = ()) -> None:
         self._stored = stored
-        self.in_hand = list(in_hand)
+        self._in_hand = list(in_hand)
+        self._some_ended = False
         self.fetched_all = stored is None
         #: Until all are fetched: the id of each one that was, with the trading day under which it is stored.
         self.fetched: dict[str, date] = {}
         self._fetched_accounts: set[str] = set()
         self._by_account: dict[str, list[Obligation]] | None = None
 
+    @property
+    def in_hand(self) -> list[Obligation]:
+        if self._some_ended:
+            self._in_hand, self._some_ended = [each for each in self._in_hand if each.open], False
+        return self._in_hand
+
     def add(self, obligation: Obligation) -> None:
-        self.in_hand.append(obligation)
+        self._in_hand.append(obligation)
         if self._by_account is not None:
             self._by_account[obligation.account].append(obligation)
 
     def all(self) -> list[Obligation]:
         if self._stored and not self.fetched_all:
             stored = [each for each in self._stored.fetch(None) if each.id not in self.fetched]
-            self.in_hand, self.fetched_all, self._by_account = [*stored, *self.in_hand], True, None
+            self._in_hand, self.fetched_all, self._by_account = [*stored, *self.in_hand], True, None
         return self.in_hand
 
     def of(self, account: str) -> list[Obligation]:
@@ -65,12 +72,23 @@ class OpenObligations:
         return max(filter(None, (in_hand, stored)), default=None)
 
     def keep_only(self, accounts: Collection[str]) -> None:
-        self.in_hand, self._by_account = [each for each in self.all() if each.account in accounts], None
+        self._in_hand, self._by_account = [each for each in self.all() if each.account in accounts], None
 
-    def drop_ended(self, reopened: Iterable[Obligation] = ()) -> None:
-        """Forgets those that have no open contracts left, and takes in those that a correction has made or reopened."""
-        self.in_hand = [each for group in (self.in_hand, reopened) for each in group if each.open]
-        self._by_account = None
+    def drop_ended(self, reopened: Iterable[Obligation] = (), accounts: Collection[str] | None = None) -> None:
+        """Forgets those that have no open contracts left, and takes in those that a correction has made or reopened.
+
+        If only some `accounts` have changed, it does not go through the others' obligations.
+        """
+        if accounts is None or self._by_account is None:
+            self._in_hand = [each for group in (self._in_hand, reopened) for each in group if each.open]
+            self._by_account = None
+            return
+        # A correction can move an obligation from one of the accounts to another.
+        for each in [each for account in accounts for each in self._by_account.pop(account, ()) if each.open]:
+            self._by_account[each.account].append(each)
+        for each in reopened:
+            self.add(each)
+        self._some_ended = True
 
 
 def oldest_first(obligations: list[Obligation]) -> list[Obligation]:

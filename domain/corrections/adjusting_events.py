@@ -13,12 +13,12 @@ from clearbook.domain.corrections.starting_point import booked_open
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Deal, Obligation, Posting
 from clearbook.domain.records.models import Correction
-from clearbook.domain.series import DeliveryFinished, Restated, Series, same_beginning
+from clearbook.domain.series import DeliveryFinished, Restated, Series, SessionCleared, same_beginning
 
 
 def changes_anything(booked: Series, restatement: Restatement) -> bool:
-    sessions = restatement.book.series.sessions
-    same_sessions = len(booked.sessions) == len(sessions) == same_beginning(booked.sessions, sessions)
+    old, new = _sessions(booked, restatement)
+    same_sessions = len(old) == len(new) == same_beginning(old, new)
     return not same_sessions or any(restatement.differences) or bool(_deliveries(booked, restatement, date.min))
 
 
@@ -37,10 +37,11 @@ def adjusting_events(
     # A stream can hold nothing but undone events, and its obligation is then as new as one with no stream.
     ended = history.concluded(versions)
 
-    yield book.series.apply(_restated(book.series, restatement.book.series, corrections))
-    yield from map(book.series.apply, _deliveries(book.series, restatement, day))
+    booked = book.series.since(restatement.first_day)
+    yield book.series.apply(_restated(booked, restatement, corrections))
+    yield from map(book.series.apply, _deliveries(booked, restatement, day))
     reopened, ahead = [], list[tuple[Obligation, Posting]]()
-    last_day = day if book.series.rescheduled else date.max
+    last_day = day if booked.rescheduled else date.max
     for id in ids:
         obligation, by_account = still_open.get(id) or Obligation(id, versions.get(id, 0)), postings.pop(id, {})
         for account in sorted(each for each in by_account if id not in replayed or each != replayed[id].account):
@@ -58,20 +59,26 @@ def adjusting_events(
     # A new calendar or schedule can move a trade of a later day, and until that day it is in no one's position.
     for obligation, posting in sorted(ahead, key=lambda each: each[1].date):
         yield obligation.correct(posting.date, [posting], obligation)
-    book.open.drop_ended(reopened)
+    book.open.drop_ended(reopened, restatement.accounts)
 
 
-def _restated(booked: Series, replayed: Series, corrections: Sequence[Correction]) -> Restated:
-    same = same_beginning(booked.sessions, replayed.sessions)
+def _sessions(booked: Series, restatement: Restatement) -> tuple[list[SessionCleared], list[SessionCleared]]:
+    """Those of the days that were cleared again: as booked, and as replayed."""
+    return booked.sessions_from(restatement.first_day), restatement.book.series.sessions_from(restatement.first_day)
+
+
+def _restated(booked: Series, restatement: Restatement, corrections: Sequence[Correction]) -> Restated:
+    replayed, (before, after) = restatement.book.series, _sessions(booked, restatement)
+    same = same_beginning(before, after)
     # A session that has not changed keeps the wording that its notes were stored with.
-    stored = {(each.slot, each.resolution): each for each in booked.sessions[same:]}
-    pairs = ((stored.get((each.slot, each.resolution), each), each) for each in replayed.sessions[same:])
+    stored = {(each.slot, each.resolution): each for each in before[same:]}
+    pairs = ((stored.get((each.slot, each.resolution), each), each) for each in after[same:])
     return Restated(
         date=corrections[0].date,
         code=booked.id,
         corrections=tuple(each.id for each in corrections),
         records=tuple(each.as_json() for each in (replayed.listing, *replayed.resolutions) if each),
-        withdrawn=tuple(booked.sessions[same:]),
+        withdrawn=tuple(before[same:]),
         sessions=tuple(old if old.without_wording() == new.without_wording() else new for old, new in pairs),
     )
 

@@ -1,7 +1,6 @@
 """The corrections of one series and date: each is checked by itself, and then all are restated together."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
@@ -17,7 +16,7 @@ from clearbook.domain.corrections.restatement import Reach, restate
 from clearbook.domain.days import CORRECTIONS, Days, day_of, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Cancel, Correctable, Correction, Record, SeriesRecord, Trade, type_names
-from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, identity
+from clearbook.domain.reference.canonical import identity
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.series import CorrectionRecorded, Series
 
@@ -57,16 +56,18 @@ def correct(book: Book, group: Sequence[Received[Correction]], history: History)
     If there are only those, and they change no figure of this series, there is no event.
     """
     group = in_order_of_ids(group)
-    corrections, trial = [each.record for each in group], book.series.copy()
+    corrections = [each.record for each in group]
     events, touched = _recorded(book, group, history)
-    for event in events:
-        trial.apply(event)
     try:
         reach = _reach(book, group, touched)
-        if reach.only_reference and _only_late_trades_differ(book, trial, history, reach):
+        booked = Book(book.series.since(reach.first_day), book.reference, book.open, book.rules)
+        trial = booked.series.copy()
+        for event in events:
+            trial.apply(event)
+        if reach.only_reference and _only_late_trades_differ(booked, trial, history, reach):
             return
-        restatement = restate(book, trial, history, reach)
-        if not any(map(is_of_series, corrections)) and not changes_anything(book.series, restatement):
+        restatement = restate(booked, trial, history, reach)
+        if not any(map(is_of_series, corrections)) and not changes_anything(booked.series, restatement):
             return
         day = corrections[0].date
         _check_date(book, day)
@@ -162,10 +163,12 @@ class _InForce:
 
     def __init__(self, book: Book, history: History, group: Sequence[Received[Correction]]) -> None:
         self._book, self._history = book, history
-        self._trades_named = {getattr(each.record.target, "id", None) for each in group}
+        targets = (each.record.target for each in group)
+        self._first_session = min(
+            (getattr(each, "date", END) for each in targets if each.type == "clearing"), default=END
+        )
         self._types_read: set[str] = set()
-        self._trades_read: set[str] = set()
-        self._records: dict[tuple[str, str], list[Received[Any]]] = defaultdict(list)
+        self._records: dict[tuple[str, str], list[Received[Any]]] = {}
 
     def swap(self, received: Received[Correction]) -> Received[Any] | None:
         """Applies a correction, and returns the record that it displaces."""
@@ -182,19 +185,16 @@ class _InForce:
         return old
 
     def _rows(self, kind: str, name: str) -> list[Received[Any]]:
-        if kind not in self._types_read:
+        series, id = self._book.series, name.partition(" ")[2]
+        if kind == "trade" and (kind, name) not in self._records:
+            booked = (each for each in booked_trades(self._history, series.id, [id]) if not series.has_corrected(each))
+            standing = [Received(each.as_trade(series.id), each.rank) for each in booked]
+            self._records[kind, name] = [*series.with_id(id), *standing]
+        elif kind != "trade" and kind not in self._types_read:
             self._types_read.add(kind)
-            for each in self._book.series.in_force(*(MAKING_OBLIGATIONS if kind == "trade" else [kind])):
-                if kind != "trade" or each.record.id in self._trades_named:
-                    self._records[identity(each.record)].append(each)
-        if kind == "trade" and name not in self._trades_read:
-            self._trades_read.add(name)
-            book, id = self._book, name.partition(" ")[2]
-            standing = (
-                each for each in booked_trades(self._history, book.code, [id]) if each.rank not in book.series.corrected
-            )
-            self._records[kind, name] += [Received(each.as_trade(book.code), each.rank) for each in standing]
-        return self._records[kind, name]
+            for each in series.in_force(kind, since=self._first_session if kind == "clearing" else date.min):
+                self._records.setdefault(identity(each.record), []).append(each)
+        return self._records.setdefault((kind, name), [])
 
 
 def nothing_to_cancel(target: Cancel, side: str = "") -> Refusal:

@@ -8,7 +8,7 @@ from typing import Protocol
 from clearbook.domain.clearing.admission import conflict
 from clearbook.domain.clearing.trading import CompactTrade, SharedValues, turn_of
 from clearbook.domain.codes import obligation_id
-from clearbook.domain.days import LONGEST_BREAK, Days
+from clearbook.domain.days import Days
 from clearbook.domain.obligation import Concluded, Obligation, ObligationEvent
 from clearbook.domain.records.models import Default, Record, Transfer
 from clearbook.domain.refusal import Refusal
@@ -71,7 +71,7 @@ def trades_in_force(
 ) -> Iterator[CompactTrade]:
     """In business order: the trades booked on these days that still stand, and those that corrections put in.
 
-    Of the latter, it may leave out any that belong before `since`.
+    Of the latter, it leaves out any that were booked before `since`, or are not of the history's accounts.
     """
 
     shared = SharedValues()
@@ -79,15 +79,11 @@ def trades_in_force(
     def standing(day: date) -> Iterator[CompactTrade]:
         for id, event in history.conclusions(day):
             speaks = event.change > 0 or (history.accounts is not None and event.counterparty not in history.accounts)
-            if speaks and event.is_trade and event.rank not in series.corrected:
+            if speaks and event.is_trade and not series.records.is_corrected(event.rank):
                 yield shared.share(CompactTrade.behind(id, event))
 
-    earliest = max(since, date.min + LONGEST_BREAK) - LONGEST_BREAK
-    put_in = (
-        each
-        for each in series.in_force("trade", since=date.max)
-        if (each.record.trading_day or each.record.time.date()) >= earliest
-    )
+    accounts = history.accounts
+    put_in = series.in_force("trade", since=since) if accounts is None else series.records.trades_of(accounts, since)
     out_of_turn = [_placed(CompactTrade.of(each), days) for each in put_in]
     if series.rescheduled:
         pairs = ((trade, _placed(trade, days)) for day in booked_on for trade in standing(day))

@@ -85,7 +85,7 @@ def _bears_on(book: Book, record: ReferenceRecord) -> bool:
     match record:
         case Rate():
             return contract.tick_currency == record.currency and any(
-                each.date == record.date for each in book.series.sessions
+                each.date == record.date for each in book.series.sessions_from(record.date)
             )
         case Index():
             return contract.index == record.name and book.series.status != "trading"

@@ -65,8 +65,8 @@ class Replay:
     ) -> None:
         """`series` says which records are in force."""
         self._booked, self._series, self._history, self._start = booked, series, history, start
-        still_trading = (each for each in booked.series.sessions if not each.final and each.delivery_price is None)
-        traded_through = max((each.date for each in still_trading), default=date.min)
+        latest_first = reversed(booked.series.sessions)
+        traded_through = next((each.date for each in latest_first if each.leaves_trading), date.min)
         rules = Rules(booked.edition, replay=replace(policy, traded_through=traded_through))
         self.book = Book(Series(booked.code), booked.reference, OpenObligations(None, map(copy, start.open)), rules)
         self._under = cache(lambda edition: self.book.under(replace(rules, edition=edition)))
@@ -88,10 +88,10 @@ class Replay:
         series, days, first_day = self._series, self.book.reference.days, self._start.first_day
         yield from series.in_force("listing")
         yield from sorted(series.in_force("resolution"), key=lambda each: precedence(each.record))
-        self.book.series.resume(self._start.sessions)
-        trades = trades_in_force(
-            series, self._history, days, self._history.days(reading_from(series, first_day)), first_day
-        )
+        if self._start.evening:
+            self.book.series.apply(self._start.evening)
+        since = reading_from(series, first_day)
+        trades = trades_in_force(series, self._history, days, self._history.days(since), since)
         later = (each for each in trades if day_of(each.slot) >= first_day)
         for step in in_business_order(days, records_from(series, first_day, days), later):
             assert not isinstance(step, list)

@@ -12,7 +12,7 @@ from clearbook.domain.codes import MARKET, obligation_id
 from clearbook.domain.corrections.comparison import Differences, compare
 from clearbook.domain.corrections.history import History, WouldRefuse
 from clearbook.domain.corrections.replay import Replay, records_from
-from clearbook.domain.corrections.starting_point import first_day_after, reading_from, sound_sessions, starting_point
+from clearbook.domain.corrections.starting_point import first_day_after, reading_from, sound_evening, starting_point
 from clearbook.domain.records.models import Clearing, Default, Record, Transfer
 from clearbook.domain.series import Series, SessionCleared
 
@@ -34,8 +34,9 @@ class Reach(NamedTuple):
 
 
 class Restatement(NamedTuple):
-    #: The series as the replay leaves it.
+    #: The series as the replay leaves it. Of the sessions before `first_day`, it has only the last.
     book: Book
+    first_day: date
     differences: Differences
     #: The only accounts that were cleared again; None for all.
     accounts: Collection[str] | None
@@ -45,16 +46,17 @@ def restate(
     booked: Book, corrected: Series, history: History, reach: Reach, judge_positions: bool = True
 ) -> Restatement:
     """`corrected` knows the corrections. Raises WouldRefuse."""
-    sessions = sound_sessions(booked.series, reach.first_day)
-    first_day = first_day_after(sessions)
+    evening = sound_evening(booked.series, reach.first_day)
+    first_day = first_day_after(evening)
     later = (each.record for each in records_from(corrected, first_day, booked.reference.days))
     if reach.accounts is not None and not any(map(_joins_accounts, later)):
         theirs = history.of_accounts(reach.accounts, reading_from(corrected, first_day))
         with suppress(WouldRefuse):  # The whole replay says which record is the first to be refused.
-            if restatement := _restate_accounts(booked, corrected, theirs, sessions, reach):
+            if restatement := _restate_accounts(booked, corrected, theirs, evening, reach):
                 return restatement
-    start = starting_point(booked, sessions, history)
-    sides = _booked_defaults(booked, history) if not judge_positions or booked.edition >= _SIDE_STAYS_SINCE else {}
+    start = starting_point(booked, evening, history)
+    sides_stay = not judge_positions or booked.edition >= _SIDE_STAYS_SINCE
+    sides = _booked_defaults(booked, history, first_day) if sides_stay else {}
     policy = ReplayPolicy(
         named_days_must_trade=not reach.only_reference,
         booked_defaults={id: bought for id, bought in sides.items() if id not in reach.trades},
@@ -62,13 +64,13 @@ def restate(
     )
     replay = Replay(booked, corrected, history, start, policy)
     differences = compare(booked, replay, history, start, reach.trades)
-    return Restatement(replay.book, differences, None)
+    return Restatement(replay.book, first_day, differences, None)
 
 
-def _booked_defaults(booked: Book, history: History) -> dict[str, bool]:
+def _booked_defaults(booked: Book, history: History, first_day: date) -> dict[str, bool]:
     ids = {
         each.record.id: obligation_id(booked.code, each.record.id, True, each.record.account)
-        for each in booked.series.in_force("default")
+        for each in booked.series.in_force("default", since=reading_from(booked.series, first_day))
     }
     bought = history.obligations(ids.values(), booked.series)
     return {default: id in bought and bought[id].forced for default, id in ids.items()}
@@ -82,18 +84,18 @@ def _joins_accounts(record: Record) -> bool:
 
 
 def _restate_accounts(
-    booked: Book, corrected: Series, history: History, sound: list[SessionCleared], reach: Reach
+    booked: Book, corrected: Series, history: History, evening: SessionCleared | None, reach: Reach
 ) -> Restatement | None:
     """Clears only the history's accounts, once without the corrections and once with them.
 
     The sessions' open interest moves by as much as theirs does. None if anything else about a session differs.
     """
-    start = starting_point(booked, sound, history)
+    start = starting_point(booked, evening, history)
     before, after = (Replay(booked, series, history, start) for series in (booked.series, corrected))
     for _ in before.events():
         pass
     differences = compare(booked, after, history, start, reach.trades)
-    sides = [each.series.sessions[len(sound) :] for each in (booked, before.book, after.book)]
+    sides = [each.series.sessions_from(start.first_day) for each in (booked, before.book, after.book)]
     if len({len(each) for each in sides}) > 1:
         return None
     sessions = []
@@ -101,5 +103,5 @@ def _restate_accounts(
         if replace(old, open_interest=0) != replace(new, open_interest=0):
             return None
         sessions.append(replace(whole, open_interest=whole.open_interest + new.open_interest - old.open_interest))
-    after.book.series.sessions = [*sound, *sessions]
-    return Restatement(after.book, differences, history.accounts)
+    after.book.series.sessions = [evening, *sessions] if evening else sessions
+    return Restatement(after.book, start.first_day, differences, history.accounts)

@@ -21,28 +21,27 @@ from clearbook.domain.series import Series, SessionCleared
 
 
 class StartingPoint(NamedTuple):
-    """The sessions that stand as booked, and the obligations that were open after the last of them."""
+    """The last session that stands as booked, if any, and the obligations that were open after it."""
 
-    sessions: list[SessionCleared]
+    evening: SessionCleared | None
     open: list[Obligation]
 
     @property
     def first_day(self) -> date:
-        return first_day_after(self.sessions)
+        return first_day_after(self.evening)
 
 
-def first_day_after(sessions: list[SessionCleared]) -> date:
-    return sessions[-1].date + DAY if sessions else date.min
+def first_day_after(evening: SessionCleared | None) -> date:
+    return evening.date + DAY if evening else date.min
 
 
-def sound_sessions(series: Series, wrong_day: date) -> list[SessionCleared]:
-    """The booked sessions up to the last ordinary evening before a day."""
+def sound_evening(series: Series, wrong_day: date) -> SessionCleared | None:
+    """The last ordinary evening session before a day."""
     wrong_day = min(wrong_day, series.unreplayed_from or wrong_day)
-    for count in range(len(series.sessions), 0, -1):
-        last = series.sessions[count - 1]
+    for last in reversed(series.sessions):
         if last.session == "evening" and last.status == "trading" and last.date < wrong_day:
-            return series.sessions[:count]
-    return []
+            return last
+    return None
 
 
 def reading_from(series: Series, first_day: date) -> date:
@@ -57,17 +56,15 @@ def booked_open(booked: Book, accounts: Collection[str] | None) -> list[Obligati
     return [each for account in sorted(accounts) for each in booked.open.of(account)]
 
 
-def starting_point(booked: Book, sessions: list[SessionCleared], history: History) -> StartingPoint:
-    if not sessions:
-        return StartingPoint([], [])
+def starting_point(booked: Book, evening: SessionCleared | None, history: History) -> StartingPoint:
+    if evening is None:
+        return StartingPoint(None, [])
     known = {each.id: each for each in booked_open(booked, history.accounts)}
     held = Counter({id: each.sign * each.open for id, each in known.items()})
-    held.subtract(_moves(history, reading_from(booked.series, first_day_after(sessions)), first_day_after(sessions)))
+    held.subtract(_moves(history, reading_from(booked.series, first_day_after(evening)), first_day_after(evening)))
     ids = sorted(id for id, contracts in held.items() if contracts)
     known |= history.obligations((id for id in ids if id not in known), booked.series)
-    return StartingPoint(
-        sessions, [replace(known[id], open=abs(held[id]), base=sessions[-1].price, paid=ZERO) for id in ids]
-    )
+    return StartingPoint(evening, [replace(known[id], open=abs(held[id]), base=evening.price, paid=ZERO) for id in ids])
 
 
 def _moves(history: History, booked_from: date, first_day: date) -> Counter[str]:

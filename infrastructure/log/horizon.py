@@ -44,7 +44,8 @@ class _StoredVoids:
     """The stretches that the undos up to a position made void. It reads only those near the positions asked about."""
 
     def __init__(self, db: Reader, undone_by: int) -> None:
-        self._db, self._undone = db, f"{unindexed('v.position')} <= {undone_by:d}"
+        self._db, self._undone_by = db, undone_by
+        self._undone = f"{unindexed('v.position')} <= {undone_by:d}"
         #: In order: stretches that are void throughout, or not at all.
         self._known: list[tuple[int, int, bool]] = []
 
@@ -61,7 +62,8 @@ class _StoredVoids:
         if is_void := last >= position:
             insort(self._known, (first, last, True))
         else:
-            following, _ = next(iter(self._db.rows(nearest.format(">", "ASC"), (position,))), (2**63, 0))
+            later = nearest.format(f"<= {self._undone_by:d} AND first >", "ASC")
+            following, _ = next(iter(self._db.rows(later, (position,))), (2**63, 0))
             insort(self._known, (last + 1, following - 1, False))
         return bool(is_void)
 

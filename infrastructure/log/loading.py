@@ -139,11 +139,16 @@ def load_reference(
     return reference
 
 
-@reading_stored()
 def load_series(db: Reader, code: str, horizon: Horizon, corrected_by: date = END) -> Series:
     """With `corrected_by`, it is good only for asking which records were in force."""
-    series = Series(code)
-    for stored in reading.streams(db, [code], horizon.position):
+    return folded(Series(code), reading.streams(db, [code], horizon.position), horizon, corrected_by)
+
+
+@reading_stored()
+def folded(series: Series, events: Iterable[reading.Stored], horizon: Horizon, corrected_by: date = END) -> Series:
+    """Gives a series those of its stream's events that count."""
+    for stored in events:
+        series.version = stored.version - 1
         if horizon.counts(stored.position):
             event = stored.event()
             if event.date <= corrected_by or not isinstance(event, CorrectionRecorded | Restated):

@@ -67,8 +67,10 @@ def last_price(db: Reader, horizon: Horizon, listing: Listing) -> Decimal | None
     return Decimal(found[0][0]) if found else None
 
 
-def sealed_through(db: Reader, horizon: Horizon) -> date | None:
-    found = db.rows(*horizon.select("identity", "records", Where("type = 'seal'"), "ORDER BY identity DESC LIMIT 1"))
+def sealed_through(db: Reader, horizon: Horizon, at_most: date | None = None) -> date | None:
+    """Whoever knows that no seal up to the horizon is later than `at_most` is spared stepping over the later ones."""
+    where = Where("type = 'seal'").add("identity <= ?", at_most)
+    found = db.rows(*horizon.select("identity", "records", where, "ORDER BY identity DESC LIMIT 1"))
     return date.fromisoformat(found[0][0]) if found else None
 
 

@@ -55,8 +55,9 @@ class OpenTable:
             "SELECT (SELECT state FROM open_obligations w WHERE w.code = o.code AND "
             "w.trading_day = o.trading_day AND w.id = o.id)"
             f" FROM obligations o WHERE account IN {marks(list(accounts))} AND code = ?"
+            " AND trading_day >= (SELECT MIN(trading_day) FROM open_obligations WHERE code = ?)"
         )
-        states = {state for (state,) in self._db.stream(sql, (*accounts, self._code)) if state}
+        states = {state for (state,) in self._db.stream(sql, (*accounts, self._code, self._code)) if state}
         return [each for each in _obligations(sorted(states)) if each.account in accounts]
 
     @reading_stored()

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from clearbook.domain.aggregate import Event
@@ -73,6 +74,17 @@ def onwards(db: Reader, aggregate: str, position: int, until: int, backwards: bo
     sql = f"{_SELECT} WHERE originator_id = ? AND originator_version BETWEEN ? AND ?"
     for some in batches(reversed(every[:before]) if backwards else every[before:], 4, 64, _FEW):
         yield from sorted(map(Stored._make, db.rows(sql, (aggregate, min(some), max(some)))), reverse=backwards)
+
+
+def after_version(db: Reader, aggregate: str, version: int, until: int) -> Iterator[Stored]:
+    """An aggregate's later events, as far as position `until`. It reads few beyond that, however many there are."""
+    sql = f"{_SELECT} WHERE originator_id = ? AND originator_version > ? ORDER BY originator_version LIMIT ?"
+    for most in chain((1, 8, 64), repeat(_FEW)):
+        rows = [Stored._make(row) for row in db.rows(sql, (aggregate, version, most)) if row[0] <= until]
+        yield from rows
+        if len(rows) < most:
+            return
+        version = rows[-1].version
 
 
 def first_events(db: Reader, aggregates: Iterable[str], until: int) -> Iterator[Stored]:

@@ -1,24 +1,36 @@
 """A series as it stands, read from the log's index, so that a day's work costs no more on an old series than a new."""
 
 from collections.abc import Iterator
-from datetime import date
-from typing import Any
+from datetime import date, timedelta
+from functools import cached_property
+from itertools import chain
+from typing import Any, cast
 
 import msgspec
 
-from clearbook.domain.aggregate import AppliedEvent, Event, Received
-from clearbook.domain.days import CLOSE, CORRECTIONS, slot
+from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
+from clearbook.domain.catalogue import decode
+from clearbook.domain.corrections.starting_point import reading_from
+from clearbook.domain.days import CLOSE, CORRECTIONS, DAY, START, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Record
 from clearbook.domain.records.parsing import parse
-from clearbook.domain.reference.aggregate import Reference
+from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
+from clearbook.domain.reference.canonical import identity
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import contract_of
-from clearbook.domain.series import ClearingRecorded, Series, SessionCleared, listing_and_resolutions
+from clearbook.domain.series import (
+    ClearingRecorded,
+    Series,
+    SessionCleared,
+    is_judged_by_position,
+    listing_and_resolutions,
+    reschedules,
+)
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon
-from clearbook.infrastructure.log.loading import load_series
+from clearbook.infrastructure.log.loading import folded, load_series
 from clearbook.infrastructure.stores.sql import LOG, Reader, Row, Where
 
 _read_session = reading_stored()(msgspec.json.Decoder(SessionCleared).decode)
@@ -55,7 +67,7 @@ def standing_terms(
 ) -> tuple[list[Record], date | None]:
     """The listing and the resolutions, and the date of the last correction that restated the series."""
     records: list[Record] = []
-    where = Where("code = ? AND booked_on <= ?", code, corrected_by)
+    where = Where("code = ? AND position <= ? AND booked_on <= ?", code, horizon.position, corrected_by)
     for booked_on, text in _latest_first(db, horizon, "booked_on, records", "terms", where, "position DESC"):
         records[:0] = map(parse, msgspec.json.decode(text))
         if booked_on:
@@ -64,61 +76,135 @@ def standing_terms(
 
 
 class RecentSeries(Series):
-    """It knows its terms, its clock and its last session. Its stream is folded only if a rule asks for more."""
+    """It knows its terms, its clock and its last session. Its stream is folded only as far back as a rule asks."""
 
     def __init__(self, db: Reader, code: str, horizon: Horizon) -> None:
         self._db, self._horizon = db, horizon
-        #: Until the stream is folded: the sessions' events that it has taken, each with the version before it.
-        self._since: list[tuple[int, Event]] | None = []
-        records, restated_on = standing_terms(db, code, horizon)
+        #: The events that it has taken, each with the version before it.
+        self._taken: list[tuple[int, Event]] = []
+        #: The fold of the stream's end. It has all that follows the evening of `_part_after`; None if it is whole.
+        self._part: Series | None = None
+        self._part_after: date | None = date.max
+        self._ahead = timedelta()
+        records, self._restated_on = standing_terms(db, code, horizon)
         self.id, self.version = code, reading.version(db, code, horizon.position)
         self.listing, self.resolutions = listing_and_resolutions(records)
-        self._last = next(standing_sessions(db, code, horizon, slot(END, CLOSE) + 1), None)
+        self._last = self._last_stored = next(standing_sessions(db, code, horizon, slot(END, CLOSE) + 1), None)
         latest = db.rows(*horizon.select("slot", "sessions", Where("code = ?", code), "ORDER BY slot DESC LIMIT 1"))
-        self.clock = max(latest[0][0] if latest else 0, slot(restated_on, CORRECTIONS) if restated_on else 0)
+        restated_into = slot(self._restated_on, CORRECTIONS) if self._restated_on else 0
+        self.clock = max(latest[0][0] if latest else 0, restated_into)
 
     def __getattr__(self, name: str) -> Any:
-        if vars(self).get("_since") is None or name.startswith("__"):
+        if name.startswith("_"):
             raise AttributeError(name)
-        self._fold()
-        return getattr(self, name)
-
-    def _fold(self) -> None:
-        since, self._since, version = self._since, None, self.version
-        if since is not None:
-            vars(self).update(vars(load_series(self._db, self.id, self._horizon)))
-            for before, event in since:
-                self.version = before
-                super().apply(event)
-            self.version = version
+        return getattr(self.since(date.min), name)
 
     def apply(self, event: Event) -> AppliedEvent:
-        if self._since is None or not isinstance(event, ClearingRecorded | SessionCleared):
-            self._fold()
-            return super().apply(event)
-        self._since.append((self.version, event))
-        self.version += 1
-        if isinstance(event, SessionCleared):
+        if self._part or not isinstance(event, ClearingRecorded | SessionCleared):
+            part = self._part or self.since(END)
+            part.version = self.version
+            part.apply(event)
+            self.listing, self.resolutions, self.rescheduled = part.listing, part.resolutions, part.rescheduled
+            self._last, self.clock = part.last, part.clock
+        elif isinstance(event, SessionCleared):
             self._last, self.clock = event, max(self.clock, event.slot)
+        self._taken.append((self.version, event))
+        self.version += 1
         return self, self.version, event
 
-    def copy(self) -> Series:
-        self._fold()
-        return super().copy()
+    def since(self, day: date) -> Series:
+        while self._part is None or (self._part_after and self._part_after >= day):
+            self._fold_before(day)
+        if (judged := self._part.unreplayed_from) and judged < day:
+            return self.since(judged)
+        return self._part
+
+    def _fold_before(self, day: date) -> None:
+        # Each fold reaches further ahead of need, so that questions about ever earlier days cause only a few.
+        day, self._ahead = day - min(self._ahead, day - date.min), 2 * self._ahead + DAY
+        self._part_after = self._evening_before(day)
+        part = (
+            self._end_of_stream(self._part_after) if self._part_after else load_series(self._db, self.id, self._horizon)
+        )
+        for part.version, event in self._taken:
+            part.apply(event)
+        part.version, part.clock = self.version, self.clock
+        part.listing, part.resolutions = self.listing, self.resolutions
+        self._part = part
+
+    def _evening_before(self, day: date) -> date | None:
+        """That of the last ordinary evening session. A series that has expired is folded whole, deliveries and all."""
+        if self._last_stored is None or self._last_stored.status != "trading":
+            return None
+        sessions = standing_sessions(self._db, self.id, self._horizon, slot(day, START))
+        return next((each.date for each in sessions if each.session == "evening" and each.leaves_trading), None)
+
+    @reading_stored()
+    def _end_of_stream(self, evening: date) -> Series:
+        """Folds the terms in force, and then all from the first event that can bear on the days after an evening."""
+        db, horizon, part = self._db, self._horizon, Series(self.id)
+        part.rescheduled = self.rescheduled
+        spans = Where("series = ? AND date >= ?", self.id, reading_from(part, evening))
+        ((first,),) = db.rows(f"SELECT MIN(first) FROM spans WHERE {spans}", spans.parameters)
+        terms = (self._rows(*identity(each))[-1:] for each in (self.listing, *self.resolutions) if each)
+        earlier = reading.at(db, sorted(position for rows in terms for position, _ in rows if position < first))
+        folded(part, chain(earlier, reading.onwards(db, self.id, first, horizon.position)), horizon)
+        part.unreplayed_from = self._unreplayed_from()
+        return part
+
+    def _rows(self, type: str, identity: str) -> list[tuple[int, date]]:
+        """The position and the date of each record that has had this identity, oldest first."""
+        where = Where("type = ? AND identity = ? AND code = ?", type, identity, self.id)
+        with reading_stored():
+            rows = self._db.rows(*self._horizon.select("position, date", "records", where))
+            return sorted((position, date.fromisoformat(day)) for position, day in rows)
+
+    def _unreplayed_from(self) -> date | None:
+        """It follows from the last restatement, and from the defaults and transfers that no session had passed then."""
+        restated_at, reached = 0, date.min
+        if self._restated_on:
+            where = Where("code = ? AND booked_on <> ''", self.id)
+            ((restated_at,),) = self._db.rows(
+                *self._horizon.select("position", "terms", where, "ORDER BY position DESC LIMIT 1")
+            )
+            then, before = self._horizon.at(restated_at), slot(self._restated_on, CLOSE) + 1
+            reached = next((each.date for each in standing_sessions(self._db, self.id, then, before)), date.min)
+        days = (reached if position < restated_at else day for position, day in self._judged_by_position_from(reached))
+        return min(days, default=None)
+
+    def _judged_by_position_from(self, day: date) -> Iterator[tuple[int, date]]:
+        for stored in self._defaults_and_transfers(day):
+            event = cast(Input, stored.event())
+            if is_judged_by_position(event.record.get("record", event.record)):
+                yield stored.position, event.date
+
+    def _defaults_and_transfers(self, since: date) -> list[reading.Stored]:
+        """The events that gave them."""
+        where = Where("type = 'trade' AND identity > ? AND identity < ?", f"{self.id} ", f"{self.id}!")
+        rows = self._db.rows(*self._horizon.select("position", "records", where.add("date >= ?", since)))
+        events = reading.at(self._db, [position for (position,) in rows])
+        return [each for each in events if b'"type":"default"' in each.data or b'"type":"transfer"' in each.data]
+
+    @cached_property
+    @reading_stored()
+    def rescheduled(self) -> bool:  # type: ignore[override]
+        sql = f"SELECT state FROM {LOG.name} WHERE originator_id = ? AND topic = ?"
+        rows = self._db.rows(sql, (REFERENCE, ReferenceCorrected.type))
+        corrections = (cast(Input, decode(ReferenceCorrected.type, data)).record for (data,) in rows)
+        return any(self._rows("correction", each["id"]) for each in corrections if reschedules(each))
 
     @property
     def last(self) -> SessionCleared | None:
-        return super().last if self._since is None else self._last
+        return self._last
+
+    def with_id(self, id: str) -> list[Received[Any]]:
+        days = [day for _, day in self._rows("trade", f"{self.id} {id}")]
+        part = self.since(min(days)) if days else self._part
+        return part.with_id(id) if part else []
 
     def awaiting_session(self) -> list[Received[Any]]:
-        if self._since is not None:
-            where = Where("type = 'trade' AND identity > ? AND identity < ?", f"{self.id} ", f"{self.id}!")
-            where.add("date >= ?", self._last.date if self._last else None)
-            event = f"SELECT state FROM {LOG.name} WHERE notification_id = records.position"
-            rows = self._db.rows(*self._horizon.select(f"({event})", "records", where))
-            if not any(b'"type":"default"' in data or b'"type":"transfer"' in data for (data,) in rows):
-                return []
-        return super().awaiting_session()
+        reached = self._last.date if self._last else date.min
+        return self.since(reached).awaiting_session() if self._part or self._defaults_and_transfers(reached) else []
 
 
 def listed_contract(db: Reader, code: str, horizon: Horizon, reference: Reference) -> Contract | None:

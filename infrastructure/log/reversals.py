@@ -10,11 +10,10 @@ from clearbook.domain.clearing.open_obligations import OpenObligations
 from clearbook.domain.corrections.undo import reverse_account
 from clearbook.domain.obligation import Obligation, ObligationEvent
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.series import SeriesUndone
+from clearbook.domain.series import Series, SeriesUndone
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
-from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.log.stored_history import StoredHistory
 from clearbook.infrastructure.stores.sql import Reader
 
@@ -62,19 +61,19 @@ def account_reversals(db: Reader, ingests: Sequence[Stretch]) -> Iterator[Accoun
 
 
 class SeriesReversal:
-    """`horizon` ends just before the undo, and already leaves out the `ingests`."""
+    """`horizon` ends just before the undo, and already leaves out the `ingests`. The `series` is as it gives it."""
 
-    def __init__(self, db: Reader, code: str, ingests: Sequence[Stretch], horizon: Horizon) -> None:
-        self._db, self._code, self._ingests, self._horizon = db, code, ingests, horizon
+    def __init__(self, db: Reader, series: Series, ingests: Sequence[Stretch], horizon: Horizon) -> None:
+        self._db, self._series, self._ingests, self._horizon = db, series, ingests, horizon
 
     def events(self, open: OpenObligations) -> Iterator[AppliedEvent]:
         """Once they have all been taken, the open obligations are back as they were."""
-        db, code, horizon = self._db, self._code, self._horizon
+        db, series, code = self._db, self._series, self._series.id
         spans = _spans(db, code, self._ingests)
         if not spans:
             return
-        yield Stream(code, reading.version(db, code, horizon.position)).apply(SeriesUndone(spans[0][1], code))
-        history, series = StoredHistory(db, code, horizon), RecentSeries(db, code, horizon)
+        yield Stream(code, series.version).apply(SeriesUndone(spans[0][1], code))
+        history = StoredHistory(db, code, self._horizon)
         still_open = {each.id: each for each in open.all()}
         before: dict[str, Obligation] = {}
         # Each obligation that the ingests touched, as the reversals so far leave it.

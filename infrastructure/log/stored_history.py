@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any, cast
 
 from clearbook.domain.catalogue import decode
+from clearbook.domain.codes import trade_id
 from clearbook.domain.money import ZERO
 from clearbook.domain.obligation import Concluded, MarginSettled, Obligation, ObligationEvent
 from clearbook.domain.records.models import Record
@@ -28,17 +29,30 @@ _MOST_BEGINNINGS = 16
 
 
 class StoredHistory:
-    """`growing` is the span that an ingest is still writing, which has no row yet: its date and its first position."""
+    """`growing` is the span that an ingest is still writing, which has no row yet: its date and its first position.
+
+    No event of the series up to the horizon is dated after `last_day`, which spares stepping over the later log.
+    """
 
     accounts: Collection[str] | None = None
 
-    def __init__(self, db: Reader, code: str, horizon: Horizon, growing: tuple[date, int] | None = None) -> None:
-        self._db, self._code, self._horizon, self._growing = db, code, horizon, growing
+    def __init__(
+        self,
+        db: Reader,
+        code: str,
+        horizon: Horizon,
+        growing: tuple[date, int] | None = None,
+        last_day: date = date.max,
+    ) -> None:
+        self._db, self._code, self._horizon, self._growing, self._last_day = db, code, horizon, growing, last_day
+
+    def _dated(self, since: date, until: date = date.max) -> Where:
+        where = Where("series = ? AND date BETWEEN ? AND ?", self._code, since, min(until, self._last_day))
+        return where.add(f"{unindexed('first')} <= ?", self._horizon.position)
 
     @reading_stored()
     def _spans(self, since: date, until: date = date.max) -> list[tuple[date, Stretch]]:
-        where = Where("series = ? AND date BETWEEN ? AND ?", self._code, since, until)
-        where.add(f"{unindexed('first')} <= ?", self._horizon.position)
+        where = self._dated(since, until)
         rows = self._db.rows(f"SELECT date, first, position FROM spans WHERE {where}", where.parameters)
         spans = [(date.fromisoformat(day), first, last) for day, first, last in rows]
         if self._growing and since <= self._growing[0] <= until:
@@ -47,6 +61,14 @@ class StoredHistory:
         return sorted(
             (day, Stretch(first, min(last, end))) for day, first, last in spans if self._horizon.counts(first)
         )
+
+    def _extent(self, since: date) -> tuple[int, int]:
+        """The first position of the series' events from a date on, and about how many they are."""
+        where, end = self._dated(since), self._horizon.position
+        sql = f"SELECT MIN(first), SUM(position - first + 1) FROM spans WHERE {where}"
+        ((first, size),) = self._db.rows(sql, where.parameters)
+        growing = self._growing[1] if self._growing and since <= self._growing[0] else end + 1
+        return first or growing, int(size or 0) + end + 1 - growing
 
     def days(self, since: date = date.min) -> list[date]:
         return sorted({day for day, _ in self._spans(since)})
@@ -120,10 +142,12 @@ class StoredHistory:
         for batch in batches(ids):
             firsts, versions = dict(self.first_events(batch)), self.versions(batch)
             tails = self._by_obligation(reading.last_few(self._db, {id: versions[id] for id in firsts}, _LAST_FEW))
+            # Only a trade that no correction has replaced or moved still has the terms of its first event.
+            replaced = self._ids_given({trade_id(id) for id in firsts})
             quick = {
                 id: _from_the_ends(id, first, tails[id])
                 for id, first in firsts.items()
-                if not series.may_have_changed(first)
+                if first.is_trade and not series.rescheduled and trade_id(id) not in replaced
             }
             slow = [id for id in firsts if not quick.get(id)]
             whole = self._by_obligation(reading.streams(self._db, slow, self._horizon.position) if slow else [])
@@ -131,6 +155,13 @@ class StoredHistory:
                 found[id] = quick.get(id) or _folded(Obligation(id), whole[id])
                 found[id].version = versions[id]
         return found
+
+    def _ids_given(self, ids: Collection[str]) -> set[str]:
+        """Those of them for which `given_as` has a record."""
+        where = Where("type = 'trade'").among("identity", [f"{self._code} {id}" for id in ids])
+        return {
+            name.partition(" ")[2] for (name,) in self._db.rows(*self._horizon.select("identity", "records", where))
+        }
 
     def _by_obligation(self, rows: Iterable[reading.Stored]) -> dict[str, list[ObligationEvent]]:
         events: dict[str, list[ObligationEvent]] = defaultdict(list)
@@ -153,17 +184,23 @@ class StoredHistory:
     @reading_stored()
     def of_accounts(self, accounts: Collection[str], since: date) -> "_AccountsHistory":
         """Steps through the log from that date, or looks up the accounts' obligations, whichever is less work."""
-        stretches, theirs = [stretch for _, stretch in self._spans(since)], Where().among("account", accounts)
+        (first, size), theirs = self._extent(since), Where().among("account", accounts)
         own, values = f"SELECT id FROM obligations WHERE {theirs} AND code = ?", (*theirs.parameters, self._code)
-        size = sum(last - first + 1 for first, last in stretches)
-        if self._db.rows(f"{own} LIMIT 1 OFFSET {size // _EVENTS_AN_OBLIGATION}", values):
-            id, position = "originator_id || ''", "notification_id"
+        ((many,),) = self._db.rows(f"SELECT COUNT(*) FROM ({own} LIMIT {size + 1}) own", values)
+        if many <= size // _EVENTS_AN_OBLIGATION:
+            where, position = Where(f"originator_id IN ({own})", *values), unindexed("notification_id")
+            stretches = [Stretch(first, self._horizon.position)]
         else:
-            id, position = "originator_id", unindexed("notification_id")
-            stretches = [Stretch(min(stretches).first, self._horizon.position)] if stretches else []
-        where = Where(f"{id} IN ({own}) AND {position} BETWEEN ? AND ?")
-        sql, _ = self._horizon.select("originator_id, topic, state", LOG.name, where, f"ORDER BY {position}")
-        rows = (row for stretch in stretches for row in self._db.stream(sql, (*values, *stretch)))
+            # Listing the obligations of accounts with a long past would cost more than reading everyone's events.
+            where = (
+                Where(f"originator_id || '' IN ({own})", *values)
+                if many <= size
+                else Where("originator_id <> ?", self._code)
+            )
+            position, stretches = "notification_id", [stretch for _, stretch in self._spans(since)]
+        where.add(f"{position} BETWEEN ? AND ?")
+        sql, parameters = self._horizon.select("originator_id, topic, state", LOG.name, where, f"ORDER BY {position}")
+        rows = (row for stretch in stretches for row in self._db.stream(sql, (*parameters, *stretch)))
         events = ((id, cast(ObligationEvent, decode(type, data))) for id, type, data in rows)
         return _AccountsHistory(self, accounts, ((id, event) for id, event in events if event.date >= since))
 
@@ -174,12 +211,15 @@ class _AccountsHistory(StoredHistory):
     def __init__(
         self, whole: StoredHistory, accounts: Collection[str], events: Iterable[tuple[str, ObligationEvent]]
     ) -> None:
-        super().__init__(whole._db, whole._code, whole._horizon, whole._growing)
+        super().__init__(whole._db, whole._code, whole._horizon, whole._growing, whole._last_day)
         self.accounts = accounts
         self._by_day: dict[date, list[tuple[str, ObligationEvent]]] = defaultdict(list)
         for id, event in events:
             if event.account in accounts:
                 self._by_day[event.date].append((id, event))
+
+    def days(self, since: date = date.min) -> list[date]:
+        return sorted(day for day in self._by_day if day >= since)
 
     def _read(self, day: date, only: str | None) -> Iterator[tuple[str, Any]]:
         return ((id, event) for id, event in self._by_day.get(day, ()) if only in (None, event.type))

@@ -17,7 +17,8 @@ from clearbook.domain.register import Register
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.index import ENTRY
-from clearbook.infrastructure.log.loading import Recorded, RegisterInLog, load_series, recorded
+from clearbook.infrastructure.log.loading import Recorded, RegisterInLog, recorded
+from clearbook.infrastructure.log.recent_series import standing_terms
 from clearbook.infrastructure.stores.sql import Reader, Where, batches, unindexed
 
 _ACCOUNTS_AT_ONCE = 20_000
@@ -64,12 +65,12 @@ def _groundless(db: Reader, ingest: Stretch, horizon: Horizon, reference: Refere
         "SELECT position, type, code FROM records WHERE position BETWEEN ? AND "
         "? AND type || '' IN ('listing', 'correction')"
     )
-    series, seen = cache(lambda code: load_series(db, code, horizon)), set()
+    terms, seen = cache(lambda code: standing_terms(db, code, horizon)[0]), set()
     for position, type, code in sorted(db.rows(sql, ingest)):
         if code and code not in seen and can_lose_ground(code, type, reference):
             seen.add(code)
             try:
-                require_ground(code, reference, series)
+                require_ground(code, reference, terms)
             except Refusal as refusal:
                 yield position, refusal
 

@@ -49,7 +49,7 @@ CORRECTIONS = {
         "domain.corrections.replay:Replay._decide", "rules = replace(rules, quotes=quotes)", "pass"
     ),
     "partial_replay_begins_after_the_wrong_day": Plant(
-        "domain.corrections.starting_point:sound_sessions", "last.date < wrong_day", "last.date <= wrong_day"
+        "domain.corrections.starting_point:sound_evening", "last.date < wrong_day", "last.date <= wrong_day"
     ),
     "partial_replay_leaves_out_the_seller": Plant(
         "domain.corrections.correct:_reach", "(each.buyer, each.seller)", "(each.buyer,)"
