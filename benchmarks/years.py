@@ -51,19 +51,50 @@ def sessions(ledger, size):
     }
 
 
+def correction(day, right):
+    return {"type": "correction", "id": f"K{next(_ids)}", "date": DAYS[day], "reason": "a typo", "record": right}
+
+
 def corrections(ledger, size):
     for day in range(size // 2):
         wrong, cleared = a_day(day)
         ledger.ingest([wrong, cleared])
-        right = wrong | {"price": 7001}
-        ledger.ingest(
-            [{"type": "correction", "id": f"K{day}", "date": DAYS[day + 1], "reason": "a typo", "record": right}]
-        )
+        ledger.ingest([correction(day + 1, wrong | {"price": 7001})])
     return {
         "one more trade": booking(trade(size // 2)),
+        "one more correction of yesterday's trade": booking(correction(size // 2, wrong | {"price": 7002})),
         "`explain`": lambda ledger: ledger.explain(f"{CODE}:{wrong['id']}:B"),
         "`verify`": Ledger.verify,
     }
+
+
+def uncorrected_sessions(ledger, size):
+    for day in range(size):
+        ledger.ingest(yesterday := a_day(day))
+    wrong, cleared = yesterday
+    return {
+        "a correction of yesterday's trade": booking(correction(size, wrong | {"price": 7001})),
+        "a correction of yesterday's session": booking(correction(size, cleared | {"price": 7020})),
+        "`verify`": Ledger.verify,
+    }
+
+
+def corrections_of_one_day(ledger, size):
+    wrong = [trade(0, f"B{n:04}", f"C{n:04}") for n in range(size // 2)]
+    ledger.ingest([*wrong, session(0)])
+    for each in wrong:
+        ledger.ingest([correction(1, each | {"price": 7001})])
+    return {"`verify`": Ledger.verify}
+
+
+def corrections_undos_and_seals(ledger, size):
+    for day in range(size // 4):
+        wrong, cleared = a_day(day)
+        ledger.ingest([wrong, cleared])
+        ledger.undo(ledger.ingest([correction(day + 1, wrong | {"price": 7001})]).position, "a slip")
+        ledger.ingest([correction(day + 1, cleared | {"price": 7020})])
+        ledger.seal(DAYS[day])
+    return {"`verify`": Ledger.verify}
 
 
 def undos(ledger, size):
@@ -110,6 +141,9 @@ def days_open(ledger, size):
 PASTS = {
     "sessions": sessions,
     "past corrections": corrections,
+    "sessions with no correction": uncorrected_sessions,
+    "corrections of one day": corrections_of_one_day,
+    "days with a correction, an undo and a seal": corrections_undos_and_seals,
     "past undos": undos,
     "ingests that one undo took back": undone_at_once,
     "ingests": ingests,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from functools import cached_property
 from itertools import accumulate, chain
-from typing import Protocol, cast
+from typing import Protocol, Self, cast
 
 from clearbook.audit.rows import ExpectedRows
 from clearbook.domain.aggregate import Aggregate, AppliedEvent, Event
@@ -65,14 +65,22 @@ class Ingests:
 
 
 class LastDays:
-    """The latest date that a series' events had borne by each position. Only a replay has a later log to skip."""
+    """The latest date that some events had borne by each position. A query of the past need look no further."""
 
-    def __init__(self, db: Reader, code: str) -> None:
-        self._db, self._code = db, code
+    def __init__(self, db: Reader, positions_and_dates: str, *parameters: str) -> None:
+        self._db, self._sql, self._parameters = db, positions_and_dates, parameters
+
+    @classmethod
+    def of_series(cls, db: Reader, code: str) -> Self:
+        return cls(db, "SELECT MIN(first), date FROM spans WHERE series = ? GROUP BY date", code)
+
+    @classmethod
+    def of_seals(cls, db: Reader) -> Self:
+        return cls(db, "SELECT position, identity FROM records WHERE type = 'seal'")
 
     @cached_property
     def _steps(self) -> list[tuple[int, str]]:
-        firsts = self._db.rows("SELECT MIN(first), date FROM spans WHERE series = ? GROUP BY date", (self._code,))
+        firsts = self._db.rows(self._sql, self._parameters)
         return list(accumulate(sorted(firsts), lambda last, each: (each[0], max(last[1], each[1]))))
 
     @reading_stored()

@@ -69,7 +69,7 @@ class SeriesBooks:
         book = Book(load_series(db, code, start), load_reference(db, start, lookups=self._lookups), open)
         others = (each.record for each in recorded_from(db, "trade", code, start))
         self._writer = SeriesWriter(book, lambda: self._history(self._cause), others)
-        self._last_days = LastDays(db, code)
+        self._last_days = LastDays.of_series(db, code)
         #: The series as far as no coming undo takes any of it back.
         self._lasting = Series(code)
         #: By the start of each undo that takes records back: the last position that neither it nor a later one reaches.

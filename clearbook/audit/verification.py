@@ -1,15 +1,13 @@
 """The whole check of a ledger. It only reads."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date
 from typing import Any, Protocol
 
 from clearbook.audit.dependants import dependants
 from clearbook.audit.hashes import check_range, check_tree, ranges
 from clearbook.audit.house_books import HouseBooks
 from clearbook.audit.proofs import TreeHead, require_within, tree_head
-from clearbook.audit.replay import Ingests, Run, runs
+from clearbook.audit.replay import Ingests, LastDays, Run, runs
 from clearbook.audit.rows import check_coverage, compare_open
 from clearbook.audit.series_books import SeriesBooks
 from clearbook.domain.catalogue import Ingested
@@ -177,6 +175,7 @@ def check_series(db: Connection, code: str, trusted: int, on_checked: Callable[[
 
 
 def _check_undos(db: Connection, trusted: int, head: int) -> None:
+    sealed = LastDays.of_seals(db)
     for undo in (each for each in undos(db, head) if each.own.first > trusted):
         before, (named, *others) = load_horizon(db, undo.own.first - 1), undo.taken_back
         if later := dependants(db, undo.taken_back, before):
@@ -184,7 +183,7 @@ def _check_undos(db: Connection, trusted: int, head: int) -> None:
                 undo.own.last - 1, f"this undo left ingest {later[0].last} standing, which relied on what it took back"
             )
         try:
-            require_undoable(db, named, others, before)
+            require_undoable(db, named, others, before, sealed.at(before.position))
         except Refusal as refusal:
             raise Discrepancy(undo.own.last - 1, f"this undo crossed a seal: {refusal}") from refusal
 
@@ -194,12 +193,10 @@ def _check_seals(db: Connection, trusted: int, head: int) -> None:
     if not (sealed := standing_seals(db, Horizon(head))):
         return
     ends_of_undos = {each.own.last for each in undos(db, head)}
-    coming, latest = deque(sealed), date.min
+    last_days = LastDays.of_seals(db)
     for ingest in Ingests(db, trusted):
-        while coming and coming[0][0] < ingest.first:
-            latest = max(latest, coming.popleft()[1])
         if ingest.first > sealed[0][0] and ingest.last not in ends_of_undos:
             horizon = load_horizon(db, ingest.last)
-            through = sealed_through(db, horizon.at(ingest.first - 1), latest)
+            through = sealed_through(db, horizon.at(ingest.first - 1), last_days.at(ingest.first))
             for stored in crossings(db, ingest, horizon, through) if through else ():
                 raise Discrepancy(stored.position, f"this changed figures that were sealed through {through}")

@@ -20,7 +20,7 @@ from clearbook.infrastructure.log.crossings import require_undoable
 from clearbook.infrastructure.log.horizon import Stretch, Undo
 from clearbook.infrastructure.log.index import VOIDS
 from clearbook.infrastructure.log.journal import Journal
-from clearbook.infrastructure.log.lookups import standing_seals
+from clearbook.infrastructure.log.lookups import seals_in
 from clearbook.infrastructure.log.open_table import OpenTable
 from clearbook.infrastructure.log.recent_series import RecentSeries
 from clearbook.infrastructure.log.reversals import (
@@ -61,14 +61,13 @@ def undo(
             journal.finish(by=by)
         if VOIDS.name in db.tables():
             db.insert(VOIDS, Undo(event, journal.written).void_rows())
-        lifted = [day for at, day in standing_seals(db, journal.before) if ingests[0].first <= at <= ingests[0].last]
         return UndoReceipt(
             ingests=list(map(_described, reading.at(db, [each.last for each in ingests]))),
             series=sorted(series_in(db, ingests)),
             moved={account: amount for account, amount in sorted(moved.items()) if amount},
             position=journal.start if dry_run else journal.position,
             booked=not dry_run,
-            seals_lifted=lifted,
+            seals_lifted=seals_in(db, ingests[0]),
         )
 
     with exactly():

@@ -19,7 +19,7 @@ from clearbook.domain.series import Resolved, SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
 from clearbook.infrastructure.log.loading import RegisterInLog, load_reference
-from clearbook.infrastructure.log.lookups import standing_seals
+from clearbook.infrastructure.log.lookups import last_seal, seals_in
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.recent_series import standing_sessions
 from clearbook.infrastructure.stores.sql import Reader, Where
@@ -138,17 +138,20 @@ class _Books:
         return bool(self._db.rows(*self._without.select("1", table, where, "LIMIT 1")))
 
 
-def require_undoable(db: Reader, named: Stretch, later: Sequence[Stretch], horizon: Horizon) -> None:
-    """Refuses an undo that would change sealed figures, or lift any seal but the latest, by naming its ingest."""
-    standing = standing_seals(db, horizon)
-    kept = [(position, day) for position, day in standing if not named.first <= position <= named.last]
-    if not kept:
+def require_undoable(
+    db: Reader, named: Stretch, later: Sequence[Stretch], horizon: Horizon, at_most: date | None = None
+) -> None:
+    """Refuses an undo that would change sealed figures, or lift any seal but the latest, by naming its ingest.
+
+    `at_most` is as for `last_seal`.
+    """
+    if not (kept := last_seal(db, horizon.without([named]), at_most)):
         return
-    sealed_at, through = kept[-1]
+    sealed_at, through = kept
     remedy = f"give a correction dated after {through}, or lift that seal first by undoing the ingest that booked it"
     for ingest in (named, *later):
         which = f"ingest {ingest.last}" if ingest is named else f"ingest {ingest.last}, which stands on {named.last},"
-        own = [day for position, day in standing if ingest.first <= position <= ingest.last]
+        own = seals_in(db, ingest) if horizon.counts(ingest.last) else []
         if own and (ingest is not named or own[-1] < through):
             cause = f"{which} booked the seal of {own[-1]}"
             raise Refusal("sealed", f"{cause}; only the latest seal can be lifted, by an undo that names its ingest")

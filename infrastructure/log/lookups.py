@@ -68,10 +68,19 @@ def last_price(db: Reader, horizon: Horizon, listing: Listing) -> Decimal | None
 
 
 def sealed_through(db: Reader, horizon: Horizon, at_most: date | None = None) -> date | None:
-    """Whoever knows that no seal up to the horizon is later than `at_most` is spared stepping over the later ones."""
+    return seal[1] if (seal := last_seal(db, horizon, at_most)) else None
+
+
+def last_seal(db: Reader, horizon: Horizon, at_most: date | None = None) -> tuple[int, date] | None:
+    """Its position and its date. Knowing that this is no later than `at_most` spares stepping over the later log's."""
     where = Where("type = 'seal'").add("identity <= ?", at_most)
-    found = db.rows(*horizon.select("identity", "records", where, "ORDER BY identity DESC LIMIT 1"))
-    return date.fromisoformat(found[0][0]) if found else None
+    found = db.rows(*horizon.select("position, identity", "records", where, "ORDER BY identity DESC LIMIT 1"))
+    return (found[0][0], date.fromisoformat(found[0][1])) if found else None
+
+
+def seals_in(db: Reader, ingest: Stretch) -> list[date]:
+    sql = "SELECT identity FROM records WHERE position BETWEEN ? AND ? AND type || '' = 'seal' ORDER BY position"
+    return [date.fromisoformat(day) for (day,) in db.rows(sql, ingest)]
 
 
 def standing_seals(db: Reader, horizon: Horizon) -> list[tuple[int, date]]:
