@@ -51,6 +51,20 @@ class OtherHalf(Struct):
     trade: CompactTrade
 
 
+class _Conflicts:
+    """Tells a trade that contradicts another of those being screened from one that contradicts only the books."""
+
+    def __init__(self, trades: Sequence[CompactTrade]) -> None:
+        self._first_rank = min(map(attrgetter("rank"), trades), default=0)
+        self._refused = defaultdict[str, list[CompactTrade]](list)
+
+    def explained(self, trade: CompactTrade, same_id: Sequence[CompactTrade], verdict: Declined) -> Declined:
+        given = [*(each for each in same_id if each.rank >= self._first_rank), *self._refused[trade.id]]
+        twice = any(share_a_side(trade, each) and not trade.same_as(each) for each in given)
+        self._refused[trade.id].append(trade)
+        return Declined([(trade, GivenTwice(verdict.faults[0][1]))]) if twice else verdict
+
+
 class SeriesWriter:
     def __init__(self, book: Book, history: Callable[[], History], sharing_ids: Iterable[Record]) -> None:
         """`history` gives all that is booked so far. `sharing_ids` are as for TradeIds; `screen` finds booked ones."""
@@ -68,29 +82,34 @@ class SeriesWriter:
             self._ids.add(record)
         for trade in booked_trades(history, self.book.code, ids):
             known[trade.id].append(trade)
-        first_rank, refused = (
-            min(map(attrgetter("rank"), trades), default=0),
-            defaultdict[str, list[CompactTrade]](list),
-        )
-        twins = Twins(history, self.book.code, trades)
+        twins, conflicts = Twins(history, self.book.code, trades), _Conflicts(trades)
         for trade in trades:
             same_id = known[trade.id]
             if twins.watched and not same_id and (repeat := self._as_twin(trade, twins)):
                 yield trade, repeat
-            elif not same_id and trade.id not in self._ids.others:
+            elif same_id or trade.id in self._ids.others:
+                yield trade, self._with_known_id(trade, same_id, conflicts)
+            else:
                 same_id.append(trade)
                 yield trade, None
-            elif (verdict := self._admit(trade, same_id)) is None:
-                halves = self._in_force(trade.id, same_id)
-                same_id.append(trade)
-                yield trade, OtherHalf(halves[-1]) if halves else None
-            elif isinstance(verdict, Declined):
-                given = [*(each for each in same_id if each.rank >= first_rank), *refused[trade.id]]
-                twice = any(share_a_side(trade, each) and not trade.same_as(each) for each in given)
-                refused[trade.id].append(trade)
-                yield trade, Declined([(trade, GivenTwice(verdict.faults[0][1]))]) if twice else verdict
-            else:
-                yield trade, verdict
+
+    def _with_known_id(
+        self, trade: CompactTrade, same_id: list[CompactTrade], conflicts: _Conflicts
+    ) -> Verdict | OtherHalf | None:
+        """It is a duplicate, in conflict, or new as the other side of a trade. A new one joins `same_id`."""
+        if verdict := self._admit(trade, same_id):
+            return conflicts.explained(trade, same_id, verdict) if isinstance(verdict, Declined) else verdict
+        halves = self._in_force(trade.id, same_id)
+        same_id.append(trade)
+        return OtherHalf(halves[-1]) if halves else None
+
+    def halves(self, ids: Collection[str]) -> Iterator[tuple[CompactTrade, CompactTrade]]:
+        """Of the trades with these ids, those that now stand as two one-sided rows."""
+        booked = defaultdict[str, list[CompactTrade]](list)
+        for trade in booked_trades(self._history(), self.book.code, ids):
+            booked[trade.id].append(trade)
+        rows = (self._in_force(id, booked[id]) for id in ids)
+        return ((each[0], each[1]) for each in rows if len(each) == 2)
 
     def look_up_again(self, ids: Collection[str]) -> None:
         """After an undo, which may have taken back records with these ids."""

@@ -14,6 +14,7 @@ from clearbook.domain.clearing.book import Book
 from clearbook.domain.clearing.sessions import session_slot
 from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.clearing.transfers import positions_gone
+from clearbook.domain.codes import MARKET
 from clearbook.domain.corrections.late_reference import would_have_used
 from clearbook.domain.days import CLOSE, day_of, slot
 from clearbook.domain.doubts import (
@@ -40,11 +41,13 @@ from clearbook.domain.records.models import (
     Listing,
     Quote,
     Resolution,
+    Trade,
     Transfer,
 )
 from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.domain.refusal import Code, Refusal
 from clearbook.domain.series import Series
+from clearbook.domain.writer import SeriesWriter
 from clearbook.infrastructure.log.loading import recorded
 from clearbook.infrastructure.log.lookups import (
     fees_with_their_trades,
@@ -105,10 +108,18 @@ def doubt_money(context: Context, records: Sequence[tuple[Received[Any], date]])
             context.withdrawals[max(day, record.date)][record.account] = each
 
 
-def doubt_halves(context: Context, code: str, trade: CompactTrade, other: CompactTrade) -> None:
+def doubt_halves(context: Context, code: str, trade: CompactTrade, other: CompactTrade, culprit: Culprit) -> None:
     if difference := halves_differ(trade, other):
         message = f"two rows of trade {trade.id} in {code} are booked as its two sides, but {difference}"
-        context.findings.warn("halves_differ", message, trade)
+        context.findings.warn("halves_differ", message, culprit)
+
+
+def doubt_corrected_halves(context: Context, writer: SeriesWriter, group: Sequence[Received[Correction]]) -> None:
+    """Call it once the series has taken them all, since one correction may mend each half."""
+    trades = ((each, each.record.record) for each in group if isinstance(each.record.record, Trade))
+    by_id = {trade.id: each for each, trade in trades if MARKET in (trade.buyer, trade.seller)}
+    for other, trade in writer.halves(by_id) if by_id else ():
+        doubt_halves(context, writer.book.code, trade, other, by_id[trade.id])
 
 
 def doubt_grounds(context: Context, book: Book, records: Sequence[Received[Any]]) -> None:

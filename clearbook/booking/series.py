@@ -7,7 +7,13 @@ from functools import partial
 from typing import Any, cast
 
 from clearbook.booking.context import Context
-from clearbook.booking.doubts import PositionDoubts, TradeDoubts, doubt_grounds, doubt_replacements
+from clearbook.booking.doubts import (
+    PositionDoubts,
+    TradeDoubts,
+    doubt_corrected_halves,
+    doubt_grounds,
+    doubt_replacements,
+)
 from clearbook.booking.intake import Culprit
 from clearbook.booking.sessions import NewSessions
 from clearbook.booking.trades import NewTrades
@@ -179,7 +185,8 @@ class _SeriesBooking:
         verdict = writer.submit(group)
         if isinstance(verdict, Accepted):
             verdict = Accepted(self._watched(series, verdict.events, group[0]))
-        self._note(group[0], verdict, count=own)
+        if self._note(group[0], verdict, count=own):
+            doubt_corrected_halves(self._context, writer, group)
 
     def _watched(
         self, series: Series, events: Iterable[AppliedEvent], culprit: Received[Any]

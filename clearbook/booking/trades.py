@@ -71,7 +71,7 @@ class NewTrades:
                     trades.append(trade)
                 elif isinstance(verdict, OtherHalf):
                     trades.append(trade)
-                    doubt_halves(self._context, self._code, trade, verdict.trade)
+                    doubt_halves(self._context, self._code, trade, verdict.trade, trade)
                 else:
                     self._note(trade, verdict)
             for field in ("time", "slot"):

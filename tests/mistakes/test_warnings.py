@@ -97,6 +97,18 @@ def test_what_is_just_short_of_a_slip_passes_strict(ledger, records):
     assert ledger.ingest(records, strict=True).warnings == []
 
 
+@pytest.mark.parametrize("both_booked", [True, False], ids=["replaced", "added"])
+def test_a_correction_of_one_half_warns_until_the_halves_agree(ledger, both_booked):
+    other = trade(3, "2013-05-28", ROSN, None, "BETA", 1, 200)
+    ledger.ingest([*BOOKED, HALF, *([other] if both_booked else []), evening("2013-05-28", ROSN, 200)])
+    (warning,) = ledger.ingest([correction("2013-05-29", other | {"price": 201}, "K1")]).warnings
+    assert warning.code == "halves_differ"
+    assert "the price is 200 in one and 201 in the other" in warning.message
+    assert warned(ledger.ingest([correction("2013-05-29", HALF | {"price": 201}, "K2")])) == []
+    both = [correction("2013-05-29", each | {"quantity": 2}, f"K{n}") for n, each in enumerate((HALF, other), 3)]
+    assert warned(ledger.ingest(both)) == []
+
+
 def test_a_corrected_slip_stays_an_exception_of_its_day_but_not_of_the_restated_books(ledger):
     ledger.ingest(BOOKED)
     ledger.ingest(

@@ -70,6 +70,13 @@ def of_new_records(records, old, new):
     return {code for code in found if found[code]}
 
 
+def of_corrections(corrections, new):
+    """The warnings about a series' corrections of one date, given its replay with them."""
+    ids = {each.record.id for each in corrections if each.record and each.record.type == "trade"}
+    rows = ([trade for trade in new.records("trade") if trade.id == id] for id in ids)
+    return {"halves_differ" for halves in rows if len(halves) == 2 and halves_differ(*halves)}
+
+
 def quote_order(quote):
     if quote.type == "index":
         return quote.name, quote.published.date(), quote.published

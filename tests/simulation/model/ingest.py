@@ -303,6 +303,7 @@ class Ingest:
         old = self.series[code]
         if corrections := queue.corrections.pop(day, None):
             self.series[code] = old.correct(corrections, day, self.reference, self.number)
+            self.warnings |= doubts.of_corrections([entry.record for entry in corrections], self.series[code].now)
         else:
             self.series[code] = old.following(self.reference, day, self.number)
         if len(self.series[code].superseded) > len(old.superseded):
