@@ -61,7 +61,7 @@ def day_on_sqlite(folder, market):
     statements(db, market, run.seconds)
     one_correction(db, market, run.seconds)
     small_jobs(db, market, "SQLite")
-    return run.seconds
+    return run
 
 
 def one_correction(db, market, ingest_seconds):
@@ -160,13 +160,14 @@ def main():
     parser.add_argument("--trades", type=int, default=markets.BUSY_DAY, help="how many a seeded day has")
     parser.add_argument("--records", type=int, default=1_000_000, help="how many `bulk` books, and `live` posts last")
     parser.add_argument("--days", type=int, default=21, help="how many the whole `exchange` trades")
+    parser.add_argument("--list", type=Path, help="the exchange's list of futures, in JSON, for `exchange` to trade")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="history needs 45 GB of disk")
     arguments = parser.parse_args()
     versions = f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}"
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}, {versions}")
     print("\n| What | Measured | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="clearbook-bench-") as name:
-        folder = Path(name)
+        folder, busy_rate = Path(name), None
         if {"day", "postgres", "live"} & set(arguments.only):
             market = (
                 markets.from_file(folder, arguments.file)
@@ -176,10 +177,11 @@ def main():
         if "live" in arguments.only:
             live(folder, market, soak=arguments.records)
         if {"day", "postgres"} & set(arguments.only):
-            seconds = day_on_sqlite(folder, market)
+            day = day_on_sqlite(folder, market)
+            busy_rate = day.position / day.seconds
             (folder / "day.db").unlink()
             if "postgres" in arguments.only:
-                day_on_postgres(market, seconds)
+                day_on_postgres(market, day.seconds)
         if "workers" in arguments.only:
             two_workers(folder, arguments.trades)
         if "daily" in arguments.only:
@@ -191,9 +193,9 @@ def main():
         if "mended" in arguments.only:
             mended_file(folder)
         if "bulk" in arguments.only:
-            many_records(folder, arguments.records)
+            many_records(folder, arguments.records, busy_rate)
         if "exchange" in arguments.only:
-            whole_exchange(folder, arguments.days)
+            whole_exchange(folder, arguments.days, arguments.list)
         if "history" in arguments.only:
             ten_days(folder, arguments.trades)
 

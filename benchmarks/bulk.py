@@ -1,11 +1,16 @@
 """Jobs that are large in another way than the busy day: much money, many open obligations, a whole exchange."""
 
 import json
+import sqlite3
+import statistics
+from contextlib import closing
+from datetime import date
 from random import Random
 
 from benchmarks.daily_jobs import opening
 from benchmarks.timing import ingest, show
 from benchmarks.years import DAYS, money, session, trade
+from clearbook.domain.reference import built_in
 
 
 def _written(path, records):
@@ -14,18 +19,24 @@ def _written(path, records):
     return [path]
 
 
-def many_records(folder, size):
-    """Against as many trades, all of which are left open, and then marked by an evening."""
+def many_records(folder, size, busy_rate):
+    """Against as many trades, all of which are left open, and then marked by an evening.
+
+    `busy_rate` is the events a second of the busy day, if this run has measured it.
+    """
     db, start = folder / "open.db", opening(DAYS[0])[:2]
     count = min(size, 250_000)
     trades = (trade(0, f"A{n % 2500:04}", f"B{n % 2503:04}") for n in range(count))
     booked = ingest(db, _written(folder / "bulk.jsonl", [*start, *trades]))
-    ingest(db, _written(folder / "bulk.jsonl", [session(0)]))
-    evening = ingest(db, _written(folder / "bulk.jsonl", [session(1)]))
-    show(f"An evening with {2 * count:,} open obligations", f"{2 * count / evening.seconds:,.0f} events a second")
+    evenings = [ingest(db, _written(folder / "bulk.jsonl", [session(day)])).seconds for day in range(3)]
+    rate = 2 * count / statistics.median(evenings)
+    show(f"An evening with {2 * count:,} open obligations", f"{rate:,.0f} events a second, the median of three")
+    if busy_rate:
+        show("… against the busy day's rate", f"{rate / busy_rate:.2f} ×", "1 ×", rate >= busy_rate)
     db.unlink()
     kinds = {
         "collateral": lambda n: money(n % 5, f"A{n % 20_000:05}"),
+        "fee": lambda n: money(n % 5, f"A{n % 20_000:05}") | {"type": "fee"},
         "account": lambda n: {"type": "account", "id": f"A{n:07}"} | ({"parent": f"A{n % 50:07}"} if n >= 50 else {}),
     }
     for name, record in kinds.items():
@@ -38,25 +49,47 @@ def many_records(folder, size):
         db.unlink()
 
 
-def whole_exchange(folder, days, series=492, trades=100_000, accounts=20_000):
-    """A few series and accounts have most of the trades."""
-    dice, db, codes = Random(0), folder / "exchange.db", [f"S{n}-12.30" for n in range(series)]
-    terms = {"first_trading_day": DAYS[0], "last_trading_day": "2030-12-19", "lot": 1, "tick": 1, "tick_value": 1}
-    position = ingest(
-        db, _written(folder / "day.jsonl", ({"type": "listing", "code": each} | terms for each in codes))
-    ).position
+def _last_trading_days(exchange_list):
+    """By code: from the exchange's list of futures, or else of 492 made-up series that outlast the month."""
+    if exchange_list is None:
+        return {f"S{n}-12.30": "2030-12-19" for n in range(492)}
+    block = json.loads(exchange_list.read_text())["securities"]
+    rows = (dict(zip(block["columns"], row, strict=True)) for row in block["data"])
+    return {row["SHORTNAME"]: row["LASTTRADEDATE"] for row in rows}
 
-    def deal(day):
+
+def whole_exchange(folder, days, exchange_list=None, trades=100_000, accounts=20_000):
+    """A few series and accounts have most of the trades. Every series has made-up terms, and is settled in cash."""
+    dice, db, last_days = Random(0), folder / "exchange.db", _last_trading_days(exchange_list)
+    calendar, day = built_in.days(), date.fromisoformat(min(last_days.values()) if exchange_list else DAYS[0])
+    terms = {"first_trading_day": str(day), "lot": 1, "tick": 1, "tick_value": 1, "settlement": "cash"}
+    listings = (
+        {"type": "listing", "code": code} | terms | ({"last_trading_day": last} if "-" in code else {})
+        for code, last in last_days.items()
+    )
+    position = ingest(db, _written(folder / "day.jsonl", listings)).position
+    by_fame = dice.sample(sorted(last_days), len(last_days))
+
+    def deal(codes):
         buyer, seller = (int(accounts * dice.random() ** 3) for _ in "bs")
-        return trade(
-            day, f"A{buyer:05}", f"A{seller + (seller == buyer):05}", code=codes[int(series * dice.random() ** 6)]
-        )
+        code = codes[int(len(codes) * dice.random() ** 6)]
+        return trade(0, f"A{buyer:05}", f"A{seller + (seller == buyer):05}", code=code, time=f"{day}T15:00")
 
-    for day in range(days):
-        sessions = ({"type": "clearing", "date": DAYS[day], "code": each, "price": 7000 + day} for each in codes)
-        run = ingest(db, _written(folder / "day.jsonl", [*(deal(day) for _ in range(trades)), *sessions]))
-        events, position = run.position - position, run.position
-        if day in (0, days - 1):
-            figures = f"{run.seconds:.0f} s for {events:,} events: {events / run.seconds:,.0f} a second"
-            show(f"A whole exchange, day {day + 1}", figures)
+    for number in range(1, days + 1):
+        codes = [code for code in by_fame if last_days[code] >= str(day)]
+        sessions = (
+            {"type": "clearing", "date": str(day), "code": code, "price": 7000 + number}
+            | ({} if "-" in code else {"funding": 0})
+            for code in codes
+        )
+        run = ingest(db, _written(folder / "day.jsonl", [*(deal(codes) for _ in range(trades)), *sessions]))
+        if number % 5 == 1 or number == days:
+            with closing(sqlite3.connect(db)) as tables:
+                ((held,),) = tables.execute("SELECT COUNT(*) FROM margin WHERE position > ?", (position,))
+            figures = (
+                f"{run.seconds:.0f} s and {run.peak_gb:.2f} GB, for {run.position - position:,} events and {held:,} "
+                f"positions in {len(codes)} series; the ledger is {db.stat().st_size / 1e9:.1f} GB"
+            )
+            show(f"A whole exchange, day {number}", figures)
+        position, day = run.position, calendar.after(day)
     db.unlink()
