@@ -68,12 +68,25 @@ def restate(
 
 
 def _booked_defaults(booked: Book, history: History, first_day: date) -> dict[str, bool]:
+    """By the id of each default: whether it was a forced purchase."""
+    since = reading_from(booked.series, first_day)
+    defaults = [each.record for each in booked.series.in_force("default", since=since)]
     ids = {
-        each.record.id: obligation_id(booked.code, each.record.id, True, each.record.account)
-        for each in booked.series.in_force("default", since=reading_from(booked.series, first_day))
+        each.id: [obligation_id(booked.code, each.id, bought, each.account) for bought in (True, False)]
+        for each in defaults
     }
-    bought = history.obligations(ids.values(), booked.series)
-    return {default: id in bought and bought[id].forced for default, id in ids.items()}
+    made = history.obligations((id for pair in ids.values() for id in pair), booked.series)
+    sides = {}
+    for each in defaults:
+        bought, sold = (id in made and made[id].forced and made[id].account == each.account for id in ids[each.id])
+        # A correction that turns a default round can leave its former obligation behind, cancelled.
+        sides[each.id] = bought and not (sold and _is_taken_back(ids[each.id][0], history, since))
+    return sides
+
+
+def _is_taken_back(obligation: str, history: History, since: date) -> bool:
+    events = (event for day in history.days(since) for id, event in history.events(day) if id == obligation)
+    return not sum(each.contracts for event in events for each in event.postings() if each.kind == "concluded")
 
 
 def _joins_accounts(record: Record) -> bool:

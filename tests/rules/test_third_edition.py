@@ -93,6 +93,24 @@ def test_a_late_trade_that_takes_a_position_is_told_and_the_next_correction_must
     assert shown(ledger.positions(), "account quantity") == ["A -3", "B 3"]
 
 
+@pytest.mark.parametrize("account", ["A", "B"], ids=["another account", "the same account"])
+@pytest.mark.parametrize("back", [False, True], ids=["once", "and back"])
+def test_a_default_that_a_correction_has_turned_round_keeps_its_new_side(ledger, account, back):
+    def forced(account):
+        return default("D", "2013-06-03T12:00", ROSN, account, "MARKET", 1, 100)
+
+    first = [trade(1, "2013-06-03T10:00", ROSN, "A", "B", 2, 100), forced("B")]
+    turned = [trade(1, "2013-06-03T10:00", ROSN, account, "C", 2, 100), forced(account)]
+    ledger.ingest([listing(ROSN), *first, evening("2013-06-03", ROSN, 101)])
+    for turn, records in enumerate([turned, first] if back else [turned]):
+        ledger.ingest([correction("2013-06-04", each, f"K{turn}{each['id']}") for each in records])
+
+    ledger.ingest([correction("2013-06-04", evening("2013-06-03", ROSN, 102))])
+
+    assert shown(ledger.positions(account="MARKET"), "quantity") == ["-1" if back else "1"]
+    ledger.verify()
+
+
 def test_an_old_file_does_not_reverse_the_correction_of_a_calendar_day(ledger):
     old = [record("calendar", date="2013-06-14", trading=True), listing(ROSN)]
     ledger.ingest(old)
