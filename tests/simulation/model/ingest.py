@@ -370,7 +370,7 @@ class Ingest:
         for replay in (series.now for series in self.series.values()):
             if any(r in given and doubts.has_early_ground(r, replay.listing) for r in replay.records("resolution")):
                 self.warnings.add("early_ground")
-        self.doubt_strangers(booked, given)
+        self.doubt_strangers(booked)
         # A name that corrections have taken out of the books is not known any more.
         standing = doubts.accounts_of(in_force(self))
         if doubts.has_similar_account(doubts.accounts_of(booked) & standing, doubts.accounts_of(earlier) & standing):
@@ -379,12 +379,13 @@ class Ingest:
             if doubts.is_large_move(quote, self.reference) and doubts.is_large_move(quote, uncorrected):
                 self.warnings.add("large_move")
 
-    def doubt_strangers(self, booked, given):
-        """A record that moves nothing, or that a correction gives, need not warn."""
+    def doubt_strangers(self, booked):
+        """A record that is a repeat, that moves nothing, or that a correction gives, need not warn."""
         if not any(key[0] == "account" for key in self.recorded):
             return
         known = {entry.id for entry in self.register.records.values()}
-        self.possible |= {"unknown_account" for _ in doubts.accounts_of(given + self.given) - known}
+        offered = [getattr(record, "record", None) or record for record in self.given]
+        self.possible |= {"unknown_account" for _ in doubts.accounts_of(offered) - known}
         moving = [
             each for each in booked if each in in_force(self) and (each.type in DEALS or getattr(each, "amount", 0))
         ]
