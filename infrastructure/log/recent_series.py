@@ -122,10 +122,9 @@ class RecentSeries(Series):
     def _fold_before(self, day: date) -> None:
         # Each fold reaches further ahead of need, so that questions about ever earlier days cause only a few.
         day, self._ahead = day - min(self._ahead, day - date.min), 2 * self._ahead + DAY
-        self._part_after = self._evening_before(day)
-        part = (
-            self._end_of_stream(self._part_after) if self._part_after else load_series(self._db, self.id, self._horizon)
-        )
+        evening = self._evening_before(day)
+        end = self._end_of_stream(evening) if evening else None
+        part, self._part_after = (end, evening) if end else (load_series(self._db, self.id, self._horizon), None)
         for part.version, event in self._taken:
             part.apply(event)
         part.version, part.clock = self.version, self.clock
@@ -140,12 +139,14 @@ class RecentSeries(Series):
         return next((each.date for each in sessions if each.session == "evening" and each.leaves_trading), None)
 
     @reading_stored()
-    def _end_of_stream(self, evening: date) -> Series:
+    def _end_of_stream(self, evening: date) -> Series | None:
         """Folds the terms in force, and then all from the first event that can bear on the days after an evening."""
         db, horizon, part = self._db, self._horizon, Series(self.id)
         part.rescheduled = self.rescheduled
         spans = Where("series = ? AND date >= ?", self.id, reading_from(part, evening))
         ((first,),) = db.rows(f"SELECT MIN(first) FROM spans WHERE {spans}", spans.parameters)
+        if first is None:  # The evening is in the span that this ingest is still writing, which has no row yet.
+            return None
         terms = (self._rows(*identity(each))[-1:] for each in (self.listing, *self.resolutions) if each)
         earlier = reading.at(db, sorted(position for rows in terms for position, _ in rows if position < first))
         folded(part, chain(earlier, reading.onwards(db, self.id, first, horizon.position)), horizon)

@@ -230,3 +230,11 @@ def test_a_transfer_follows_a_corrected_price_even_where_the_cap_leaves_its_marg
     ledger.ingest([listed, moved, evening("2013-06-14", code, 50, fx_rate=30)])
     ledger.ingest([correction("2013-06-17", listed | {"initial_price": 130})])
     assert shown(ledger.obligations(account="A"), "price margin") == ["130 -5.00"]
+
+
+def test_a_correction_can_follow_a_session_that_its_own_ingest_has_only_just_written(ledger):
+    code = "ROSN-6.13"
+    ledger.ingest([listing(code), evening("2013-06-03", code, 200)])
+    unknown = cancel("2013-06-05", "rate", "K1", currency="USD", date="2013-06-04")
+    late = correction("2013-06-05", trade(1, "2013-06-05", code, "A", "B", 1, 200), "K2")
+    assert refusal(ledger, evening("2013-06-04", code, 200), unknown, late).code == "unknown_record"
