@@ -18,13 +18,17 @@ from benchmarks.daily_jobs import daily_jobs
 from benchmarks.following import following
 from benchmarks.live import live
 from benchmarks.questions import questions, statements
+from benchmarks.small_ingests import small_ingests
 from benchmarks.timing import SERVER, command, ingest, last_release, median_ms, show
 from benchmarks.yardsticks import bare_insert, stock_rates
 from benchmarks.years import mended_file, years
 from clearbook import Ledger
 from tests.support.postgres import Server
 
-PARTS = ("day", "postgres", "workers", "daily", "following", "years", "mended", "live", "bulk", "exchange", "history")
+PARTS = (
+    *("day", "postgres", "workers", "daily", "following", "years", "ingests"),
+    *("mended", "live", "bulk", "exchange", "history"),
+)
 
 
 def day_on_sqlite(folder, market):
@@ -190,6 +194,8 @@ def main():
             following(folder)
         if "years" in arguments.only:
             years(folder)
+        if "ingests" in arguments.only:
+            small_ingests(folder)
         if "mended" in arguments.only:
             mended_file(folder)
         if "bulk" in arguments.only:

@@ -152,7 +152,7 @@ PASTS = {
 }
 
 
-def _on_a_new_ledger(db, job):
+def on_a_new_ledger(db, job):
     with Ledger.open(db) as ledger:
         job(ledger)
 
@@ -166,7 +166,7 @@ def years(folder, only=PASTS):
                 both[db] = build(ledger, size)
         for name in both[db]:
             whole_log = name == "`verify`"
-            jobs = [partial(_on_a_new_ledger, db, own[name]) for db, own in both.items()]
+            jobs = [partial(on_a_new_ledger, db, own[name]) for db, own in both.items()]
             before, after = medians_in_turn(jobs, 1 if whole_log else 15)
             most = 15 if whole_log else 1.5
             figures = f"{after / before:.2f} ×: {before:.1f} ms, then {after:.1f} ms"

@@ -8,7 +8,7 @@ from clearbook.domain.catalogue import Ingested
 from clearbook.domain.records.fields import END
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Undo, undos
-from clearbook.infrastructure.stores.sql import Where, batches
+from clearbook.infrastructure.stores.sql import Where, batches, unindexed
 from clearbook.infrastructure.stores.times import to_time
 from clearbook.projections.reports.base import Keyed, Query, Report
 from clearbook.projections.views.view import View
@@ -34,16 +34,17 @@ class IngestRow(Struct, frozen=True):
 
 def _rows(view: View, query: Query) -> Keyed[IngestRow]:
     """`since` and the view's day go by the dates of what an ingest booked."""
-    where = Where("position <= ? AND position > ?", view.position, query.start(1)[0] or 0)
-    return _among(view, query, where, "")
+    return _among(view, query, (query.start(1)[0] or 0) + 1, view.position, "")
 
 
 def _latest_first(view: View, query: Query) -> Keyed[IngestRow]:
-    return _among(view, query, Where("position <= ?", view.position).add("position < ?", *query.start(1)), "DESC")
+    (before,) = query.start(1)
+    return _among(view, query, 0, view.position if before is None else min(view.position, before - 1), "DESC")
 
 
-def _among(view: View, query: Query, where: Where, direction: str) -> Keyed[IngestRow]:
-    where.add("position > (SELECT MIN(position) FROM ingests)")  # The first is the founding.
+def _among(view: View, query: Query, first: int, last: int, direction: str) -> Keyed[IngestRow]:
+    earliest, latest = _bounds(view, query.since)
+    where = Where("position BETWEEN ? AND ?", max(first, earliest), min(last, latest))
     before = "SELECT MAX(position) FROM ingests WHERE position < i.position"
     own_spans = f"FROM spans WHERE position <= i.position AND position > ({before})"
     where.add(f"(SELECT MIN(date || '') {own_spans}) <= ?", None if view.as_of == END else view.as_of)
@@ -57,6 +58,20 @@ def _among(view: View, query: Query, where: Where, direction: str) -> Keyed[Inge
                 row = _row(view, stored, None if stands else undo_of()[stored.position])
                 if query.by in (None, row.by):
                     yield (stored.position,), row
+
+
+def _bounds(view: View, since: dt.date | None) -> tuple[int, int]:
+    """The positions between which lie the ends of all the ingests of some dates, but for the founding's."""
+    ((founded,),) = view.db.rows("SELECT COALESCE(MIN(position), 0) FROM ingests")
+    first, last, position = founded + 1, view.position, unindexed("position")
+    if since:
+        sql = f"SELECT MIN({position}) FROM spans WHERE date >= ? AND {position} > ?"
+        first = view.db.rows(sql, (since.isoformat(), founded))[0][0] or last + 1
+    if view.as_of != END:
+        latest = f"SELECT MAX({position}) FROM spans WHERE date <= ?"
+        sql = f"SELECT MIN(position) FROM ingests WHERE position >= ({latest})"
+        last = view.db.rows(sql, (view.as_of.isoformat(),))[0][0] or 0
+    return first, last
 
 
 def _row(view: View, stored: reading.Stored, undo: Undo | None) -> IngestRow:

@@ -7,6 +7,7 @@ import pytest
 from clearbook.projections.reports import REPORTS
 from clearbook.reading.periods import read_period
 from clearbook.reading.queries import BadQuery
+from tests.support.books import collateral
 
 
 @pytest.mark.parametrize(
@@ -36,3 +37,20 @@ def test_a_period_gives_what_its_two_ends_give(ledger, example):
     assert {row.date.month for row in ledger.margin(period="2012-09")} == {9}
     with pytest.raises(BadQuery, match="either the period or the dates"):
         ledger.margin(period="2012-09", as_of="2012-09-14")
+
+
+def test_the_ingests_of_a_period_are_those_that_booked_something_of_it(ledger):
+    days = (["03"], ["10"], ["04", "12"], ["05"], ["11"])
+    ends = [
+        ledger.ingest(collateral(f"{n}-{day}", f"2013-06-{day}", "A", 1) for day in own).position
+        for n, own in enumerate(days)
+    ]
+
+    def found(**options):
+        return [ends.index(row.position) for row in ledger.ingests(**options)]
+
+    assert found(since="2013-06-11") == [2, 4]
+    assert found(as_of="2013-06-04") == [0, 2]
+    assert found(since="2013-06-05", as_of="2013-06-10", sort="-position") == [3, 2, 1]
+    assert found(since="2013-06-11", known_at=ends[3]) == [2]
+    assert found(since="2013-06-13") == found(as_of="2013-06-02") == []
