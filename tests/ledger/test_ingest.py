@@ -121,6 +121,7 @@ def test_small_chunks_give_the_same_books(ledger, tmp_path, monkeypatch):
     monkeypatch.setattr("clearbook.audit.replay._CHUNK", 5)
     monkeypatch.setattr("clearbook.booking.accounts._AT_ONCE", 2)
     monkeypatch.setattr("clearbook.projections.tables.projector._MOST_SUMS", 3)
+    monkeypatch.setattr("clearbook.projections.tables.projector._MOST_HELD_BACK", 9)
     monkeypatch.setattr("clearbook.infrastructure.log.reading._PAGE", 11)
     assert ledger.ingest(market(3)).position == ledger.verify()
     assert figures(ledger) == expected
