@@ -28,9 +28,15 @@ class Logged:
     series: dict = field(default_factory=dict)  # each series in which it booked, as it left it
     replaced: list = field(default_factory=list)
 
+    def found(self, code):
+        return self.before.series.get(code) or Series(Replay([], self.before.reference))
+
+    def outcome(self, code):
+        return self.series[code].outcome(), self.series[code].told_since(self.found(code))
+
     def effect(self, code):
         """What it added to a series, and what it took away."""
-        old, new = self.before.series.get(code) or Series(Replay([], self.before.reference)), self.series[code]
+        old, new = self.found(code), self.series[code]
         return new.facts() - old.facts(), old.facts() - new.facts()
 
     def comes_out_as(self, other, changed_series):
@@ -40,7 +46,7 @@ class Logged:
         return (self.series.keys(), self.replaced) == (other.series.keys(), other.replaced) and all(
             self.effect(code) == other.effect(code)
             if code in changed_series
-            else self.series[code].outcome() == other.series[code].outcome()
+            else self.outcome(code) == other.outcome(code)
             for code in self.series
         )
 

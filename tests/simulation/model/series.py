@@ -99,8 +99,15 @@ class Series:
         now = self.now
         staged = now.final_on < now.settled_on and now.terms.on(now.final_on).settlement_day
         places = [booked_facts(each)[0] for each in self.replays() if each.listing]
-        told = self.restated_notes, now.booked_amendments(), now.dividend_eves()
-        return figures(now), places, staged, self.margins, self.charges, told
+        return figures(now), places, staged, self.margins, self.charges, self.restated_notes
+
+    def told_since(self, old):
+        """What the sessions held since then tell in their events, though it may move no figure."""
+        known = old.now.booked_amendments()
+        amendments = [each for each in self.now.booked_amendments() if each not in known]
+        return amendments, {
+            day: eve for day, eve in self.now.dividend_eves().items() if day not in old.now.dividend_eves()
+        }
 
     def facts(self):
         """All that it has booked, one thing at a time, so that what an ingest added and took away can be told."""
