@@ -40,8 +40,9 @@ from clearbook.following.selection import Selection
 from clearbook.following.watch import Watch
 from clearbook.following.watched import WATCHED, watched
 from clearbook.infrastructure.stores import open_store
-from clearbook.infrastructure.stores.base import Store
+from clearbook.infrastructure.stores.base import StorageError, Store
 from clearbook.projections.reports.base import Query
+from clearbook.reading import queries
 from clearbook.upkeep.copying import Occupied, copy_ledger
 
 
@@ -98,9 +99,19 @@ def watch(store: Store, report: str, after: Bookmark, follow: bool, **filters: A
         raise click.UsageError(
             f"{report} takes no {flags[foreign[0]]}; use {', '.join(map(flags.__getitem__, chosen.filters))}"
         )
+    query = Query.of(**filters)
     with _until_interrupted(follow):
-        for page in Watch(store, chosen, Query.of(**filters), after).pages(follow, threading.Event(), _warn):
+        _note_unknown(store, query)
+        for page in Watch(store, chosen, query, after).pages(follow, threading.Event(), _warn):
             _print(page)
+
+
+def _note_unknown(store: Store, query: Query) -> None:
+    """A follower with a mistyped filter would wait in silence. Any other trouble is for the following to tell."""
+    if any(query.values(name) for name in ("account", "under", "code")):
+        with suppress(StorageError, queries.BadQuery), queries.viewing(store) as view:
+            for hint in queries.unknown_names(view, query):
+                say(f"note: {hint}")
 
 
 @click.command
@@ -121,6 +132,7 @@ def feed(
     """
     printer = _Printer(store, after, read_selection(type, account, code))
     with _until_interrupted(follow):
+        _note_unknown(store, Query.of(account=account, code=code))
         if follow:
             keep_up(store, printer.advance, threading.Event(), _warn)
         while not printer.advance():

@@ -27,7 +27,7 @@ from clearbook.projections.reports.base import OF_ACCOUNTS, REPEATABLE, Keyed, Q
 from clearbook.projections.reports.calls import CallRow
 from clearbook.projections.reports.charge_details import Why
 from clearbook.projections.reports.grouping import grouped_by
-from clearbook.projections.reports.hints import hints_for, nearest
+from clearbook.projections.reports.hints import hints_for, nearest, unknown_in
 from clearbook.projections.reports.history import types_named
 from clearbook.projections.reports.period_ends import PeriodEnds, period_ends
 from clearbook.projections.reports.sorting import sorted_by
@@ -160,6 +160,12 @@ def hints(report: Report[Any], view: View, query: Query) -> list[str]:
     query = _spelled(view, query)
     with schema.reporting():
         return list(hints_for(report, view, query))
+
+
+def unknown_names(view: View, query: Query) -> list[str]:
+    """Just those hints, for a reader who gets no report."""
+    with schema.reporting():
+        return list(unknown_in(view, _spelled(view, query)))
 
 
 def chosen_accounts(view: View, query: Query) -> list[str] | None:

@@ -55,6 +55,9 @@ def reporting() -> Iterator[None]:
         try:
             yield
         except (msgspec.DecodeError, InvalidOperation, Refusal) as error:
+            # A stored record that no longer parses is `invalid_field`. Any other refusal is the report's bug.
+            if isinstance(error, Refusal) and error.code != "invalid_field":
+                raise
             raise Damaged(f"{type(error).__name__} {quote(error)}") from error
 
 

@@ -25,14 +25,9 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
     if too_early := before_first_ingest(view):
         yield too_early
         return
-    for account in (each for each in (*query.values("account"), *query.values("under")) if not is_account(view, each)):
-        whose = "the ledger knows" if view.scope is None else "this token sees"
-        yield f"{whose} no account {quote(account)}{nearest(account, known_accounts(view))}"
-    for code in query.values("code"):
-        if code not in (listed := series_codes(view.db, view.horizon)):
-            yield f"no series {code} is listed{nearest(code, listed)}"
-    for id in (each for each in query.values("obligation") if not _is_obligation(view, each)):
-        yield f"there is no obligation {id}; `clearbook obligations` lists them"
+    if query.since and query.since > view.as_of:
+        yield f"the period begins on {query.since}, after its end on {view.as_of}; check the two dates"
+    yield from unknown_in(view, query)
     if "shortfall" in report.kinds and "shortfall" in (query.values("kind") or ["shortfall"]):
         yield UNFUNDED_LEFT_OUT
     if report.name == "statement":
@@ -42,6 +37,18 @@ def hints_for(report: Report[Any], view: View, query: Query) -> Iterator[str]:
             f"the initial margin of {some_of(unknown)} is not known, so required and shortfall leave out positions in "
             f"{'it' if len(unknown) == 1 else 'them'}; give initial_margin in a listing or a clearing record"
         )
+
+
+def unknown_in(view: View, query: Query) -> Iterator[str]:
+    """A note for each filter that names nothing known."""
+    for account in (each for each in (*query.values("account"), *query.values("under")) if not is_account(view, each)):
+        whose = "the ledger knows" if view.scope is None else "this token sees"
+        yield f"{whose} no account {quote(account)}{nearest(account, known_accounts(view))}"
+    for code in query.values("code"):
+        if code not in (listed := series_codes(view.db, view.horizon)):
+            yield f"no series {code} is listed{nearest(code, listed)}"
+    for id in (each for each in query.values("obligation") if not _is_obligation(view, each)):
+        yield f"there is no obligation {id}; `clearbook obligations` lists them"
 
 
 def without_initial_margin(view: View, accounts: list[str] | None) -> list[str]:
