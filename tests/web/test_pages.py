@@ -246,6 +246,15 @@ def test_the_overview_has_the_latest_first_and_bears_empty_books(reader):
     assert "No series has begun" in reader.get("/?known_at=0").text
 
 
+def test_an_exception_after_the_last_business_day_heads_the_overview(site, regulator):
+    site.ingest(collateral("OUT", "ALFA", "2012-09-18") | {"amount": "-900000"})
+    slip = site.ingest(collateral("SLIP", "ALFA", "2012-09-25"))
+    site.ingest({"type": "clearing", "date": "2012-09-19", "code": "ROSN-12.12", "price": "21500"})
+    run(site.location, "undo", str(slip.position), "--reason", "a slip")
+    page = regulator.get("/").text
+    assert page.index("Undone") < page.index("Shortfall")
+
+
 @pytest.mark.parametrize(
     ("text", "target"),
     [

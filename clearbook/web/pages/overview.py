@@ -53,7 +53,9 @@ def recent_charges(view: View, query: Query) -> list[ChargeRow]:
 
 
 def _exceptions(view: View) -> list[ExceptionRow]:
-    return _latest(EXCEPTIONS, view, Query(), search.business_days(view, _RECENT_DAYS))
+    """An exception, such as an undone ingest, can be dated after the business day with which it is read."""
+    rows = _latest(EXCEPTIONS, view, Query(), search.business_days(view, _RECENT_DAYS))
+    return sorted(rows, key=lambda row: row.date, reverse=True)
 
 
 def _latest(report: Report[R], view: View, query: Query, days: Iterable[date]) -> list[R]:
