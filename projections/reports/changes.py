@@ -140,12 +140,29 @@ def _corrections(view: View, first: int) -> Iterator[_Change]:
                     change.take(event)
                 restated.update(ids if ids[1:] else ())
                 if change.affects == END:
-                    own_days = (first_day_of(each.record.target, view.reference.days) for each in corrections)
+                    own_days = (_own_day(view, each) for each in corrections)
                     change.own_day = min([corrections[0].record.date, *(day for day in own_days if day > BEGINNING)])
         for ids, change in changes.items():
             if change.accounts or ids[1:] or ids[0] not in restated:
                 change.affects = change.own_day if change.affects == END else change.affects
                 yield change
+
+
+def _own_day(view: View, correction: BookedCorrection) -> dt.date:
+    """The first day that a correction restates though it moves nothing, as it may a requirement or a member's sums."""
+    target, was, now = correction.record.target, correction.was or {}, correction.now or {}
+    day = first_day_of(target, view.reference.days)
+    if target.type == "listing":
+        return min(dt.date.fromisoformat(each["first_trading_day"]) for each in (was, now) if each)
+    if target.type == "account" and day == BEGINNING and was.get("parent") != now.get("parent"):
+        # The books as they stood then, so that no later record changes the row.
+        then = View(view.db, *[view.end_of_ingest(correction.position).position] * 2)
+        moved = Where("position < ?", correction.position).among(
+            "account", then.register.below([(was or now)["id"]], None)
+        )
+        ((first,),) = then.rows("MIN(date)", "standings", moved)
+        return dt.date.fromisoformat(first) if first else day
+    return day
 
 
 def _judged_at(view: View, position: int) -> tuple[list[BookedCorrection], Iterable[Event], int]:
