@@ -125,10 +125,14 @@ class Register:
         """
         self.load(touched := {*new, *self.below(moved, None)})
         self.load({each.parent for account in touched for each in self.entries(account) if each.parent})
-        for account in sorted(touched):
+        # An account's own fault comes before those that it causes below it, which may begin on a later day.
+        for account in sorted(touched, key=lambda each: (each not in new and each not in moved, each)):
             if fault := self._climb([account], dt.date.min, dt.date.max):
                 line, cause = fault
                 if blamed := next((each for each in line if each in new or each in moved), None):
+                    if line[1:] == [blamed] and blamed != line[0]:
+                        remedy = f"correct the entry of {line[0]} in the same ingest"
+                        cause = f"{blamed} would be missing from the register while {line[0]} is its client; {remedy}"
                     yield blamed, Refusal("bad_parent", cause)
 
     def _climb(self, line: list[str], first: dt.date, until: dt.date) -> tuple[list[str], str] | None:

@@ -50,7 +50,10 @@ class InMemory:
             else:
                 yield (
                     number,
-                    Refusal("invalid_field", f"{quote(each)} is no record; give a list of mappings or record models"),
+                    Refusal(
+                        "invalid_field",
+                        f"{quote(each)} is no record; give a JSON object, or in Python a mapping or a model",
+                    ),
                 )
 
 

@@ -38,6 +38,7 @@ from clearbook.infrastructure.files import ReadOptions, open_files
 from clearbook.infrastructure.files.source import Source
 from clearbook.infrastructure.log import schema
 from clearbook.infrastructure.output import printable
+from clearbook.infrastructure.output.cells import spelled
 from clearbook.infrastructure.progress import COMMITTING, Progress
 from clearbook.infrastructure.stores.base import Store
 from clearbook.projections.reports.exceptions import EXCEPTIONS
@@ -126,9 +127,9 @@ def _summary(receipt: Receipt, dry_run: bool) -> str:
 def _mended(receipt: Receipt) -> Iterator[str]:
     for each in receipt.changes:
         changes = ", ".join(
-            f"{name} {now}"
+            f"{name} {spelled(now)}"
             if each.action == "added"
-            else f"{name} {'none' if was is None else was} → {'none' if now is None else now}"
+            else f"{name} {spelled(was) or 'none'} → {spelled(now) or 'none'}"
             for name, (was, now) in each.fields.items()
         )
         yield f"{each.file}:{each.line}: {each.record} would be {each.action}: {changes}"

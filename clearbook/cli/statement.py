@@ -29,9 +29,10 @@ _ROWS = report_command(STATEMENT)
 )
 @click.option("--output", "target", type=click.Path(path_type=Path), help="Write to this file or folder.")
 def statement(full: bool, **options: Any) -> None:
+    format, target = options["format"], options["target"]
     if full:
         _write_full(**options)
-    elif options["format"] == "html" or (options["target"] and options["target"].is_dir()):
+    elif format == "html" or (target and (target.is_dir() or (target.suffix.lower() == ".html" and not format))):
         raise click.UsageError("only a whole statement is written as HTML or into a folder; add --full")
     else:
         click.get_current_context().invoke(_ROWS, **options)

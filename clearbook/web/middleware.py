@@ -111,4 +111,6 @@ class Guard:
                 await to_thread.run_sync(admit, request, _secret(request))
         except (HTTPException, StorageError) as error:
             return refusal(request, error)
+        if request.scope["path"] in self._posting:
+            return refusal(request, HTTPException(405, "records are only taken here; use POST", {"Allow": "POST"}))
         return self._app

@@ -26,6 +26,8 @@ from clearbook.domain.records.models import (
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.refusal import AMEND, Refusal, quote
 
+_LONGEST_SHOWN = 200
+
 
 def conflict(record: Record, earlier: Record | None = None, from_exchange: bool = False) -> Refusal:
     kind, name = identity(record)
@@ -38,6 +40,8 @@ def conflict(record: Record, earlier: Record | None = None, from_exchange: bool 
     else:
         other = f"; if it is another {record.type}, give it an id of its own" if hasattr(record, "id") else ""
         remedy = f"to replace that, give this one as the record of a correction{AMEND}{spelled_out}{other}"
+        if hasattr(record, "from_"):
+            remedy = f"if it changed on a later day, give that day as `from`; {remedy}"
     differing = [
         f"{field} {_shown(old.get(field))} there, {_shown(new.get(field))} here"
         for field in (old | new if old else ())
@@ -48,6 +52,8 @@ def conflict(record: Record, earlier: Record | None = None, from_exchange: bool 
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, list | dict) and len(text := json.dumps(value, ensure_ascii=False)) <= _LONGEST_SHOWN:
+        return text
     return "absent" if value is None else quote(value)
 
 

@@ -90,7 +90,8 @@ def require_none_missing(book: Book, before: int) -> None:
         what = "close of the delivery" if book.series.status == "delivering" else "evening session"
         raise Refusal(
             "missing_session",
-            f"the {what} of {book.code} on {day_of(required)} cannot be skipped; give its clearing record first",
+            f"the {what} of {book.code} on {day_of(required)} cannot be skipped; "
+            "check the date, or give its clearing record first",
         )
 
 

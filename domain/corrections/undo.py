@@ -20,5 +20,5 @@ def require_last(position: int, dependants: Sequence[int]) -> None:
         raise Refusal(
             "not_last",
             f"the later {named} relied on what ingest {position} booked, and would come out otherwise without it; "
-            "undo them too with --and-later, or give a correction instead",
+            f"undo {'it' if len(dependants) == 1 else 'them'} too with --and-later, or give a correction instead",
         )

@@ -55,7 +55,9 @@ def _misplaced(db: Reader, ingest: Stretch, horizon: Horizon) -> Iterator[tuple[
             "identity", "records", Where("type = ?", ENTRY).among("identity", positions)
         )
         moved = {account for (account,) in db.rows(*earlier)}
-        faults = dict(Register(RegisterInLog(db, horizon)).faults(positions.keys() - moved, moved))
+        faults: dict[str, Refusal] = {}
+        for account, refusal in Register(RegisterInLog(db, horizon)).faults(positions.keys() - moved, moved):
+            faults.setdefault(account, refusal)
         yield from ((position, refusal) for account, refusal in faults.items() for position in positions[account])
 
 

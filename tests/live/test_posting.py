@@ -81,6 +81,7 @@ def test_only_a_writing_token_on_a_writing_server_can_post(server, secret, locat
     with serving(location, tmp_path / "other.log", "--port", "0") as (_, reading):
         assert client_of(reading, secret).post(RECORDS, json=deal(1)).status_code == 405
     writer = client_of(address, secret)
+    assert writer.get(RECORDS).headers["Allow"] == "POST"
     assert writer.post(RECORDS, json=deal(1)).status_code == 200
     output("token", "revoke", "orders", "--db", location)
     assert [writer.post(RECORDS, json=deal(2)).status_code for _ in range(2)] == [401, 401]

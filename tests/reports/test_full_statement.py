@@ -132,6 +132,7 @@ def test_a_folder_has_a_safe_name_for_each_client_and_text_stays_text(small, tmp
         ("--full --output out --from 2012-09-20 --as-of 2012-09-10", "after its end"),
         ("--format html", "add --full"),
         ("--output .", "add --full"),
+        ("--account ALFA --output a.html", "add --full"),
     ],
 )
 def test_a_slip_gets_its_remedy_and_writes_nothing(db, tmp_path, monkeypatch, options, told):

@@ -88,7 +88,7 @@ def test_the_register_is_sound_on_every_date(ledger):
     for wrong, cause in (
         ([entry("C", "S")], "not in the register"),
         ([entry("N", "B", "2013-07-01")], "on 2013-07-01, "),
-        ([cancel("2013-06-03", "account", id="A")], "the parent A of B"),
+        ([cancel("2013-06-03", "account", id="A")], "while B is its client"),
         (deep, "more than 10 levels"),
     ):
         error = refusal(ledger, *wrong)
@@ -151,3 +151,32 @@ def test_a_spread_margins_the_dearer_side_in_every_report(ledger):
     assert refusal(ledger, other).code == "conflict"
     ledger.ingest([other, record("spread", id="Q", from_="2013-06-04", codes=[])])
     assert ledger.verify()
+
+
+def test_a_correction_that_moves_no_money_is_a_change_of_the_first_day_that_it_restates(example, ledger):
+    ledger.ingest_files(MEMBERS_FILE)
+    dearer = listing("ROSN-12.12", "2012-09-03", initial_price=19700, price_limit=1500, initial_margin=3500)
+    mended = {"moved": entry("ZETA", "NORTH"), "renamed": entry("DELTA", "SOUTH", name="Delta"), "dearer": dearer}
+    for id, right in mended.items():
+        ledger.ingest([correction("2012-10-01", right, id)])
+    assert shown(ledger.changes(), "id affects seal")[-3:] == [
+        "moved 2012-09-04 2012-09-14",
+        "renamed 2012-10-01 -",
+        "dearer 2012-09-03 2012-09-14",
+    ]
+
+
+def test_a_refused_entry_or_spread_is_told_what_will_work(ledger):
+    spread = record("spread", id="s", from_="2012-09-03", codes=["BR-9.12", "BR-12.12"])
+    ledger.ingest([entry("TOP"), entry("A", "TOP"), entry("Z"), entry("Z", "TOP", "2013-01-01"), spread])
+    assert refusal(ledger, entry("TOP", "A", "2012-10-01")).message.startswith("on 2012-10-01, TOP would be below")
+    assert "give that day as `from`" in refusal(ledger, entry("A", "Z")).message
+    assert '["BR-3.13", "BR-9.12"] here' in refusal(ledger, spread | {"codes": ["BR-9.12", "BR-3.13"]}).message
+    leaving = cancel("2012-10-01", "account", id="TOP")
+    assert "correct the entry of A in the same ingest" in refusal(ledger, leaving).message
+    clients = [
+        correction("2012-10-01", entry("A"), "C2"),
+        cancel("2012-10-01", "account", "C3", id="Z", from_="2013-01-01"),
+    ]
+    ledger.ingest([leaving, *clients])
+    assert shown(ledger.accounts(), "account parent") == ["A -", "Z -"]
