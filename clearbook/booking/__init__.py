@@ -13,7 +13,7 @@ from itertools import groupby
 from clearbook.booking.account_doubts import doubt_accounts
 from clearbook.booking.accounts import book_accounts, book_register
 from clearbook.booking.context import Context
-from clearbook.booking.doubts import doubt_dates, doubt_fees, refuse_doubts
+from clearbook.booking.doubts import doubt_dates, doubt_fees, doubt_made_ids, refuse_doubts
 from clearbook.booking.exchange_list import take_lists
 from clearbook.booking.findings import culprit_of
 from clearbook.booking.intake import InMemory, Intake
@@ -117,6 +117,7 @@ def _book_records(context: Context) -> None:
     book_seals(context)
     context.require_all_taken()
     doubt_fees(context, corrections)
+    doubt_made_ids(context)
     doubt_dates(context, corrections)
 
 

@@ -48,6 +48,7 @@ from clearbook.domain.reference.lookups import moment_of, name_of
 from clearbook.domain.refusal import Code, Refusal
 from clearbook.domain.series import Series
 from clearbook.domain.writer import SeriesWriter
+from clearbook.infrastructure.files.trades.ids import looks_made
 from clearbook.infrastructure.log.loading import recorded
 from clearbook.infrastructure.log.lookups import (
     fees_with_their_trades,
@@ -230,6 +231,21 @@ def doubt_fees(context: Context, corrections: Sequence[Received[Correction]]) ->
                 f"{fee.amount} stands; unless that is due all the same, cancel or replace it in another correction"
             )
             context.findings.warn("fee_stands", message, received)
+
+
+def doubt_made_ids(context: Context) -> None:
+    """An id that was made from a row changes with it, so amending cannot find the trade that the row mends."""
+    for rank, received in context.plan.corrections.items():
+        if (
+            isinstance(trade := received.record.record, Trade)
+            and rank not in context.plan.replacing
+            and looks_made(trade.id)
+        ):
+            message = (
+                f"trade {trade.id} in {trade.code} was added, and replaces none since its id comes from its row; "
+                "if it mends a booked trade, cancel that one and its fees with corrections"
+            )
+            context.findings.warn("added_not_mended", message, received)
 
 
 def doubt_dates(context: Context, corrections: Sequence[Received[Correction]]) -> None:

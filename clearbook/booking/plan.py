@@ -50,6 +50,8 @@ class Plan:
     waiting_fees: list[Received[TradeFee]] = field(default_factory=list)
     #: By rank: the correction that stands for each record that is amended.
     corrections: dict[int, Received[Correction]] = field(default_factory=dict)
+    #: The ranks of those among them that replace a booked record.
+    replacing: set[int] = field(default_factory=set)
     _withheld: set[int] = field(default_factory=set)
     _refused_at: set[tuple[int, int]] = field(default_factory=set)
     _dropped_files: set[int] = field(default_factory=set)
@@ -85,8 +87,11 @@ class Plan:
         """Takes a round's faults into account. False if it can do nothing about them."""
         if self.amending and (twice := [each for each in faults if isinstance(each.refusal, GivenTwice)]):
             faults = twice  # Once its rival had become a correction, nothing would show that there were two.
-        if amendable := [each.given for each in faults if self.amends(each)]:
-            for received in cast(list[Received[Any]], amendable):
+        if amendable := [each for each in faults if self.amends(each)]:
+            for fault in amendable:
+                received = cast(Received[Any], fault.given)
+                if fault.refusal.code == "conflict":
+                    self.replacing.add(received.rank)
                 self._withheld.add(received.rank)
                 self.corrections[received.rank] = replace(received, record=self._correction(received.record))
             return True

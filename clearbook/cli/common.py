@@ -55,8 +55,8 @@ def fail(status: int, message: str) -> NoReturn:
 
 
 def refuse(refused: Refused, outcome: str) -> NoReturn:
-    for problem in refused.errors:
-        say(str(problem))
+    for problem in dict.fromkeys(map(str, refused.errors)):  # A trade and its fees share a line, and may share a fault.
+        say(problem)
     say(outcome)
     sys.exit(REFUSED)
 

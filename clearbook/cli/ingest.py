@@ -105,8 +105,8 @@ def ingest(
     with suppress(OSError):  # The answer below matters more, and may have somewhere else to go.
         _tell_files(receipt)
         _tell_warnings(receipt)
-        for problem in receipt.refused[:MOST_ERRORS]:
-            say(str(problem))
+        for problem in dict.fromkeys(map(str, receipt.refused[:MOST_ERRORS])):
+            say(problem)
     _answer(receipt, format, "\n".join(map(printable, [*_mended(receipt), _summary(receipt, dry_run)])))
     if rejects:
         _keep_rejects(rejects, sources, plan)

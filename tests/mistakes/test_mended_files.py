@@ -112,3 +112,19 @@ def test_an_ingest_that_has_committed_says_so(tmp_path, monkeypatch):
     assert (done.returncode, "it was booked" in done.stderr, "position" in done.stderr) == (0, True, True)
     monkeypatch.setattr("clearbook.cli.ingest._tell_files", lambda _: signal.raise_signal(signal.SIGINT))
     assert "Booked 1 record" in output("ingest", path, "--db", tmp_path / "b.db")
+
+
+def test_a_mended_row_with_a_made_id_is_not_doubled_in_silence(ledger, location, tmp_path):
+    def load(price, *options):
+        (file := tmp_path / "mine.csv").write_text(
+            f"time,code,account,side,quantity,price,fee\n2013-06-03T11:00,{ROSN},A,buy,1,{price},2\n"
+        )
+        return invoke("ingest", file, "--make-ids", "--fees", "--db", location, *options)
+
+    ledger.ingest([listing(ROSN)])
+    load(100)
+    ledger.ingest([evening("2013-06-03", ROSN, 110), record("seal", date="2013-06-03")])
+    assert load(101).stderr.count("mine.csv:2: sealed") == 1
+    amend = ("--amend", "2013-06-04", "--reason", "sent again")
+    assert load(101, *amend, "--strict").stderr.startswith(f"{tmp_path / 'mine.csv'}:2: added_not_mended")
+    assert load(101, *amend).stderr.count("warning: added_not_mended") == 1

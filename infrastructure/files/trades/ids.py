@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -29,6 +30,10 @@ class IdMaker:
         digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:_DIGITS]
         self._seen[equal := (trade.code.upper(), digest)] += 1
         return f"{digest}-{self._seen[equal]}"
+
+
+def looks_made(id: str) -> bool:
+    return bool(re.fullmatch(rf"[0-9a-f]{{{_DIGITS}}}-[0-9]+", id))
 
 
 def stand_in_id(line: int, cells: list[str]) -> str:
