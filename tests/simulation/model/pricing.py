@@ -26,12 +26,12 @@ def price_at_expiry(series, entry, terms):
 
 
 def measure_of(series, entry):
-    """A session's W, R and rounding, and whether its rate was held within limits."""
+    """A session's W, R and rounding, and the rate as it was given, if that had to be held within limits."""
     session, terms = entry.record, series.terms.on(entry.record.date)
     usual = (terms.own_terms and series.mark.tick_value) or terms.tick_value
     measure = {"tick": terms.tick, "rounding": terms.rounding, "tick_value": session.tick_value or usual, "rate": None}
     if session.tick_value or terms.tick_currency == "RUB":
-        return measure, False
+        return measure, None
     rate, low, high = session.fx_rate, session.fx_min, session.fx_max
     published = series.reference.rate(terms.tick_currency, session)
     require(rate or published, "missing_rate")
@@ -39,7 +39,7 @@ def measure_of(series, entry):
         rate, low, high = rate or published.value, low or published.min, high or published.max
     held = max(rate, low or rate)
     held = min(held, high or held)
-    return measure | {"tick_value": terms.tick_value * held, "rate": held}, held != rate
+    return measure | {"tick_value": terms.tick_value * held, "rate": held}, None if held == rate else rate
 
 
 def is_half_off(value, before):

@@ -67,6 +67,7 @@ class Replay:
         self.unbooked_prices = []  # (the effective day, the price) of each resolution that waits for a session
         self.earned = []  # (day, session, a contract's name, its margin)
         self.positions_gone = set()  # the ids of the booked defaults and transfers that now lack their position
+        self.clamped_rates = []  # as they were given, which is how an exception quotes them
         self.bulletins = []  # what each intraday or evening session would publish
         self.listing = next(iter(self.records("listing")), None)
         if self.listing and contract_of(self.listing, reference):
@@ -241,6 +242,7 @@ class Replay:
         measure, clamped = measure_of(self, entry)
         if clamped:
             self.note(day, "fx_clamped")
+            self.clamped_rates.append(clamped)
         cap = self.mark.margin if final and terms.final_cap else None
         if final and terms.final_cap and cap is None:
             self.note(day, "missing_initial_margin")

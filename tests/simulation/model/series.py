@@ -68,7 +68,7 @@ def figures(replay):
     # Once a trade's contracts have all ended, its place within its day is no figure.
     still_open = {contract.obligation.id.split(":")[1] for contract in replay.open_contracts()}
     places = {deal: place if deal[0] in still_open else place[0] for deal, place in places.items()}
-    return places, facts, deliveries, replay.marks, replay.overridden_index
+    return places, facts, deliveries, replay.marks, replay.overridden_index, replay.clamped_rates
 
 
 @dataclass(frozen=True)
