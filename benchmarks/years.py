@@ -167,8 +167,8 @@ def years(folder, only=PASTS):
         for name in both[db]:
             whole_log = name == "`verify`"
             jobs = [partial(on_a_new_ledger, db, own[name]) for db, own in both.items()]
-            before, after = medians_in_turn(jobs, 1 if whole_log else 15)
-            most = 15 if whole_log else 1.5
+            before, after = medians_in_turn(jobs, 3 if whole_log else 15)
+            most = 12 if whole_log else 1.5
             figures = f"{after / before:.2f} ×: {before:.1f} ms, then {after:.1f} ms"
             show(f"Ten times the {past}: {name}", figures, f"{most} ×", after <= most * before)
 

@@ -129,10 +129,10 @@ class Run:
         for _ in self._checked():
             pass
 
-    def check_events_and_rows(self, on_checked: Callable[[int], None]) -> None:
-        """`on_checked` is told of each further number of events."""
+    def check_events_and_rows(self, on_checked: Callable[[int], None], last_day: date) -> date:
+        """`on_checked` is told of each further number of events. It takes and returns a Projection's `last_day`."""
         expected = ExpectedRows(self._db, self._stretch.first - 1)
-        projection, first = Projection(self._db, expected.add), self._stretch.first
+        projection, first = Projection(self._db, expected.add, last_day), self._stretch.first
         try:
             for events in self._checked():
                 projection.add(first, events, self._recorded_at)
@@ -146,6 +146,7 @@ class Run:
                 first, f"a report table cannot be read ({error}); `clearbook rebuild` remakes it"
             ) from error
         expected.compare(self._stretch.last)
+        return projection.last_day
 
     def _checked(self) -> Iterator[list[tuple[str, Event]]]:
         """The events in chunks, each with its aggregate's id."""

@@ -1,6 +1,7 @@
 """The whole check of a ledger. It only reads."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from typing import Any, Protocol
 
 from clearbook.audit.dependants import dependants
@@ -167,8 +168,9 @@ def check_series(db: Connection, code: str, trusted: int, on_checked: Callable[[
         if code
         else HouseBooks(db, start, ingests, later_undos)
     )
+    last_day = date.max if trusted else date.min
     for run in runs(db, code, Stretch(trusted + 1, head)):
-        Run(db, run, books).check_events_and_rows(on_checked)
+        last_day = Run(db, run, books).check_events_and_rows(on_checked, last_day)
     if code:
         books.begin(head)
     compare_open(db, code, open.all(), from_the_start=not trusted)

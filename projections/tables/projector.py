@@ -39,8 +39,9 @@ def series_of(event: Event) -> str:
 class Projection:
     """Rows that sum many events are made when the series changes, and are all written by the end of the ingest."""
 
-    def __init__(self, db: Reader, write: Callable[[Table, list[Row]], None]) -> None:
-        self._db, self._write = db, write
+    def __init__(self, db: Reader, write: Callable[[Table, list[Row]], None], last_day: date = date.max) -> None:
+        """No running totals that it builds on are dated after `last_day`, which spares a replay the later log's."""
+        self._db, self._write, self.last_day = db, write, last_day
         self._rows: dict[Table, list[Row]] = defaultdict(list)
         self._tally, self._sums = Tally(""), Sums()
         self._prices: dict[tuple[date, bool], set[Decimal]] = defaultdict(set)
@@ -112,7 +113,9 @@ class Projection:
 
     def _write_sums(self) -> None:
         sums, self._sums = self._sums, Sums()
-        sums.write(self._db, self._write_any)
+        sums.write(self._db, self._write_any, self.last_day.isoformat())
+        if self.last_day < date.max and (days := [day for each in sums.changes.values() for _, day in each]):
+            self.last_day = max(self.last_day, date.fromisoformat(max(days)))
 
     def _write_any(self, table: Table, rows: list[Row]) -> None:
         if rows:

@@ -60,13 +60,18 @@ Changes = dict[tuple[str, str], dict[tuple[int, str], Totals]]
 TOTALS = " || ' ' || ".join(
     ("contracts", "dealings", "margin", "charges", "collateral", "CASE code WHEN '' THEN 'fees' ELSE 'margin' END")
 )
+# The pair lets the index skip the rows that later ingests wrote for the same date.
 _LAST_STANDING = (
-    "FROM standings s WHERE s.account = h.account AND s.code = h.code AND s.gap = ? AND s.date <= ?"
+    "FROM standings s WHERE s.account = h.account AND s.code = h.code AND s.gap = ? AND (s.date, s.position) <= (?, ?)"
     f" AND {unindexed('s.position')} <= ? ORDER BY s.date DESC, s.position DESC LIMIT 1"
 )
-#: The totals of holding `h` for a layer, a date and a position; and its contracts alone.
+#: The totals of holding `h`, and its contracts alone. Each takes the parameters of one layer from `latest_at`.
 LATEST = f"(SELECT {TOTALS} {_LAST_STANDING})"
 LATEST_CONTRACTS = f"COALESCE((SELECT contracts {_LAST_STANDING}), 0)"
+
+
+def latest_at(layers: Sequence[int], day: str, position: int) -> list[object]:
+    return [each for layer in layers for each in (layer, day, position, position)]
 
 
 def totals_of(account: str, kind: str, contracts: int, money: Decimal, sold: bool) -> Iterator[tuple[str, Totals]]:
@@ -103,11 +108,13 @@ def _columns(code: str, totals: Totals) -> Row:
     return totals.contracts, totals.dealings, str(shared), str(totals.charges), str(totals.collateral)
 
 
-def advance(db: Reader, changes: Changes, positions: dict[str, int]) -> Iterator[tuple[list[Row], list[Row]]]:
+def advance(
+    db: Reader, changes: Changes, positions: dict[str, int], last_day: str
+) -> Iterator[tuple[list[Row], list[Row]]]:
     """The new rows of HOLDINGS and STANDINGS, a few accounts at a time. Each series' rows bear its own position."""
     before = min(positions.values()) - 1
     for held in batches(sorted(changes)):
-        known = _known(db, held, min(day for each in held for _, day in changes[each]), before)
+        known = _known(db, held, min(day for each in held for _, day in changes[each]), last_day, before)
         holdings = [(positions[code], account, code) for account, code in held if (account, code) not in known]
         standings = [
             (positions[code], account, code, layer, day, *_columns(code, totals))
@@ -118,23 +125,25 @@ def advance(db: Reader, changes: Changes, positions: dict[str, int]) -> Iterator
 
 
 @reading_stored()
-def _known(db: Reader, held: Sequence[tuple[str, str]], first: str, position: int) -> Changes:
-    """The totals of these accounts and series on `first`, and on each later date."""
+def _known(db: Reader, held: Sequence[tuple[str, str]], first: str, last: str, position: int) -> Changes:
+    """The totals of these accounts and series on `first`, and on each later date, of which none is after `last`."""
     known: Changes = {}
     # SQLite keeps the order of a CROSS JOIN, and so looks each one up.
     wanted = f"(VALUES {', '.join(['(?, ?)'] * len(held))}) wanted CROSS JOIN"
     theirs = f"account = wanted.column1 AND code = wanted.column2 AND {unindexed('position')} <= ?"
     keys = list(chain.from_iterable(held))
     latest = f"SELECT account, code, {LATEST}, {LATEST} FROM {wanted} holdings h WHERE {theirs}"
-    parameters = (BOOKED_LAYER, first, position, RESTATED_LAYER, first, position, *keys, position)
+    parameters = (*latest_at(LAYERS, first, position), *keys, position)
     for account, code, booked, restated in db.rows(latest, parameters):
         known[account, code] = {(BOOKED_LAYER, first): read_totals(booked)}
         if restated:
             known[account, code][RESTATED_LAYER, first] = read_totals(restated)
     if known:
         columns = f"position, account, code, gap, date, {TOTALS}"
-        later = f"SELECT {columns} FROM {wanted} standings WHERE {theirs} AND gap IN {LAYERS} AND date > ?"
-        for _, account, code, layer, day, text in sorted(db.rows(later, (*keys, position, first))):
+        later = (
+            f"SELECT {columns} FROM {wanted} standings WHERE {theirs} AND gap IN {LAYERS} AND date > ? AND date <= ?"
+        )
+        for _, account, code, layer, day, text in sorted(db.rows(later, (*keys, position, first, last))):
             known.setdefault((account, code), {})[layer, day] = read_totals(text)
     return known
 

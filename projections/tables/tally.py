@@ -144,10 +144,10 @@ class Sums:
         self.changes: Changes = defaultdict(dict)
         self.rows: dict[Table, list[Row]] = {MARGIN_SUMS: [], CHARGE_SUMS: []}
 
-    def write(self, db: Reader, write: Callable[[Table, list[Row]], None]) -> None:
+    def write(self, db: Reader, write: Callable[[Table, list[Row]], None], last_day: str) -> None:
         if not self.positions:
             return
-        for holdings, standings in advance(db, self.changes, self.positions):
+        for holdings, standings in advance(db, self.changes, self.positions, last_day):
             write(HOLDINGS, holdings)
             write(STANDINGS, standings)
         for table, rows in self.rows.items():

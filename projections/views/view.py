@@ -37,6 +37,7 @@ from clearbook.projections.tables.standings import (
     LAYERS,
     TOTALS,
     Totals,
+    latest_at,
     read_totals,
 )
 
@@ -265,7 +266,7 @@ class View:
 
     @property
     def _latest(self) -> list[object]:
-        return [each for layer in self._layers for each in (layer, self.as_of.isoformat(), self.position)]
+        return latest_at(self._layers, self.as_of.isoformat(), self.position)
 
 
 def _summed(texts: list[str | None]) -> Totals:

@@ -70,10 +70,8 @@ def work(monkeypatch):
     counts, connect = Counter(), SqliteStore._connect
 
     def counting(store, options):
-        connection, statement = connect(store, options), [""]
-        connection.set_trace_callback(lambda sql: statement.__setitem__(0, sql))
-        # A replay still steps over the running totals of later dates, so those are counted apart.
-        connection.set_progress_handler(lambda: counts.update(["totals" if "standings" in statement[0] else "SQL"]), 20)
+        connection = connect(store, options)
+        connection.set_progress_handler(lambda: counts.update(["SQL"]), 20)
         return connection
 
     def line(frame, event, argument):
