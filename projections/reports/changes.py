@@ -156,7 +156,8 @@ def _own_day(view: View, correction: BookedCorrection) -> dt.date:
         return min(dt.date.fromisoformat(each["first_trading_day"]) for each in (was, now) if each)
     if target.type == "account" and day == BEGINNING and was.get("parent") != now.get("parent"):
         # The books as they stood then, so that no later record changes the row.
-        then = View(view.db, *[view.end_of_ingest(correction.position).position] * 2)
+        end = view.end_of_ingest(correction.position).position
+        then = View(view.db, end, end)
         moved = Where("position < ?", correction.position).among(
             "account", then.register.below([(was or now)["id"]], None)
         )

@@ -10,6 +10,7 @@ from clearbook.projections.reports import REPORTS
 from clearbook.projections.reports.base import Query
 from clearbook.reading import queries
 from tests.operations.processes import invoke, output
+from tests.support.books import CORRECTION_FILE, MARKET_FILES
 from tests.support.tampering import tamper
 
 
@@ -64,7 +65,9 @@ def test_a_rule_that_refuses_within_a_report_is_a_bug_and_no_damage(example, led
         list(ledger.accounts())
 
 
-def test_a_stored_record_that_does_not_parse_is_damage(example):
+def test_a_stored_record_that_does_not_parse_is_damage(tmp_path):
+    example = str(tmp_path / "books.db")
+    output("ingest", *MARKET_FILES, CORRECTION_FILE, "--db", example)
     edit = "UPDATE stored_events SET state = REPLACE(state, '\"quantity\"', '\"amount\"') WHERE topic LIKE ?"
     tamper(example, "stored_events", edit, ("series.correct%",))
     done = invoke("corrections", "--db", example)
