@@ -180,6 +180,10 @@ class PositionDoubts:
         #: By account: the latest record that names it.
         self._late: dict[str, Culprit] = {}
 
+    def see_corrections(self) -> None:
+        """Call it once they are booked. They come first in their day, and may have put in a default of a later hour."""
+        self._may_be_late = self._may_be_late or bool(self._book.series.awaiting_session())
+
     def see_trade(self, trade: CompactTrade) -> None:
         if self._may_be_late:
             self._late[trade.buyer] = self._late[trade.seller] = trade

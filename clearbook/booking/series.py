@@ -150,6 +150,7 @@ class _SeriesBooking:
             doubts.tell()
             if isinstance(step, list):
                 self._corrections(writer, step)
+                positions.see_corrections()
             else:
                 positions.see(cast(Received[Any], step))
                 self._record(writer, cast(Received[Any], step))

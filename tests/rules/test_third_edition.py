@@ -93,6 +93,17 @@ def test_a_late_trade_that_takes_a_position_is_told_and_the_next_correction_must
     assert shown(ledger.positions(), "account quantity") == ["A -3", "B 3"]
 
 
+@pytest.mark.parametrize(
+    "earlier",
+    [trade(2, "2013-06-04T11:00", ROSN, "B", "A", 2, 100), default("E", "2013-06-04T11:00", ROSN, "A", "B", 2, 100)],
+    ids=["trade", "default"],
+)
+def test_a_record_that_takes_the_position_of_a_default_added_by_its_own_ingest_is_told(ledger, earlier):
+    ledger.ingest([listing(ROSN), trade(1, "2013-06-03T10:00", ROSN, "A", "B", 3, 100)])
+    added = correction("2013-06-04", default("D", "2013-06-04T15:00", ROSN, "A", "C", 2, 100))
+    assert warned(ledger.ingest([earlier, added])) == ["position_gone"]
+
+
 @pytest.mark.parametrize("account", ["A", "B"], ids=["another account", "the same account"])
 @pytest.mark.parametrize("back", [False, True], ids=["once", "and back"])
 def test_a_default_that_a_correction_has_turned_round_keeps_its_new_side(ledger, account, back):
