@@ -89,7 +89,7 @@ class Books:
         if batch == CALENDAR_NEWS:
             news = Logged(number, edition, self, batch)
             return replace(self.under(edition=edition, knows_weekends=True), log=(*self.log, news))
-        ingest = Ingest(self.under(edition=edition), number)
+        ingest = Ingest(self.under(edition=edition), number, again)
         try:
             books = ingest.run(batch)
         except Refusal as refusal:

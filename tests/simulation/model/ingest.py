@@ -53,8 +53,8 @@ def in_force(books):
 
 
 class Ingest:
-    def __init__(self, books, number):
-        self.before, self.number = books, number
+    def __init__(self, books, number, again=False):
+        self.before, self.number, self.again = books, number, again
         self.reference, self.payments, self.register = books.reference, books.payments, books.register
         self.series, self.recorded = dict(books.series), dict(books.recorded)
         self.errors, self.warnings, self.touched = set(), set(), set()
@@ -87,6 +87,7 @@ class Ingest:
         self.book_payments(new)
         self.book_register(new)
         self.attempt(self.check_additional_codes)
+        self.attempt(self.check_spreads)
         self.attempt(require, not self.reference.spreads_overlap(), "conflict")
         seals = self.new_seals(records.values())
         if self.errors:
@@ -348,6 +349,12 @@ class Ingest:
         code = getattr(payment, "code", None)
         if code and not (code in self.series and self.series[code].now.listing):
             self.errors.update(UNLISTED)
+
+    def check_spreads(self):
+        """Each series needs a contract or a listing. That is judged once, so an undo may take the listing away."""
+        given = (getattr(record, "record", None) or record for record in self.given)
+        for code in (code for record in given if record.type == "spread" and not self.again for code in record.codes):
+            require(self.reference.specification(code) or ("listing", code) in self.recorded, "unknown_symbol")
 
     def check_additional_codes(self):
         listed = {code: series.now for code, series in self.series.items() if series.now.listing}
