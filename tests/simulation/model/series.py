@@ -210,6 +210,9 @@ class Series:
                 entries = corrected(entries, replace(correction, after_final=old.final_on < published), reference)
             except Refusal as refusal:
                 faults |= {(code, None) for code in refusal.codes}
+        if reference.edition > 1:  # A resolution that ends as it was booked is not judged again.
+            booked = [e for e in old.entries if e.record.type == "resolution"]
+            entries = [next((was for was in booked if was.record == e.record), e) for e in entries]
         new = Replay(entries, reference)
         if new.listing and (new.misses_session(day) or awaits_close(new, day)):
             faults.add(("missing_session", None))
@@ -311,8 +314,6 @@ def corrected(entries, entry, reference):
             faults = reference.day_faults(record) if record.type in TRADES else []
             if faults := faults + ["bad_dates"] * (correction.date < reference.place(record)[0]):
                 raise Refusal(*faults)
-    if target and target.record.type == "resolution" and target.record == correction.record and reference.edition > 1:
-        return entries
     right = [replace(entry, record=correction.record, order=(target or entry).order)] if correction.record else []
     if right and target and target.record.type == "clearing" and reference.edition > 1:
         loses_price = target.record.price is not None and correction.record.price is None
