@@ -12,6 +12,7 @@ class Payments:
     in_force: dict = field(default_factory=dict)
     booked: tuple = ()  # the records, and their reversals, each under the date on which it was booked
     corrected_on: dict = field(default_factory=dict)
+    first_corrected_on: dict = field(default_factory=dict)
     backdated: tuple = ()
 
     def adding(self, record, backdated):
@@ -37,7 +38,13 @@ class Payments:
             in_force={other: record for other, record in (self.in_force | {key: new}).items() if record},
             booked=(*self.booked, *changes),
             corrected_on=self.corrected_on | {key: day},
+            first_corrected_on={key: day} | self.first_corrected_on,
         )
+
+    def stood(self, record, restated):
+        """Whether an ordinary record was in force at the end of its own day, or, if restated, still is."""
+        corrected = self.first_corrected_on.get(identity(record))
+        return not corrected or (not restated and corrected > record.date)
 
     def depositors(self, day, restated):
         """The accounts with a collateral record in force at the end of a day."""

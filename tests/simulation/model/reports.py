@@ -319,7 +319,7 @@ class Reports:
 
     def doubts(self):
         for payment in self.books.payments.backdated:
-            if not self.restated or self.books.payments.in_force.get(identity(payment)) is payment:
+            if self.books.payments.stood(payment, self.restated):
                 yield payment.date, "backdated", getattr(payment, "code", None), payment.account
         quotes = {id(quote): quote for kind in QUOTES for quote in self.books.records(kind)}
         for quote in quotes.values():
