@@ -152,7 +152,7 @@ def read_types(name: str) -> Collection[str]:
 
 
 def time_not_taken(day: date | None) -> BadQuery:
-    return BadQuery(f"only positions and balances can be had as of a time; give just the date, {day}")
+    return BadQuery(f"only positions and balances can be had as of a time, and not in SQL; give just the date, {day}")
 
 
 def hints(report: Report[Any], view: View, query: Query) -> list[str]:
