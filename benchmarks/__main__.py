@@ -4,16 +4,18 @@ import argparse
 import os
 import platform
 import sqlite3
+import statistics
 import tempfile
+from contextlib import closing
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
 import msgspec
 import psycopg
 
 from benchmarks import market as markets
-from benchmarks.bulk import many_records, whole_exchange
+from benchmarks.bulk import OPEN_OBLIGATIONS, evenings, many_records, whole_exchange
 from benchmarks.daily_jobs import daily_jobs
 from benchmarks.following import following
 from benchmarks.live import live
@@ -33,18 +35,23 @@ PARTS = (
 
 def day_on_sqlite(folder, market):
     db = folder / "day.db"
-    run = ingest(db, market.files)
+    # The machine's speed drifts, so the evenings stand on both sides of the day that they are compared with.
+    with closing(evenings(folder)) as marked:
+        before, run, after = list(islice(marked, 2)), ingest(db, market.files), list(islice(marked, 2))
     events, bare = run.position, bare_insert(folder / "bare.db", run.position)
     speed, size, rate = bare / run.seconds, db.stat().st_size / events, events / run.seconds
     one_by_one, at_once = (rate / each for each in stock_rates(folder / "stock.db"))
     show("Ingest on SQLite", f"{events:,} events in {run.seconds:.1f} s, {rate:,.0f} a second")
     show("… against a bare insert", f"{speed:.0%} of the speed of its {bare:.1f} s", "40%", speed >= 0.40)
+    evening = statistics.median([*before, *after])
+    figures = f"{evening:,.0f} events a second: {evening / rate:.2f} × the day's rate"
+    show(f"An evening with {OPEN_OBLIGATIONS:,} open obligations", figures, "1 ×", evening >= rate)
     old = ingest(folder / "old.db", market.files, last_release(folder))
     figures = (
         f"{run.seconds / old.seconds:.2f} × its {old.seconds:.1f} s, and {run.peak_gb / old.peak_gb:.2f} × its memory"
     )
     show(
-        "… against release 1.1",
+        "The day against release 1.1",
         figures,
         "1.05 ×, 1 ×",
         run.seconds <= 1.05 * old.seconds and run.peak_gb <= old.peak_gb,
@@ -65,7 +72,7 @@ def day_on_sqlite(folder, market):
     statements(db, market, run.seconds)
     one_correction(db, market, run.seconds)
     small_jobs(db, market, "SQLite")
-    return run
+    return run.seconds
 
 
 def one_correction(db, market, ingest_seconds):
@@ -171,7 +178,7 @@ def main():
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}, {versions}")
     print("\n| What | Measured | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="clearbook-bench-") as name:
-        folder, busy_rate = Path(name), None
+        folder = Path(name)
         if {"day", "postgres", "live"} & set(arguments.only):
             market = (
                 markets.from_file(folder, arguments.file)
@@ -181,11 +188,10 @@ def main():
         if "live" in arguments.only:
             live(folder, market, soak=arguments.records)
         if {"day", "postgres"} & set(arguments.only):
-            day = day_on_sqlite(folder, market)
-            busy_rate = day.position / day.seconds
+            seconds = day_on_sqlite(folder, market)
             (folder / "day.db").unlink()
             if "postgres" in arguments.only:
-                day_on_postgres(market, day.seconds)
+                day_on_postgres(market, seconds)
         if "workers" in arguments.only:
             two_workers(folder, arguments.trades)
         if "daily" in arguments.only:
@@ -199,7 +205,7 @@ def main():
         if "mended" in arguments.only:
             mended_file(folder)
         if "bulk" in arguments.only:
-            many_records(folder, arguments.records, busy_rate)
+            many_records(folder, arguments.records)
         if "exchange" in arguments.only:
             whole_exchange(folder, arguments.days, arguments.list)
         if "history" in arguments.only:

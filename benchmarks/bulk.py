@@ -1,8 +1,8 @@
 """Jobs that are large in another way than the busy day: much money, many open obligations, a whole exchange."""
 
+import itertools
 import json
 import sqlite3
-import statistics
 from contextlib import closing
 from datetime import date
 from random import Random
@@ -12,6 +12,8 @@ from benchmarks.timing import ingest, show
 from benchmarks.years import DAYS, money, session, trade
 from clearbook.domain.reference import built_in
 
+OPEN_OBLIGATIONS = 500_000
+
 
 def _written(path, records):
     with path.open("w") as out:
@@ -19,20 +21,25 @@ def _written(path, records):
     return [path]
 
 
-def many_records(folder, size, busy_rate):
-    """Against as many trades, all of which are left open, and then marked by an evening.
-
-    `busy_rate` is the events a second of the busy day, if this run has measured it.
-    """
-    db, start = folder / "open.db", opening(DAYS[0])[:2]
-    count = min(size, 250_000)
+def _open_trades(folder, db, count):
     trades = (trade(0, f"A{n % 2500:04}", f"B{n % 2503:04}") for n in range(count))
-    booked = ingest(db, _written(folder / "bulk.jsonl", [*start, *trades]))
-    evenings = [ingest(db, _written(folder / "bulk.jsonl", [session(day)])).seconds for day in range(3)]
-    rate = 2 * count / statistics.median(evenings)
-    show(f"An evening with {2 * count:,} open obligations", f"{rate:,.0f} events a second, the median of three")
-    if busy_rate:
-        show("… against the busy day's rate", f"{rate / busy_rate:.2f} ×", "1 ×", rate >= busy_rate)
+    return ingest(db, _written(folder / "bulk.jsonl", [*opening(DAYS[0])[:2], *trades]))
+
+
+def evenings(folder):
+    """The events a second of one evening after another, each of which marks the same open obligations."""
+    _open_trades(folder, db := folder / "open.db", OPEN_OBLIGATIONS // 2)
+    try:
+        for day in itertools.count():
+            yield OPEN_OBLIGATIONS / ingest(db, _written(folder / "bulk.jsonl", [session(day)])).seconds
+    finally:
+        db.unlink()
+
+
+def many_records(folder, size):
+    """Against the rate of trades."""
+    db, count = folder / "bulk.db", min(size, 250_000)
+    booked = _open_trades(folder, db, count)
     db.unlink()
     kinds = {
         "collateral": lambda n: money(n % 5, f"A{n % 20_000:05}"),
