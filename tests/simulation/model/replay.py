@@ -68,6 +68,7 @@ class Replay:
         self.earned = []  # (day, session, a contract's name, its margin)
         self.positions_gone = set()  # the ids of the booked defaults and transfers that now lack their position
         self.clamped_rates = []  # as they were given, which is how an exception quotes them
+        self.dividends = set()  # (day, an obligation's id) for each that was earned, however small
         self.bulletins = []  # what each intraday or evening session would publish
         self.listing = next(iter(self.records("listing")), None)
         if self.listing and contract_of(self.listing, reference):
@@ -314,6 +315,8 @@ class Replay:
         capped = False
         for contract in self.open_contracts():
             held = dividend and self.earns_dividend(contract.obligation, day)
+            if held:
+                self.dividends.add((day, contract.obligation.id))
             margin = move(contract.base, mark, dividend * held - funding) - contract.paid
             if cap is not None and abs(margin) > cap:
                 margin, capped = cap.copy_sign(margin), True

@@ -127,7 +127,7 @@ class Series:
     def under(self, reference):
         """The series under new reference data, which must leave alone all that is booked."""
         old, new = self.now, Replay(self.now.entries, reference)
-        require(booked_facts(old) == booked_facts(new), "too_late")
+        require((booked_facts(old), old.dividends) == (booked_facts(new), new.dividends), "too_late")
         return replace(self, now=new)
 
     def following(self, reference, day, ingest):
