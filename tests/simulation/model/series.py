@@ -345,4 +345,5 @@ def find(entries, correction):
 def charge_differences(old, new, day):
     added = charges_beyond(new.charges, old.charges)
     undone = [like(c, contracts=-c.contracts, amount=-c.amount) for c in charges_beyond(old.charges, new.charges)]
-    return [like(charge, date=day) for charge in added + undone]
+    # A default that a new calendar or schedule moves takes its penalty along, also to a day that is still to come.
+    return [like(charge, date=max(day, charge.date)) for charge in added + undone]
