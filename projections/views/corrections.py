@@ -136,9 +136,17 @@ def _restatement(view: View, code: str, condition: str, position: int, direction
 def restating_at(view: View, position: int) -> Restating:
     """That of the `series.restated` at a position. Its corrections come just before it, and its changes after."""
     event = cast(Restated, next(reading.at(view.db, [position])).event())
-    ((end,),) = view.db.rows("SELECT MIN(position) FROM spans WHERE position >= ?", [position])
+    end = _end_of_span(view, position)
+    # What it changes on days after its own follows under those dates, and so in spans of their own.
+    while any(each.type == Corrected.type for each in reading.at(view.db, [end + 1])):
+        end = _end_of_span(view, end + 1)
     corrections = [booked_correction(view, at) for at in range(position - len(event.corrections), position)]
     return Restating(event.code, corrections, (position, min(end, restating_after(view, event.code, position) or end)))
+
+
+def _end_of_span(view: View, position: int) -> int:
+    ((end,),) = view.db.rows("SELECT MIN(position) FROM spans WHERE position >= ?", [position])
+    return int(end)
 
 
 def bearing_on(

@@ -122,6 +122,17 @@ def test_a_default_that_a_correction_has_turned_round_keeps_its_new_side(ledger,
     ledger.verify()
 
 
+def test_a_penalty_that_a_new_schedule_moves_to_the_next_day_is_no_money_moved(ledger):
+    forced = default("D", "2013-06-04T18:55", ROSN, "A", "C", 1, 100, penalty=70)
+    ledger.ingest([listing(ROSN), trade(1, "2013-06-03", ROSN, "A", "B", 1, 100), forced])
+    schedule = record("schedule", from_="2013-06-04", intraday="14:00", evening="18:45", next_day="18:50")
+    ledger.ingest([correction("2013-06-04", schedule)])
+
+    assert shown(ledger.charges(restated=True), "date amount") == ["2013-06-05 -70.00"]
+    assert shown(ledger.changes(account="A"), "amount") == ["0.00"]
+    assert [row.moved for row in ledger.corrections()] == [{}]
+
+
 def test_an_old_file_does_not_reverse_the_correction_of_a_calendar_day(ledger):
     old = [record("calendar", date="2013-06-14", trading=True), listing(ROSN)]
     ledger.ingest(old)
