@@ -68,6 +68,25 @@ def corrections(ledger, size):
     }
 
 
+def corrected_rates(ledger, size):
+    def rate(day, value):
+        return {"type": "rate", "currency": "USD", "date": DAYS[day], "value": value}
+
+    def at_the_published_rate(day):
+        return [rate(day, 70), {name: value for name, value in session(day).items() if name != "fx_rate"}]
+
+    for day in range(size // 2):
+        traded, _ = a_day(day)
+        ledger.ingest([traded, *at_the_published_rate(day)])
+        ledger.ingest([correction(day + 1, rate(day, 71))])
+    return {
+        "one more trade": booking(trade(size // 2)),
+        "one more rate and its session": booking(*at_the_published_rate(size // 2)),
+        "`explain`": lambda ledger: ledger.explain(f"{CODE}:{traded['id']}:B"),
+        "`verify`": Ledger.verify,
+    }
+
+
 def uncorrected_sessions(ledger, size):
     for day in range(size):
         ledger.ingest(yesterday := a_day(day))
@@ -141,6 +160,7 @@ def days_open(ledger, size):
 PASTS = {
     "sessions": sessions,
     "past corrections": corrections,
+    "corrections of rates": corrected_rates,
     "sessions with no correction": uncorrected_sessions,
     "corrections of one day": corrections_of_one_day,
     "days with a correction, an undo and a seal": corrections_undos_and_seals,

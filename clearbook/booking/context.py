@@ -180,7 +180,7 @@ class Context:
         """What is in force under the identity of a record, which is the last that was given with it."""
         kind, name = identity(last)
         if kind in type_names(ReferenceRecord):
-            correction = self.reference.corrections.get((kind, name))
+            correction = self.reference.correction_of(kind, name)
             return [last] if correction is None else [correction.record] if correction.record else []
         code: str = getattr(last, "code", "")
         if kind in (*type_names(AccountRecord), "account") or code not in self._corrected_series:

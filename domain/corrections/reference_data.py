@@ -32,7 +32,7 @@ def correct_reference(reference: Reference, received: Received[Correction]) -> R
     correction, target = received.record, received.record.target
     old, earlier = (
         reference.in_force(target.type, target.identity),
-        reference.corrections.get((target.type, target.identity)),
+        reference.correction_of(target.type, target.identity),
     )
     if target.type == "specification" and old is None and target.identity.upper() in reference.contracts:
         raise Refusal(

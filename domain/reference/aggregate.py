@@ -1,7 +1,7 @@
 """Reference data: the contracts, calendar, schedules, tariffs and amendments that all series share."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from heapq import merge
 from typing import Any, assert_never, cast
@@ -26,7 +26,8 @@ from clearbook.domain.records.models import (
 )
 from clearbook.domain.records.parsing import parse
 from clearbook.domain.reference.contract import Contract
-from clearbook.domain.reference.lookups import Lookups, moment_of, name_of
+from clearbook.domain.reference.lookups import Lookups, moment_of
+from clearbook.domain.reference.quote_corrections import QUOTE_TYPES, QuoteCorrections, corrects_quote
 from clearbook.domain.refusal import Refusal
 
 REFERENCE = "reference"
@@ -121,7 +122,8 @@ def spellings(listing: Listing) -> list[str]:
 
 
 class Reference:
-    def __init__(self, lookups: Lookups) -> None:
+    def __init__(self, lookups: Lookups, quote_corrections: Callable[[], Iterable[Input]] = tuple) -> None:
+        """`quote_corrections` gives the events of those that are not going to be applied, should a rule ask."""
         self.id = REFERENCE
         self.version = 0
         self.lookups = lookups
@@ -133,8 +135,9 @@ class Reference:
         self.tariffs: list[Tariff] = []
         self.amendments: list[Amendment] = []
         self.spreads: list[Spread] = []
-        #: By type and identity: the latest correction of each record.
+        #: By type and identity: the latest correction of each record but rates and index values.
         self.corrections: dict[tuple[str, str], Correction] = {}
+        self._quote_corrections = QuoteCorrections(quote_corrections)
         self._built_in_days: dict[tuple[dt.date, Market], bool] = {}
         self._former_contracts: dict[str, Contract] = {}
         self._listed_as: dict[str, list[str]] = {}
@@ -155,6 +158,8 @@ class Reference:
                 self.days.weekend_trading_from = event.date
             case CalendarChanged() | ScheduleSet() | TariffSet() | SpecificationAmended() | SpreadSet():
                 self._add(event.received().record)
+            case ReferenceCorrected() if corrects_quote(event):
+                self._quote_corrections.add(event)
             case ReferenceCorrected():
                 self._correct(event)
             case _:
@@ -190,7 +195,7 @@ class Reference:
             case Spread():
                 self.spreads.append(record)
             case Index() | Rate():
-                pass  # They are looked up, and `corrections` has the rest.
+                pass  # They are looked up.
             case _:
                 assert_never(record)
 
@@ -230,14 +235,19 @@ class Reference:
     def copy(self) -> "Reference":
         """Reference data to try changes on."""
         twin = copy(self)
-        vars(twin).update(
-            {name: value.copy() for name, value in vars(self).items() if isinstance(value, dict | list | Days)}
-        )
+        changeable = dict | list | Days | QuoteCorrections
+        vars(twin).update({name: value.copy() for name, value in vars(self).items() if isinstance(value, changeable)})
         return twin
+
+    def correction_of(self, type: str, identity: str) -> Correction | None:
+        """The latest one of a record."""
+        if type in QUOTE_TYPES:
+            return self._quote_corrections.latest(type, identity)
+        return self.corrections.get((type, identity))
 
     def in_force(self, type: str, identity: str) -> ReferenceRecord | None:
         """The record with this identity, as corrections have left it."""
-        if type in ("index", "rate"):
+        if type in QUOTE_TYPES:
             return self.quote(type, identity, self.lookups)
         folded: tuple[ReferenceRecord, ...] = (
             *self.specifications,
@@ -251,15 +261,16 @@ class Reference:
 
     def quote(self, type: str, identity: str, known: Lookups) -> Quote | None:
         """A value that a correction gave counts, whatever else is `known`."""
-        correction = self.corrections.get((type, identity))
+        correction = self.correction_of(type, identity)
         return cast(Quote | None, correction.record) if correction else known.quote(type, identity)
 
     def quotes(self, type: str, name: str, until: dt.datetime, known: Lookups) -> Iterator[Quote]:
         """The values of one index or currency, latest first."""
-        plain = (each for each in known.quotes(type, name, until) if (type, each.identity) not in self.corrections)
-        put_in = (each.record for each in self.corrections.values() if isinstance(each.record, Quote))
-        fitting = [each for each in put_in if (each.type, name_of(each)) == (type, name) and moment_of(each) <= until]
-        return merge(plain, sorted(fitting, key=moment_of, reverse=True), key=moment_of, reverse=True)
+        plain = ((each, True) for each in known.quotes(type, name, until))
+        put_in = ((each, False) for each in self._quote_corrections.put_in(type, name, until))
+        # Replaced values are dropped only after the merge, which would otherwise read ahead past all of them.
+        merged = merge(plain, put_in, key=lambda each: moment_of(each[0]), reverse=True)
+        return (each for each, is_plain in merged if not (is_plain and self.correction_of(type, each.identity)))
 
     def contract(self, symbol: str) -> Contract:
         contract = self.contracts.get(symbol.upper())

@@ -10,12 +10,13 @@ from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Cancel, Correction, Quote, Record
 from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
 from clearbook.domain.reference.lookups import moment_of, name_of
+from clearbook.domain.reference.quote_corrections import QUOTE_TYPES, corrects_quote
 from clearbook.domain.series import CorrectionRecorded, Restated, Series
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon
 from clearbook.infrastructure.log.index import CLIENT, ENTRY, SPELLINGS
-from clearbook.infrastructure.stores.sql import Reader, Where, batches
+from clearbook.infrastructure.stores.sql import LOG, Reader, Where, batches
 
 # Whoever wants the latest value reads two; whoever wants a year's reads on in larger pages.
 _QUOTES_AT_ONCE = (4, 64, 500)
@@ -122,20 +123,37 @@ def standing_events(db: Reader, aggregates: list[str], horizon: Horizon) -> list
     return [each for each in reading.streams(db, aggregates, horizon.position) if horizon.counts(each.position)]
 
 
+def terms_events(db: Reader, horizon: Horizon) -> list[reading.Stored]:
+    """The standing events of the reference data, without most corrections of rates and index values."""
+    of_quote = f"SELECT 1 FROM records WHERE position = notification_id AND type IN {QUOTE_TYPES}"
+    return _reference_events(db, horizon, Where(f"NOT EXISTS ({of_quote})"))
+
+
+def _reference_events(db: Reader, horizon: Horizon, where: Where) -> list[reading.Stored]:
+    where.add("originator_id = ?", REFERENCE)
+    rows = db.rows(*horizon.select(", ".join(LOG.columns), LOG.name, where, "ORDER BY originator_version"))
+    return list(map(reading.Stored._make, rows))
+
+
 @reading_stored()
 def load_reference(
     db: Reader, horizon: Horizon, corrected_by: date = END, lookups: StoredLookups | None = None
 ) -> Reference:
     """Corrections dated after `corrected_by` are left out."""
-    reference = Reference(lookups or StoredLookups(db, horizon))
-    for stored in reading.streams(db, [REFERENCE], horizon.position):
-        if horizon.counts(stored.position):
-            event = stored.event()
-            if not isinstance(event, ReferenceCorrected) or event.date <= corrected_by:
-                reference.apply(event)
-            else:
-                reference.remember(event.terms)
-        reference.version = stored.version
+
+    @reading_stored()
+    def quote_corrections() -> list[Input]:
+        stored = _reference_events(db, horizon, Where("topic = ?", ReferenceCorrected.type))
+        events = (cast(Input, each.event()) for each in stored)
+        return [each for each in events if corrects_quote(each) and each.date <= corrected_by]
+
+    reference = Reference(lookups or StoredLookups(db, horizon), quote_corrections)
+    for event in map(reading.Stored.event, terms_events(db, horizon)):
+        if isinstance(event, ReferenceCorrected) and event.date > corrected_by:
+            reference.remember(event.terms)
+        elif not (isinstance(event, ReferenceCorrected) and corrects_quote(event)):
+            reference.apply(event)
+    reference.version = reading.version(db, REFERENCE, horizon.position)
     return reference
 
 

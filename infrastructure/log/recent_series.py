@@ -9,13 +9,12 @@ from typing import Any, cast
 import msgspec
 
 from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
-from clearbook.domain.catalogue import decode
 from clearbook.domain.corrections.starting_point import reading_from
 from clearbook.domain.days import CLOSE, CORRECTIONS, DAY, START, slot
 from clearbook.domain.records.fields import END
 from clearbook.domain.records.models import Record
 from clearbook.domain.records.parsing import parse
-from clearbook.domain.reference.aggregate import REFERENCE, Reference, ReferenceCorrected
+from clearbook.domain.reference.aggregate import Reference, ReferenceCorrected
 from clearbook.domain.reference.canonical import identity
 from clearbook.domain.reference.contract import Contract
 from clearbook.domain.reference.terms import contract_of
@@ -30,8 +29,8 @@ from clearbook.domain.series import (
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.damage import reading_stored
 from clearbook.infrastructure.log.horizon import Horizon
-from clearbook.infrastructure.log.loading import folded, load_series
-from clearbook.infrastructure.stores.sql import LOG, Reader, Row, Where
+from clearbook.infrastructure.log.loading import folded, load_series, terms_events
+from clearbook.infrastructure.stores.sql import Reader, Row, Where
 
 _read_session = reading_stored()(msgspec.json.Decoder(SessionCleared).decode)
 _ROWS_AT_ONCE = 4
@@ -189,9 +188,8 @@ class RecentSeries(Series):
     @cached_property
     @reading_stored()
     def rescheduled(self) -> bool:  # type: ignore[override]
-        sql = f"SELECT state FROM {LOG.name} WHERE originator_id = ? AND topic = ?"
-        rows = self._db.rows(sql, (REFERENCE, ReferenceCorrected.type))
-        corrections = (cast(Input, decode(ReferenceCorrected.type, data)).record for (data,) in rows)
+        stored = (each for each in terms_events(self._db, self._horizon) if each.type == ReferenceCorrected.type)
+        corrections = (cast(Input, each.event()).record for each in stored)
         return any(self._rows("correction", each["id"]) for each in corrections if reschedules(each))
 
     @property

@@ -92,7 +92,7 @@ WRONG_RULES = [
         5,
         Plant("domain.clearing.sessions:hold_session", "book.open.drop_ended()", "obligations[0].open -= 1"),
     ),
-    ("contracts open, of", 5, Plant("domain.obligation:Ending.evolve", "-= abs(", "-= 2 * abs(")),
+    ("contracts open, of", 5, Plant("domain.obligation:Netted.evolve", "-= abs(", "-= 2 * abs(")),
     (
         "would differ by",
         None,
