@@ -59,6 +59,10 @@ def booked_facts(replay):
     return places, invalid, replay.margins, replay.charges, replay.sessions, expiry
 
 
+def places_of(replay):
+    return set(booked_facts(replay)[0].items()) if replay.listing else set()
+
+
 def figures(replay):
     """All that a series has booked, but for its notes."""
     if not replay.listing:
@@ -98,16 +102,17 @@ class Series:
         """What must stay the same for an ingest to stand without an earlier one."""
         now = self.now
         staged = now.final_on < now.settled_on and now.terms.on(now.final_on).settlement_day
-        places = [booked_facts(each)[0] for each in self.replays() if each.listing]
-        return figures(now), places, staged, self.margins, self.charges, self.restated_notes
+        return figures(now), staged, self.margins, self.charges, self.restated_notes
 
     def told_since(self, old):
-        """What the sessions held since then tell in their events, though it may move no figure."""
-        known = old.now.booked_amendments()
-        amendments = [each for each in self.now.booked_amendments() if each not in known]
-        return amendments, {
-            day: eve for day, eve in self.now.dividend_eves().items() if day not in old.now.dividend_eves()
-        }
+        """What its events have told since then, though that may move no figure."""
+        amended, paid, placed = old.now.booked_amendments(), old.now.dividend_eves(), places_of(old.now)
+        replays = self.replays()[: 1 + len(self.superseded) - len(old.superseded)]
+        return (
+            [each for each in self.now.booked_amendments() if each not in amended],
+            {day: eve for day, eve in self.now.dividend_eves().items() if day not in paid},
+            [places_of(each) - placed for each in replays],
+        )
 
     def facts(self):
         """All that it has booked, one thing at a time, so that what an ingest added and took away can be told."""
