@@ -1,7 +1,7 @@
 """Finds what an ingest has booked into sealed days. An ingest, an undo and `verify` all ask this, after the fact."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from functools import cached_property
 from itertools import islice
@@ -11,14 +11,14 @@ from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import CLOSE, INTRADAY, Days, day_of, phase_of, slot
 from clearbook.domain.obligation import Concluded
-from clearbook.domain.reference.aggregate import ScheduleSet, SpreadSet
+from clearbook.domain.reference.aggregate import REFERENCE, ReferenceCorrected, ScheduleSet, SpreadSet
 from clearbook.domain.refusal import Refusal
-from clearbook.domain.register import AccountRegistered, Register
+from clearbook.domain.register import AccountRegistered, Register, RegisterCorrected
 from clearbook.domain.seals import changes_figures
 from clearbook.domain.series import Resolved, SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
-from clearbook.infrastructure.log.loading import RegisterInLog, load_reference
+from clearbook.infrastructure.log.loading import RegisterInLog, load_reference, standing_events
 from clearbook.infrastructure.log.lookups import last_seal, seals_in
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.recent_series import standing_sessions
@@ -74,18 +74,16 @@ class _Books:
 
     def __init__(self, db: Reader, with_it: Horizon, without_it: Horizon, through: date) -> None:
         self._db, self._horizon, self._without, self._through = db, with_it, without_it, through
-        self._registers = [Register(RegisterInLog(db, each), through) for each in (with_it, without_it)]
+        self._register = Register(RegisterInLog(db, with_it), through)
 
     def changed_by(self, event: Event) -> bool:
         match event:
             case AccountRegistered():
-                with_it, without_it = (each.parent(event.account, event.date) for each in self._registers)
-                return with_it != without_it and self._had_dealings(self._registers[0].below([event.account], None))
+                return self._moves(event) and self._had_dealings(self._register.below([event.account], None))
             case SpreadSet():
                 spread = event.received().record
-                before = load_reference(self._db, self._without, self._through).spread_lists(event.date)
-                old, new = set(before.get(spread.id, ())), set(spread.codes)
-                return self._one_account_had_both(old ^ new, old | new)
+                new, lists = set(spread.codes), self._former_lists(spread.id, event.date)
+                return any(self._one_account_had_both(old ^ new, old | new) for old in lists)
             case Resolved():
                 return event.received().record.settlement_price is not None and self._has_open_contracts(event.code)
             case SessionCleared():  # A correction can leave a resolution's price for a later session to book.
@@ -93,6 +91,26 @@ class _Books:
             case ScheduleSet():  # The time of an intraday session decides who was short at its end.
                 return bool(self._days_with_intraday_sessions(event.date))
         return False
+
+    def _versions(self, first: date, events: Iterable[Event]) -> set[date]:
+        """A sealed day is shown as it had been corrected by then, so each correction since `first` begins a version."""
+        corrected_on = (each.date for each in events if isinstance(each, RegisterCorrected | ReferenceCorrected))
+        return {first, *(day for day in corrected_on if first < day <= self._through)}
+
+    def _moves(self, entry: AccountRegistered) -> bool:
+        logs = [RegisterInLog(self._db, each) for each in (self._horizon, self._without)]
+        return any(
+            len({Register(log, day).parent(entry.account, entry.date) for log in logs}) > 1
+            for day in self._versions(entry.date, logs[0].events([entry.account]))
+        )
+
+    def _former_lists(self, spread: str, day: date) -> Iterator[set[str]]:
+        events = (each.event() for each in standing_events(self._db, [REFERENCE], self._without))
+        of_spreads = (
+            e for e in events if isinstance(e, ReferenceCorrected) and e.received().record.target.type == "spread"
+        )
+        for version in sorted(self._versions(day, of_spreads)):
+            yield set(load_reference(self._db, self._without, version).spread_lists(day).get(spread, ()))
 
     def may_have_early_trades(self, span: Stretch) -> bool:
         """A day's trades are booked in order of time, so the first of a span tells."""

@@ -124,3 +124,23 @@ def test_verify_finds_a_seal_that_was_crossed(location, monkeypatch, check):
         ledger.undo(booked, "a slip") if "undo" in check else ledger.ingest(CROSSING[:1])
     with ledger, pytest.raises(Discrepancy, match="seal"):
         ledger.verify()
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right"),
+    [
+        (record("account", id="B"), record("account", id="B", parent="N")),
+        (
+            record("spread", id="S", from_="2013-05-01", codes=[ROSN, TATN]),
+            record("spread", id="S", from_="2013-05-01", codes=[ROSN, URKA]),
+        ),
+    ],
+    ids=["account", "spread"],
+)
+def test_a_record_may_not_bring_a_correction_forward_into_sealed_days(ledger, wrong, right):
+    ledger.ingest([*BOOKED, trade(2, "2013-05-30", URKA, "B", "A", 1, 100), wrong])
+    ledger.ingest([correction("2013-05-31", right)])
+    ledger.seal(SEALED)
+
+    assert refusal(ledger, right | {"from": "2013-05-30"}).code == "sealed"
+    assert ledger.ingest([right | {"from": "2013-05-31"}]).accepted == 1
