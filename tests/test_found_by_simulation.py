@@ -229,3 +229,22 @@ def test_cancelling_money_that_was_dated_far_ahead_warns_of_no_gap(ledger):
     ledger.ingest([LISTING, evening("2012-12-10", price="23000"), deposit])
 
     assert ledger.ingest([correction("C1", "2012-12-11", cancel={"type": "collateral", "id": "K1"})]).warnings == []
+
+
+def test_every_file_can_be_repeated_after_its_specification_was_cancelled(ledger):
+    code, tariff = "GOLD-12.12", {"type": "tariff", "symbol": "GOLD", "from": "2012-01-01"}
+    deal = trade("2012-10-01T11:00:00", buyer="ANNA") | {"code": code}
+    first = [{"type": "specification", "symbol": "GOLD", "like": "URKA"}, LISTING | {"code": code}, deal]
+    first.append(tariff | {"late_fee": 1, "late_compensation": 1})
+    gone = [{"type": "trade", "code": code, "id": "1"}, {"type": "listing", "code": code}, tariff]
+    gone.append({"type": "specification", "symbol": "GOLD"})
+    second = [correction(f"C{n}", "2012-10-02", cancel=each) for n, each in enumerate(gone)]
+    ledger.ingest(first)
+    ledger.ingest(second)
+
+    receipts = [ledger.ingest(each) for each in (first, second)]
+
+    assert [(each.accepted, each.duplicates) for each in receipts] == [(0, 4), (0, 4)]
+    for new in (deal | {"id": "2"}, LISTING | {"code": "GOLD-3.13"}):
+        with pytest.raises(Refused, match=r"unknown_(series|symbol)"):
+            ledger.ingest([new])

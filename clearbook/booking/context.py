@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from itertools import chain
@@ -23,6 +24,7 @@ from clearbook.domain.clearing.trading import CompactTrade
 from clearbook.domain.records.exchange_rows import ListRow
 from clearbook.domain.records.models import AccountRecord, Clearing, Correction, Record, ReferenceRecord, type_names
 from clearbook.domain.records.parsing import parse
+from clearbook.domain.reference.aggregate import Reference
 from clearbook.domain.reference.canonical import MAKING_OBLIGATIONS, canonical, identity
 from clearbook.domain.refusal import GivenTwice, Refusal
 from clearbook.domain.seals import crossing, first_day_of
@@ -128,10 +130,23 @@ class Context:
             try:
                 record = canonical(received.record, self.reference)
             except Refusal as refusal:
-                self.findings.refuse(received, refusal)
-            else:
-                spelled.append(received if record is received.record else replace(received, record=record))
+                if (record := self._repeat_of_former_contract(received.record)) is None:
+                    self.findings.refuse(received, refusal)
+                    continue
+            spelled.append(received if record is received.record else replace(received, record=record))
         return spelled
+
+    @cached_property
+    def former_reference(self) -> Reference:
+        return self.reference.with_former_contracts()
+
+    def _repeat_of_former_contract(self, record: Record) -> Record | None:
+        """The record as it was booked, if it was, before the specification that it names was cancelled."""
+        with suppress(Refusal):
+            record = canonical(record, self.former_reference)
+            known = recorded(self.db, identity(record)[0], [record.identity], self.journal.before)
+            return record if any(repeats(record, each.record, False) for each in known) else None
+        return None
 
     def new(self, *types: str) -> list[Received[Any]]:
         """Takes the records of these types, without those that the ledger already has."""

@@ -116,6 +116,10 @@ def _groups_by_code(context: Context) -> dict[str, list[CodeAndDay]]:
         try:
             by_code[printed_code(group.code, group.day, context.reference)].append(group)
         except Refusal as refusal:
+            # The series of a cancelled specification still knows its repeats, and refuses the rest as unlisted.
+            if code := context.former_reference.code(group.code, group.day):
+                by_code[code].append(group)
+                continue
             for trade in context.trades(group):
                 context.findings.refuse(trade, refusal, group.code)
     return by_code

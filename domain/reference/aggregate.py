@@ -239,6 +239,12 @@ class Reference:
         vars(twin).update({name: value.copy() for name, value in vars(self).items() if isinstance(value, changeable)})
         return twin
 
+    def with_former_contracts(self) -> "Reference":
+        """Good only for spelling the repeats of records whose specification has since been cancelled."""
+        twin = self.copy()
+        twin.contracts = self._former_contracts | self.contracts
+        return twin
+
     def correction_of(self, type: str, identity: str) -> Correction | None:
         """The latest one of a record."""
         if type in QUOTE_TYPES:
