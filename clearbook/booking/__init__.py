@@ -17,7 +17,7 @@ from clearbook.booking.doubts import doubt_dates, doubt_fees, doubt_made_ids, re
 from clearbook.booking.exchange_list import take_lists
 from clearbook.booking.findings import culprit_of
 from clearbook.booking.intake import InMemory, Intake
-from clearbook.booking.plan import Amending, Plan
+from clearbook.booking.plan import Amending, NeedsAnotherRound, Plan
 from clearbook.booking.preview import with_preview
 from clearbook.booking.reference import book_news, book_reference, book_spreads, correct_reference_data
 from clearbook.booking.seals import book_seals, refuse_crossings
@@ -79,8 +79,9 @@ def book(
     db: Connection, intake: Intake, plan: Plan, progress: Progress, by: str, strict: bool, checked: bool = False
 ) -> Context:
     """One ingest, in the caller's transaction, or Refused. With `strict`, a warning is a refusal."""
+    may_repeat = plan.has_rounds and not plan.hopeful
     while True:
-        with savepoint(db, Refused) if plan.has_rounds else nullcontext(), journal_of(db) as journal:
+        with savepoint(db, Refused) if may_repeat else nullcontext(), journal_of(db) as journal:
             context = Context(journal, intake, progress, plan)
             findings = context.findings
             if intake.worth_booking and not (plan.partial and findings.faults):
@@ -92,6 +93,8 @@ def book(
                     refuse_doubts(context)
             if not findings.faults:
                 return context
+            if plan.hopeful:
+                raise NeedsAnotherRound
             if not plan.revise(findings.faults, context.reference):
                 raise Refused(findings.problems())
             raise TakeBack

@@ -6,7 +6,7 @@ each other, so those of one token become a single ingest. Any other request is a
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -14,7 +14,7 @@ from msgspec import Struct
 from clearbook.booking import book
 from clearbook.booking.context import Context
 from clearbook.booking.intake import InMemory, Intake
-from clearbook.booking.plan import Plan
+from clearbook.booking.plan import NeedsAnotherRound, Plan
 from clearbook.booking.transaction import transact
 from clearbook.domain.money import exactly
 from clearbook.domain.records import fields
@@ -54,17 +54,18 @@ class Answer(Struct):
     results: list[Result]
 
 
-def book_requests(store: Store, requests: Sequence[Request]) -> list[Answer]:
-    """An answer for each, once the commit is durable."""
+def book_requests(store: Store, requests: Sequence[Request], hopeful: bool = True) -> list[Answer]:
+    """An answer for each, once the commit is durable. Being `hopeful` is quicker, unless a record is refused."""
 
     def job(db: Connection) -> list[Answer]:
         answers: dict[int, Answer] = {}
         for numbers in _ingests(requests):
-            answers |= zip(numbers, _book_together(db, [requests[each] for each in numbers]), strict=True)
+            answers |= zip(numbers, _book_together(db, [requests[each] for each in numbers], hopeful), strict=True)
         return [answers[number] for number in range(len(requests))]
 
-    with exactly():
+    with exactly(), suppress(NeedsAnotherRound):
         return transact(store, job, dry_run=False, founding=False)
+    return book_requests(store, requests, hopeful=False)
 
 
 def require_writable(store: Store) -> None:
@@ -100,9 +101,11 @@ def _ids_of_plain_trades(request: Request) -> set[str] | None:
         return None
 
 
-def _book_together(db: Connection, requests: list[Request]) -> list[Answer]:
+def _book_together(db: Connection, requests: list[Request], hopeful: bool) -> list[Answer]:
     first = requests[0]
-    plan = Plan(partial=True, atomic={file for file, each in enumerate(requests) if each.atomic})
+    atomic = {file for file, each in enumerate(requests) if each.atomic}
+    # A strict request can be refused whole after it has been written, so it always needs its savepoint.
+    plan = Plan(partial=True, atomic=atomic, hopeful=hopeful and not first.strict)
     with closing(Intake([InMemory(each.records) for each in requests], every_fault=True)) as intake:
         intake.read(no_progress)
         try:

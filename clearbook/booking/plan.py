@@ -38,12 +38,18 @@ class Amending(NamedTuple):
     reason: str
 
 
+class NeedsAnotherRound(Exception):
+    """A hopeful plan has met a fault, and its whole transaction must be rolled back."""
+
+
 @dataclass
 class Plan:
     partial: bool = False
     amending: Amending | None = None
     #: Of a partial ingest: the files that are booked whole or not at all.
     atomic: Collection[int] = ()
+    #: Expects its first round to count, and so sets no savepoint, for which SQLite copies each page that changes.
+    hopeful: bool = False
     refused: list[Fault] = field(default_factory=list)
     #: The file, line and id of each trade among them, and the fees that were read with those.
     refused_trades: set[tuple[int, int, str]] = field(default_factory=set)

@@ -42,6 +42,8 @@ class Desk:
         self.stopping = False
         #: By the monotonic clock: when a write last succeeded.
         self._wrote_at = -float("inf")
+        #: Whether the last commit refused nothing. Refusals tend to come in runs.
+        self._hopeful = True
 
     async def book(self, request: Request, secret: str) -> Answer:
         """Once taken, a request is booked even if its client leaves."""
@@ -115,7 +117,7 @@ class Desk:
         try:
             holding = {secret: self._holds(secret) for secret in {each.secret for each in group}}
             started, requests = time.monotonic(), [each.request for each in group if holding[each.secret]]
-            answers = book_requests(self._store, requests) if requests else []
+            answers = book_requests(self._store, requests, self._hopeful) if requests else []
         except StorageError as error:
             return [type(error)(str(error)) for _ in group]
         except Exception as error:
@@ -125,6 +127,7 @@ class Desk:
             return [error]
         if requests:
             self._wrote_at = time.monotonic()
+            self._hopeful = all(result.status != "refused" for each in answers for result in each.results)
             self._metrics.record_commit(self._wrote_at - started, zip(requests, answers, strict=True))
         given = iter(answers)
         revoked = "the token is unknown, expired or revoked; the ledger's keeper can give you one"

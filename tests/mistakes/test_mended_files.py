@@ -11,7 +11,7 @@ from clearbook import BadQuery, Refused
 from clearbook.booking.live import Request, book_requests
 from clearbook.infrastructure.stores import open_store
 from tests.operations.processes import CLEARBOOK, invoke, output
-from tests.support.books import evening, intraday, listing, rate, record, shown, trade, warned
+from tests.support.books import collateral, evening, intraday, listing, rate, record, shown, trade, warned
 
 ROSN, TATN = "ROSN-6.13", "TATN-6.13"
 HEADER = "id,time,code,account,side,quantity,price,fee\n"
@@ -101,6 +101,19 @@ def test_requests_that_share_a_commit_do_not_touch_each_other(ledger, location):
     ]
     assert shown(ledger.ingests(by=["one", "two"]), "by accepted") == ["one 2", "two 1", "two 1", "one 1"]
     assert ledger.verify()
+
+
+def test_a_strict_request_that_is_refused_for_a_warning_leaves_nothing_behind(ledger, location):
+    ledger.ingest([collateral("first", "2013-06-03", "ALFA", 5)])
+    requests = [
+        Request([collateral("second", "2013-06-03", "BETA", 5)], "desk"),
+        Request([collateral("slip", "2013-06-03", "alfa", 5)], "desk", strict=True),
+    ]
+    with closing(open_store(location)) as store:
+        answers = book_requests(store, requests)
+    assert [answer.results[0].code for answer in answers] == [None, "similar_account"]
+    assert [row.account for row in ledger.balances()] == ["ALFA", "BETA"]
+    assert ledger.verify() == answers[0].position
 
 
 def test_an_ingest_that_has_committed_says_so(tmp_path, monkeypatch):
