@@ -95,7 +95,8 @@ def whole_exchange(folder, days, exchange_list=None, trades=100_000, accounts=20
                 ((held,),) = tables.execute("SELECT COUNT(*) FROM margin WHERE position > ?", (position,))
             figures = (
                 f"{run.seconds:.0f} s and {run.peak_gb:.2f} GB, for {run.position - position:,} events and {held:,} "
-                f"positions in {len(codes)} series; the ledger is {db.stat().st_size / 1e9:.1f} GB"
+                f"positions in {len(codes)} series; {run.written_gb:.1f} GB written, to a ledger of "
+                f"{db.stat().st_size / 1e9:.1f} GB"
             )
             show(f"A whole exchange, day {number}", figures)
         position, day = run.position, calendar.after(day)

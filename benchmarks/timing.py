@@ -19,6 +19,7 @@ SERVER = {"shared_buffers": "1GB", "max_wal_size": "8GB"}
 class Run:
     seconds: float
     peak_gb: float
+    written_gb: float
     output: str
 
     @property
@@ -36,7 +37,8 @@ def command(*arguments, env=None):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"clearbook {arguments[0]} failed:\n{output}")
-    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output.strip().rpartition("\n")[2])
+    seconds, last_line = time.perf_counter() - started, output.strip().rpartition("\n")[2]
+    return Run(seconds, usage.ru_maxrss * 1024 / 1e9, usage.ru_oublock * 512 / 1e9, last_line)
 
 
 def ingest(db, files, env=None):
