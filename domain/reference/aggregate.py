@@ -235,7 +235,7 @@ class Reference:
     def copy(self) -> "Reference":
         """Reference data to try changes on."""
         twin = copy(self)
-        changeable = dict | list | Days | QuoteCorrections
+        changeable = (dict, list, Days, QuoteCorrections)
         vars(twin).update({name: value.copy() for name, value in vars(self).items() if isinstance(value, changeable)})
         return twin
 
