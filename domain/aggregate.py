@@ -71,6 +71,11 @@ class Input(Event, frozen=True, kw_only=True):
         return Received(parse(self.record), **origin(self))
 
 
+def target_of(correction: dict[str, Any]) -> Any:
+    """Of a correction as an event keeps it: the fields of the record that it gives or cancels, with no parsing."""
+    return correction.get("record") or correction["cancel"]
+
+
 class HasOrigin(Protocol):
     @property
     def rank(self) -> int: ...

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received
+from clearbook.domain.aggregate import AppliedEvent, Event, Input, Received, target_of
 from clearbook.domain.codes import MARKET, Side
 from clearbook.domain.days import CORRECTIONS, SESSION_PHASES, day_of, slot
 from clearbook.domain.obligation import Deal
@@ -195,7 +195,7 @@ def is_judged_by_position(record: dict[str, Any]) -> bool:
 
 def reschedules(correction: dict[str, Any]) -> bool:
     """Of a correction as an event keeps it: whether it can move trades to other days or sessions."""
-    return (correction.get("record") or correction["cancel"])["type"] in ("calendar", "schedule")
+    return target_of(correction)["type"] in ("calendar", "schedule")
 
 
 #: Until this edition, a restatement looked up rates and index values afresh for every session.

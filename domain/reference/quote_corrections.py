@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import cache
-from typing import Any
 
-from clearbook.domain.aggregate import Input
+from clearbook.domain.aggregate import Input, target_of
 from clearbook.domain.records.models import Correction, Quote
 from clearbook.domain.reference.lookups import moment_of, name_of
 
@@ -17,17 +16,13 @@ _Filed = dict[tuple[str, str], list[Input]]
 
 
 def corrects_quote(event: Input) -> bool:
-    return _target(event)["type"] in QUOTE_TYPES
-
-
-def _target(event: Input) -> Any:
-    return event.record.get("record") or event.record["cancel"]
+    return target_of(event.record)["type"] in QUOTE_TYPES
 
 
 def _filed(events: Iterable[Input]) -> _Filed:
     filed: _Filed = defaultdict(list)
     for event in events:
-        target = _target(event)
+        target = target_of(event.record)
         filed[target["type"], (target.get("date") or target["published"]).partition("T")[0]].append(event)
     return dict(filed)
 

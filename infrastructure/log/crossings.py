@@ -11,14 +11,14 @@ from clearbook.domain.aggregate import Event, Input
 from clearbook.domain.codes import MARKET
 from clearbook.domain.days import CLOSE, INTRADAY, Days, day_of, phase_of, slot
 from clearbook.domain.obligation import Concluded
-from clearbook.domain.reference.aggregate import REFERENCE, ReferenceCorrected, ScheduleSet, SpreadSet
+from clearbook.domain.reference.aggregate import ReferenceCorrected, ScheduleSet, SpreadSet
 from clearbook.domain.refusal import Refusal
 from clearbook.domain.register import AccountRegistered, Register, RegisterCorrected
 from clearbook.domain.seals import changes_figures
 from clearbook.domain.series import Resolved, SessionCleared
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.horizon import Horizon, Stretch
-from clearbook.infrastructure.log.loading import RegisterInLog, load_reference, standing_events
+from clearbook.infrastructure.log.loading import RegisterInLog, load_reference, terms_events
 from clearbook.infrastructure.log.lookups import last_seal, seals_in
 from clearbook.infrastructure.log.reading import Stored
 from clearbook.infrastructure.log.recent_series import standing_sessions
@@ -105,7 +105,7 @@ class _Books:
         )
 
     def _former_lists(self, spread: str, day: date) -> Iterator[set[str]]:
-        events = (each.event() for each in standing_events(self._db, [REFERENCE], self._without))
+        events = (each.event() for each in terms_events(self._db, self._without))
         of_spreads = (
             e for e in events if isinstance(e, ReferenceCorrected) and e.received().record.target.type == "spread"
         )

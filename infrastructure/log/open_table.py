@@ -9,11 +9,14 @@ from operator import itemgetter
 
 import msgspec
 
-from clearbook.domain.catalogue import encode
 from clearbook.domain.days import day_of
 from clearbook.domain.obligation import Obligation
 from clearbook.infrastructure.log.damage import reading_stored
+from clearbook.infrastructure.log.index import as_text
 from clearbook.infrastructure.stores.sql import Reader, Row, marks
+
+#: The earliest trading day of a series' open obligations. Its parameter is the code.
+OLDEST_OPEN = "SELECT MIN(trading_day) FROM open_obligations WHERE code = ?"
 
 
 class _Stored(msgspec.Struct, array_like=True, gc=False):
@@ -55,7 +58,7 @@ class OpenTable:
             "SELECT (SELECT state FROM open_obligations w WHERE w.code = o.code AND "
             "w.trading_day = o.trading_day AND w.id = o.id)"
             f" FROM obligations o WHERE account IN {marks(list(accounts))} AND code = ?"
-            " AND trading_day >= (SELECT MIN(trading_day) FROM open_obligations WHERE code = ?)"
+            f" AND trading_day >= ({OLDEST_OPEN})"
         )
         states = {state for (state,) in self._db.stream(sql, (*accounts, self._code, self._code)) if state}
         return [each for each in _obligations(sorted(states)) if each.account in accounts]
@@ -100,7 +103,7 @@ def _obligations(states: Iterable[str]) -> list[Obligation]:
 
 
 def open_rows(code: str, obligations: Iterable[Obligation]) -> Iterator[Row]:
-    return ((code, _trading_day(each.slot), each.id, encode(each).decode()) for each in obligations)
+    return ((code, _trading_day(each.slot), each.id, as_text(each)) for each in obligations)
 
 
 @lru_cache(4096)

@@ -22,6 +22,7 @@ from clearbook.domain.obligation import (
 )
 from clearbook.infrastructure.log import reading
 from clearbook.infrastructure.log.loading import standing_events
+from clearbook.infrastructure.log.open_table import OLDEST_OPEN
 from clearbook.infrastructure.stores.sql import Where, batches
 from clearbook.projections.reports.base import Key, Query
 from clearbook.projections.views import spans
@@ -34,7 +35,6 @@ _FIRST_VERSIONS = sum(_OBLIGATIONS_AT_ONCE) + 1
 _OPEN_TODAY = (
     "EXISTS (SELECT 1 FROM open_obligations w WHERE w.code = o.code AND w.trading_day = o.trading_day AND w.id = o.id)"
 )
-_OLDEST_OPEN = "SELECT MIN(trading_day) FROM open_obligations WHERE code = ?"
 _LATEST_EVENT = "SELECT notification_id FROM stored_events WHERE originator_id = o.id ORDER BY originator_version DESC"
 
 
@@ -148,7 +148,7 @@ def _maybe_open(view: View, code: str, where: Where, after: Key) -> Iterator[tup
     One whose every event counts is as it is today, which spares reading the events of nearly all.
     """
     if (uncounted := spans.first_uncounted(view, code)) is None:
-        where.add(f"trading_day >= ({_OLDEST_OPEN}) AND {_OPEN_TODAY}", code)
+        where.add(f"trading_day >= ({OLDEST_OPEN}) AND {_OPEN_TODAY}", code)
     else:
         where.add(f"(({_LATEST_EVENT} LIMIT 1) >= ? OR {_OPEN_TODAY})", uncounted)
     today = OpenInView(view, code, uncounted)
